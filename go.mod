@@ -1,0 +1,3 @@
+module github.com/moonrise-init/moonrise
+
+go 1.26
