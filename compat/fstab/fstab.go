@@ -1,0 +1,2 @@
+// Package fstab reads filesystem tables: Android's, and the ordinary /etc/fstab.
+package fstab

@@ -1,0 +1,93 @@
+// Package findings collects the diagnostics of one file for the readers in
+// compat, and bounds them, so that a file of junk cannot flood init.
+package findings
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+)
+
+// Max is how many errors, and how many warnings, one file reports.
+const Max = 100
+
+// List holds the findings about one file.
+type List struct {
+	file             string
+	diags            []source.Diagnostic
+	errors, warnings int
+}
+
+// Decode returns the text of a file, and a list that starts with what
+// source.Decode found.
+func Decode(file string, data []byte) (string, *List) {
+	text, diags := source.Decode(file, data)
+	return text, &List{file: file, diags: diags}
+}
+
+// Pos returns the position of a line of the file.
+func (l *List) Pos(line int) source.Pos { return source.Pos{File: l.file, Line: line} }
+
+// Errorf reports what is certainly wrong.
+func (l *List) Errorf(line int, format string, args ...any) {
+	if l.admit(&l.errors, line, source.Error) {
+		l.diags = append(l.diags, source.Errorf(l.Pos(line), format, args...))
+	}
+}
+
+// Warningf reports what is probably not meant.
+func (l *List) Warningf(line int, format string, args ...any) {
+	if l.admit(&l.warnings, line, source.Warning) {
+		l.diags = append(l.diags, source.Warningf(l.Pos(line), format, args...))
+	}
+}
+
+// Differs reports what only Android's own init would stumble over.
+func (l *List) Differs(line int, message string) {
+	if l.admit(&l.warnings, line, source.Warning) {
+		l.diags = append(l.diags, source.Diagnostic{Pos: l.Pos(line), Severity: source.Warning, Message: message, Portability: true})
+	}
+}
+
+func (l *List) admit(count *int, line int, severity source.Severity) bool {
+	*count++
+	if *count == Max+1 {
+		l.diags = append(l.diags, source.Diagnostic{
+			Pos: l.Pos(line), Severity: severity,
+			Message: "too many " + string(severity) + "s; the rest in this file are not shown",
+		})
+	}
+	return *count <= Max
+}
+
+// Sorted returns the findings in the order of their lines.
+func (l *List) Sorted() []source.Diagnostic {
+	slices.SortStableFunc(l.diags, func(a, b source.Diagnostic) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
+	return l.diags
+}
+
+// DidYouMean returns the end of a message that names the candidate nearest to
+// word, or "".
+func DidYouMean(word string, candidates []string) string {
+	if near := source.Suggest(word, candidates); near != "" {
+		return `; did you mean "` + near + `"?`
+	}
+	return ""
+}
+
+// Lines yields the numbered, trimmed lines of a line-oriented file, without
+// those that are blank or start with "#".
+func Lines(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.Lines(text) {
+			number++
+			if line = strings.TrimSpace(line); line != "" && line[0] != '#' && !yield(number, line) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,146 @@
+// Package rc owns the syntax of Android's init language: sections, words,
+// triggers and property expansion. It knows no command or service option.
+package rc
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/internal/findings"
+	"github.com/moonrise-init/moonrise/compat/internal/words"
+	"github.com/moonrise-init/moonrise/compat/source"
+)
+
+// Line is a logical line of at least one word, before expansion. Pos is where
+// it starts.
+type Line struct {
+	Pos   source.Pos
+	Words []string
+}
+
+// Block is a section. Header.Words[0] is "on", "service", "service_redefine"
+// or "import"; an import has no lines.
+type Block struct {
+	Header Line
+	Lines  []Line
+	// Dropped holds the lines that could not be read, as far as they were. They
+	// have been reported. A service that lost its `user` must not run as root.
+	Dropped []Line
+}
+
+// Comment is the text after a "#". It is trailing if words precede it on its line.
+type Comment struct {
+	Line     int
+	Text     string
+	Trailing bool
+}
+
+// File is an rc file. Its blocks are in the order of their headers.
+type File struct {
+	Blocks   []Block
+	Comments []Comment
+}
+
+var sectionKeywords = []string{"on", "service", "service_redefine", "import"}
+
+// Parse reads an rc file. A line that cannot be read is reported and left out,
+// a header that cannot be read takes its section with it, and the rest loads.
+func Parse(file string, data []byte) (File, []source.Diagnostic) {
+	text, found := findings.Decode(file, data)
+	p := parser{found: found, open: noSection}
+	scanner := words.NewScanner(text, found)
+	scanner.Comment = func(line int, text string, trailing bool) {
+		p.file.Comments = append(p.file.Comments, Comment{line, text, trailing})
+	}
+	for line, more := scanner.Next(); more; {
+		var next words.Line
+		next, more = scanner.Next()
+		p.add(line, next)
+		line = next
+	}
+	return p.file, found.Sorted()
+}
+
+// Values of parser.open that are not the index of a block.
+const (
+	noSection      = -1
+	skippedSection = -2
+)
+
+type parser struct {
+	file  File
+	found *findings.List
+
+	open        int // the block that takes lines
+	openIndent  int // of its header
+	afterImport bool
+}
+
+func (p *parser) add(l, next words.Line) {
+	line := Line{p.found.Pos(l.Number), l.Words}
+	first := l.Words[0]
+	switch meant := p.meantKeyword(l, next); {
+	case meant == "":
+		p.addToSection(line, l.Broken)
+	case meant == "import":
+		if first != meant {
+			p.found.Errorf(l.Number, `unknown keyword %q; keywords take no capitals, so write "import"`, first)
+		} else if !l.Broken {
+			p.file.Blocks = append(p.file.Blocks, Block{Header: line})
+		}
+		// In Android 2.2 import was a command, so an action outlives it.
+		if p.open >= 0 && p.file.Blocks[p.open].Header.Words[0] != "on" {
+			p.open = noSection
+		}
+		p.afterImport = true
+	case first == meant && !l.Broken:
+		p.open, p.openIndent, p.afterImport = len(p.file.Blocks), l.Indent, false
+		p.file.Blocks = append(p.file.Blocks, Block{Header: line})
+	default:
+		p.open = skippedSection
+		if !strings.EqualFold(first, meant) {
+			p.found.Errorf(l.Number, "unknown section keyword %q, so its section is skipped; did you mean %q?", first, meant)
+		} else if first != meant {
+			p.found.Errorf(l.Number, "unknown section keyword %q, so its section is skipped; keywords take no capitals, so write %q", first, meant)
+		}
+	}
+}
+
+// meantKeyword returns the section keyword that l starts with or was meant to,
+// and "" for an ordinary line.
+//
+// Android takes a mistyped header for an unknown command, and runs its body as
+// part of the section above: at the wrong time, or as another service's user.
+// Scripts may define commands of any name, so a near miss counts as a header
+// only where it is also laid out as one, or where no command could stand.
+func (p *parser) meantKeyword(l, next words.Line) string {
+	first := l.Words[0]
+	if i := slices.IndexFunc(sectionKeywords, func(k string) bool { return len(k) == len(first) && strings.EqualFold(k, first) }); i >= 0 {
+		return sectionKeywords[i]
+	}
+	laidOutAsHeader := l.Indent <= p.openIndent && next.Indent > l.Indent
+	if p.open != noSection && !laidOutAsHeader || first == "device" { // 2.2's command is two slips from "service"
+		return ""
+	}
+	return source.Suggest(first, sectionKeywords[:3])
+}
+
+func (p *parser) addToSection(line Line, broken bool) {
+	switch {
+	case p.open == skippedSection:
+	case p.open == noSection:
+		fix := findings.DidYouMean(line.Words[0], sectionKeywords)
+		if fix == "" {
+			fix = `; put it under an "on" or "service" line`
+		}
+		p.found.Errorf(line.Pos.Line, "%.80q stands outside any section%s", line.Words[0], fix)
+	case broken:
+		p.file.Blocks[p.open].Dropped = append(p.file.Blocks[p.open].Dropped, line)
+	default:
+		if p.afterImport {
+			p.afterImport = false
+			p.found.Differs(line.Pos.Line, "the action goes on after an import, as in Android 2.2; today's init ignores these commands, so move the import")
+		}
+		p.file.Blocks[p.open].Lines = append(p.file.Blocks[p.open].Lines, line)
+	}
+}
