@@ -1,0 +1,24 @@
+std = "lua51"
+max_line_length = 120
+
+-- What Moonrise gives a script, beside the rc commands.
+read_globals = {
+  "after", "builtin", "every", "fs", "getprop", "import", "json", "log", "on",
+  "props", "run", "service", "sleep", "status", "task",
+}
+
+-- Every rc command is a function of the same name.
+for name in ([[
+  allow_ctl allow_prop bootchart bootchart_init chdir chmod chown chroot class_reset class_restart class_start
+  class_stop copy copy_per_line device domainname enable exec exec_background exec_start export hostname ifup
+  init_user0 insmod installkey interface_restart interface_start interface_stop load_all_props load_exports
+  load_persist_props load_system_props loglevel mkdir mknod mount mount_all powerctl readahead restart restorecon
+  restorecon_recursive rm rmdir setcon setenforce setkey setprop setrlimit setsebool setusercryptopolicies start
+  stop swapoff swapon_all symlink sysclktz trigger umount umount_all verity_load_state verity_update_state wait
+  wait_for_prop write
+]]):gmatch("%S+") do
+  read_globals[#read_globals + 1] = name
+end
+
+-- Scripts reach the machine only through the functions above.
+not_globals = { "io", "debug", "os.execute", "os.exit" }

@@ -1,0 +1,64 @@
+# `just` lists the recipes; docs/testing.md explains the levels of test.
+
+set shell := ["bash", "-euo", "pipefail", "-c"]
+
+version := `git describe --tags --always --dirty 2>/dev/null || echo unknown`
+ldflags := "-s -w -X github.com/moonrise-init/moonrise/init/cli.version=" + version
+linux_archs := "amd64 arm64 arm riscv64"
+
+[private]
+default:
+    @just --list --unsorted
+
+# Build the static, stripped binary as bin/moonrise
+build:
+    CGO_ENABLED=0 go build -ldflags '{{ ldflags }}' -o bin/moonrise .
+
+# Run every test that needs no virtual machine
+test *flags:
+    go test ./... {{ flags }}
+
+# Run the same tests under the race detector
+test-race *flags:
+    go test -race ./... {{ flags }}
+
+# Run the tests that boot a real kernel in QEMU
+test-vm *flags: vm-fetch
+    go test -tags vm -p 1 -timeout 15m $(grep -rlE '^//go:build.*\bvm\b' --include='*_test.go' . | xargs -n1 dirname | sort -u) {{ flags }}
+
+# Unpack Debian's kernels and BusyBox into the cache, once
+vm-fetch *archs:
+    init/internal/testrig/vm/fetch.sh {{ archs }}
+
+# Run go vet, golangci-lint and luacheck
+lint:
+    go vet -tags vm ./...
+    golangci-lint run
+    luacheck --quiet scripts
+
+# Vet the code as each other supported system compiles it
+cross:
+    for target in darwin/arm64 windows/amd64 $(printf 'linux/%s ' {{ linux_archs }}); do \
+        echo "$target"; CGO_ENABLED=0 GOOS=${target%/*} GOARCH=${target#*/} go vet ./...; \
+    done
+
+# Boot the demo appliance in namespaces
+demo:
+    go run . run
+
+# Boot the demo appliance in QEMU on this terminal (Ctrl-A X quits)
+vm arch="amd64": (vm-fetch arch)
+    go run ./init/internal/testrig/vm/demo {{ arch }}
+
+# Run each fuzz target whose name matches, for the given time
+fuzz time="30s" match=".":
+    grep -rEo '^func Fuzz\w+' --include='*_test.go' . | sed 's/:func / /' | grep -E '{{ match }}' | \
+    while read -r file name; do go test "$(dirname "$file")" -run '^$' -fuzz "^$name\$" -fuzztime {{ time }}; done
+
+# Measure Moonrise beside other inits
+bench *flags:
+    go run ./init/internal/bench {{ flags }}
+
+# Build release archives, Debian packages and checksums in dist/
+dist *archs=linux_archs:
+    .ci/dist '{{ version }}' '{{ ldflags }}' {{ archs }}
