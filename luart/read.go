@@ -1,0 +1,141 @@
+package luart
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/vm"
+)
+
+const (
+	defaultReadLimit = 1 << 20
+)
+
+func hostOf(t *vm.Thread) Host { return current(t).unit.runtime.host }
+
+// getprop returns the default, or nil, for a property that is unset. An empty one also takes a default, as in rc.
+func getprop(t *vm.Thread) int {
+	name := t.CheckString(1)
+	t.Scan(len(name))
+	value, set := hostOf(t).Getprop(name)
+	if !set || value == "" && t.Arg(2) != lua.LNil {
+		return t.Return(t.Arg(2))
+	}
+	return t.Return(t.NewString(value))
+}
+
+func props(t *vm.Thread) int {
+	t.Spend(commandCost)
+	all := hostOf(t).Props(t.OptString(1, ""))
+	table := t.PushTable()
+	for _, name := range sortedKeys(all) {
+		t.Set(table, t.NewString(name), t.NewString(all[name]))
+	}
+	return 1
+}
+
+func status(t *vm.Thread) int {
+	name := checkName(t, "name")
+	t.Spend(commandCost / 10)
+	table, ok := hostOf(t).Status(name)
+	if !ok {
+		return failed(t, fmt.Errorf("no service is named %q", name))
+	}
+	push(t, table)
+	return 1
+}
+
+// ask calls a Host method that may suspend the Thread.
+func ask[T any](t *vm.Thread, method func(Host, Thread, string) (T, error), path string) (result T, err error) {
+	t.Spend(commandCost)
+	err = outside(t, func() (err error) {
+		result, err = method(hostOf(t), current(t).thread, path)
+		return err
+	})
+	return result, err
+}
+
+// fsRead is fs.read(path [, count]). With a count it reads that many bytes at most; without, a whole file.
+func fsRead(t *vm.Thread) int {
+	path, whole := checkName(t, "path"), t.Arg(2) == lua.LNil
+	limit := t.OptInt(2, defaultReadLimit+1)
+	if limit < 1 {
+		t.ArgError(2, "the count must be at least 1")
+	}
+	release := t.Pin(limit)
+	data, err := ask(t, func(h Host, thread Thread, path string) ([]byte, error) {
+		return h.ReadFile(thread, path, limit)
+	}, path)
+	release()
+	if err != nil {
+		return failed(t, err)
+	}
+	if whole && len(data) > defaultReadLimit {
+		return failed(t, fmt.Errorf("cannot read %s: it is over %d MiB; give fs.read a count of bytes", path, defaultReadLimit>>20))
+	}
+	return t.Return(t.NewString(string(data)))
+}
+
+func fsExists(t *vm.Thread) int {
+	exists, err := ask(t, Host.Exists, checkName(t, "path"))
+	if err != nil {
+		return failed(t, err)
+	}
+	return t.Return(lua.LBool(exists))
+}
+
+// fsNames makes fs.list and fs.glob.
+func fsNames(method func(Host, Thread, string) ([]string, error)) vm.Function {
+	return func(t *vm.Thread) int {
+		names, err := ask(t, method, checkName(t, "path"))
+		if err != nil {
+			return failed(t, err)
+		}
+		table := t.PushTable()
+		for i, name := range names {
+			t.Set(table, lua.LNumber(i+1), t.NewString(name))
+		}
+		return 1
+	}
+}
+
+// require loads a module once for each script, with that script's globals.
+func require(t *vm.Thread) int {
+	name, c := checkName(t, "name"), current(t)
+	if module := c.unit.modules.RawGetString(name); lua.LVAsBool(module) {
+		return t.Return(module)
+	}
+	if c.requiring[name] {
+		t.Errorf("cannot load module '%s': it requires itself", name)
+	}
+	var file string
+	source, err := ask(t, func(h Host, thread Thread, name string) (source string, err error) {
+		file, source, err = h.Module(thread, name)
+		return source, err
+	}, name)
+	if errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("module '%s' not found in /etc/moonrise/lib or the shipped library", name)
+	} else if err != nil {
+		t.Errorf("cannot load module '%s': %v", name, err)
+	}
+	if c.requiring == nil {
+		c.requiring = map[string]bool{}
+	}
+	c.requiring[name] = true
+	defer delete(c.requiring, name)
+
+	t.Push(t.MustLoad(file, source))
+	t.Push(t.Arg(1))
+	t.Call(1, 1)
+	module := t.Pop()
+	if module == lua.LNil {
+		if module = c.unit.modules.RawGetString(name); module == lua.LNil {
+			module = lua.LTrue
+		}
+	}
+	t.Set(c.unit.modules, lua.LString(name), module)
+	return t.Return(module)
+}

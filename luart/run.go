@@ -1,0 +1,128 @@
+package luart
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/spell"
+	"github.com/moonrise-init/moonrise/luart/internal/vm"
+)
+
+const defaultMaxOutput = 64 << 10
+
+// runProgram is run{argv..., user =, group =, env =, stdin =, timeout =, max_output =}. It returns the exit code,
+// both outputs and, if the run was cut short, "timeout" or "truncated".
+func runProgram(t *vm.Thread) int {
+	c := handler(t, "run")
+	spec, err := runSpec(t, t.CheckTable(1))
+	if err != nil {
+		t.ArgError(1, err.Error())
+	}
+	// The engine holds the input and the outputs meanwhile.
+	release := t.Pin(len(spec.Stdin) + 2*spec.MaxOutput)
+	var result RunResult
+	pos := here(t)
+	err = outside(t, func() (err error) {
+		result, err = c.thread.Run(pos, spec)
+		return err
+	})
+	release()
+	if err != nil {
+		t.Spend(failureCost)
+		return failed(t, err)
+	}
+	c.waited()
+	t.Push(lua.LNumber(result.Code))
+	t.Push(t.NewString(result.Stdout))
+	t.Push(t.NewString(result.Stderr))
+	switch {
+	case result.TimedOut:
+		t.Push(lua.LString("timeout"))
+	case result.Truncated:
+		t.Push(lua.LString("truncated"))
+	default:
+		return 3
+	}
+	return 4
+}
+
+func runSpec(t *vm.Thread, table *lua.LTable) (RunSpec, error) {
+	var argv words
+	if err := argv.addList(table); err != nil {
+		return RunSpec{}, err
+	}
+	if len(argv.list) == 0 {
+		return RunSpec{}, errors.New(`no program; write run{"/bin/program", "argument"}`)
+	}
+	spec := RunSpec{Argv: argv.list, MaxOutput: defaultMaxOutput}
+	for key, value := range t.Pairs(table) {
+		switch key := key.(type) {
+		case lua.LString:
+			if err := spec.set(t, string(key), value); err != nil {
+				return RunSpec{}, err
+			}
+		case lua.LNumber:
+			if int(key) > len(argv.list) {
+				return RunSpec{}, fmt.Errorf("item %d is nil", len(argv.list)+1)
+			}
+		}
+	}
+	return spec, nil
+}
+
+func (s *RunSpec) set(t *vm.Thread, name string, value lua.LValue) (err error) {
+	n, isNumber := value.(lua.LNumber)
+	switch name {
+	case "user":
+		s.User, err = toWord(value)
+	case "stdin":
+		s.Stdin, err = toWord(value)
+	case "group":
+		var groups words
+		err = groups.addList(value)
+		s.Groups = groups.list
+	case "env":
+		s.Env, err = environment(t, value)
+	case "timeout":
+		var ok bool
+		if s.Timeout, ok = toDuration(float64(n)); !ok || !isNumber {
+			err = errors.New("seconds expected")
+		}
+	case "max_output":
+		if s.MaxOutput = int(n); !isNumber || !(n >= 1 && n <= 1<<29) {
+			err = errors.New("a number of bytes expected")
+		}
+	default:
+		return fmt.Errorf("unknown field %.64q%s", name,
+			spell.Hint(name, []string{"user", "group", "env", "stdin", "timeout", "max_output"}))
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+func environment(t *vm.Thread, value lua.LValue) ([]string, error) {
+	table, ok := value.(*lua.LTable)
+	if !ok {
+		return nil, fmt.Errorf("table expected, got %s", value.Type())
+	}
+	var pairs words
+	for key, value := range t.Pairs(table) {
+		if key.Type() != lua.LTString {
+			return nil, errors.New(`write it as {NAME = "value"}`)
+		}
+		if err := errors.Join(pairs.add(key), pairs.add(value)); err != nil {
+			return nil, err
+		}
+	}
+	var env []string
+	for pair := range slices.Chunk(pairs.list, 2) {
+		env = append(env, pair[0]+"="+pair[1])
+	}
+	slices.Sort(env)
+	return env, nil
+}

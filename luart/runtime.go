@@ -1,0 +1,155 @@
+// Package luart is Moonrise's Lua runtime: Lua 5.1 on gopher-lua, in a sandbox, under budgets of time and memory,
+// with the functions that scripts declare and act through.
+//
+// It reaches the machine only through Host and Thread, and knows nothing of the engine behind them. A Runtime is not
+// safe for parallel use; calls on it may interleave wherever a Thread suspends.
+package luart
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/stdlib"
+	"github.com/moonrise-init/moonrise/luart/internal/vm"
+)
+
+const (
+	defaultRunBudget    = time.Second
+	defaultMemoryBudget = 16 << 20
+)
+
+// Keyword is a command or service option of init's keyword table.
+type Keyword struct {
+	Name     string
+	Min, Max int  // how many words follow it; a negative Max is no bound
+	Pairs    bool // option: a map gives one line a pair
+	Func     bool // option: it accepts a function
+}
+
+// Function is an extra global. The Thread is nil at top level. Its error is raised in Lua.
+type Function func(t Thread, pos Pos, args []Value) ([]Value, error)
+
+// Config sets a Runtime up.
+type Config struct {
+	Commands, Options []Keyword
+	// RunBudget is how long a call may run between suspensions. Zero is 1 s.
+	RunBudget time.Duration
+	// MemoryBudget is how many bytes all scripts together may hold. Zero is 16 MiB.
+	MemoryBudget int64
+	// Deterministic counts the run budget in steps, never wall time, so that the same input gives the same bytes.
+	Deterministic bool
+	Functions     map[string]Function
+}
+
+// Runtime holds the loaded scripts.
+type Runtime struct {
+	host Host
+	cfg  Config
+
+	machine  *vm.Machine // nil until the first Load
+	library  []vm.Module // shared by all scripts, each of which gets its own tables of it
+	units    []*unit
+	builtins []*Builtin
+	active   map[Thread]*call // the innermost call on each Thread
+	off      []Pos
+}
+
+// unit is a script's private world: its globals, its modules and the functions that the engine holds.
+type unit struct {
+	runtime  *Runtime
+	file     string
+	source   string
+	realm    *vm.Realm
+	modules  *lua.LTable
+	shared   map[*lua.LFunction]*Func   // passed to the engine as values
+	spawned  map[Pos]*record            // the closures of one definition share a record
+	services map[string]*serviceBuilder // declared by its handlers
+	logs     logLimit
+}
+
+// New returns a Runtime. It holds no Lua state until the first Load.
+func New(host Host, cfg Config) *Runtime {
+	cfg.RunBudget = cmp.Or(max(cfg.RunBudget, 0), defaultRunBudget)
+	cfg.MemoryBudget = cmp.Or(max(cfg.MemoryBudget, 0), defaultMemoryBudget)
+	return &Runtime{host: host, cfg: cfg}
+}
+
+// Load runs a script's top level and returns what it declared. The source is UTF-8 with \n line ends. The error is
+// an *Error, and a script that fails registers nothing.
+func (r *Runtime) Load(file, source string) (*Script, error) {
+	if r.machine == nil {
+		r.start()
+	}
+	u := &unit{runtime: r, file: file, source: source, realm: r.machine.NewRealm()}
+	script := &Script{File: file, unit: u}
+	c := &call{unit: u, loading: script, run: r.machine.NewRun(nil)}
+	err := c.protect(Pos{file, 1}, func(t *vm.Thread) {
+		u.modules = stdlib.Open(t, r.library)
+		for _, b := range r.builtins {
+			u.addBuiltin(t, b.Name)
+		}
+		t.Push(t.MustLoad(file, source))
+		t.Call(0, 0)
+	})
+	if err == nil {
+		err = c.unfinishedService()
+	}
+	if err != nil {
+		u.realm.Close()
+		return nil, err
+	}
+	r.units = append(r.units, u)
+	r.publishBuiltins(script)
+	return script, nil
+}
+
+func (r *Runtime) start() {
+	r.machine = vm.New(vm.Limits{Run: r.cfg.RunBudget, Memory: r.cfg.MemoryBudget, Steps: r.cfg.Deterministic})
+	r.active = map[Thread]*call{}
+	r.library = append(stdlib.Modules(r.host), r.modules()...)
+}
+
+// modules lists what scripts get beyond Lua's own library. A later name replaces an earlier one.
+func (r *Runtime) modules() []vm.Module {
+	var commands, extra []vm.Entry
+	for _, k := range r.cfg.Commands {
+		commands = append(commands, vm.Export(k.Name, command(k)))
+	}
+	for _, name := range sortedKeys(r.cfg.Functions) {
+		extra = append(extra, vm.Export(name, foreign(r.cfg.Functions[name])))
+	}
+	return []vm.Module{
+		{Entries: commands},
+		{Entries: []vm.Entry{
+			vm.Export("on", declareAction), vm.Export("service", declareService),
+			vm.Export("builtin", declareBuiltin), vm.Export("import", declareImport),
+			vm.Export("getprop", getprop), vm.Export("props", props), vm.Export("status", status),
+			vm.Export("sleep", sleep), vm.Export("run", runProgram),
+			vm.Export("task", task), vm.Export("after", after), vm.Export("every", every),
+			vm.Export("require", require), vm.Export("print", logger(Info, "\t")),
+		}},
+		{Name: "log", Entries: []vm.Entry{
+			vm.Export("debug", logger(Debug, " ")), vm.Export("info", logger(Info, " ")),
+			vm.Export("warn", logger(Warn, " ")), vm.Export("error", logger(ErrorLevel, " ")),
+		}},
+		{Name: "fs", Entries: []vm.Entry{
+			vm.Export("read", fsRead), vm.Export("exists", fsExists),
+			vm.Export("list", fsNames(Host.List)), vm.Export("glob", fsNames(Host.Glob)),
+		}},
+		{Entries: extra},
+	}
+}
+
+// SwitchedOff lists where the functions that were switched off are defined.
+func (r *Runtime) SwitchedOff() []Pos { return slices.Clone(r.off) }
+
+// Close releases every script. A call that is suspended, and any later one, ends with ErrCancelled.
+func (r *Runtime) Close() {
+	for _, u := range r.units {
+		u.realm.Close()
+	}
+	r.units, r.builtins = nil, nil
+}

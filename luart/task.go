@@ -1,0 +1,113 @@
+package luart
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/vm"
+)
+
+const (
+	// shortestWait is the least time that counts as a suspension. Anything shorter is a busy loop in disguise.
+	shortestWait = time.Millisecond
+	longestWait  = 100 * 365 * 24 * time.Hour
+	// taskCost is charged for starting a task or timer, and bounds a chain of tasks that start each other.
+	taskCost = 100 * time.Microsecond
+)
+
+// toDuration converts seconds, and holds math.huge to a time that cannot overflow.
+func toDuration(seconds float64) (time.Duration, bool) {
+	if seconds >= longestWait.Seconds() {
+		return longestWait, true
+	}
+	return time.Duration(math.Round(seconds * float64(time.Second))), seconds >= 0
+}
+
+func checkSeconds(t *vm.Thread) time.Duration {
+	d, ok := toDuration(t.CheckNumber(1))
+	if !ok {
+		t.ArgError(1, "seconds must be zero or more")
+	}
+	return d
+}
+
+func sleep(t *vm.Thread) int {
+	c, d := handler(t, "sleep"), checkSeconds(t)
+	if d < shortestWait {
+		t.Spend(shortestWait) // a timer may well take this long
+	}
+	if err := outside(t, func() error { return c.thread.Sleep(d) }); err != nil {
+		return failed(t, err)
+	}
+	if d >= shortestWait {
+		c.waited()
+	}
+	return t.Return(lua.LTrue)
+}
+
+func task(t *vm.Thread) int {
+	return handler(t, "task").spawn(t, t.CheckFunction(1), 0, 0)
+}
+
+func after(t *vm.Thread) int {
+	return handler(t, "after").spawn(t, t.CheckFunction(2), checkSeconds(t), 0)
+}
+
+func every(t *vm.Thread) int {
+	c, period := handler(t, "every"), checkSeconds(t)
+	if period < shortestWait {
+		t.ArgError(1, fmt.Sprintf("the period must be at least %v seconds", shortestWait.Seconds()))
+	}
+	return c.spawn(t, t.CheckFunction(2), period, period)
+}
+
+// spawn hands fn to the engine and returns its handle.
+func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duration) int {
+	t.Spend(taskCost)
+	f := c.unit.newFunc(t, fn)
+	f.once = period == 0
+	if !fn.IsG {
+		f.record = c.unit.recordOf(t, fn.Proto)
+	}
+	if delay < shortestWait {
+		f.debt = c.run.Used()
+	}
+	var cancel func()
+	defer func() {
+		if cancel == nil {
+			f.root.Release()
+		}
+	}()
+	pos := here(t)
+	err := outside(t, func() (err error) {
+		cancel, err = c.thread.Spawn(pos, f, delay, period)
+		return err
+	})
+	if err != nil {
+		return failed(t, err)
+	}
+	handle := t.PushTable()
+	t.Set(handle, lua.LString("cancel"), t.NewClosure(func(t *vm.Thread) int {
+		f.root.Release()
+		t.Pause(cancel)
+		return 0
+	}))
+	return 1
+}
+
+func (u *unit) recordOf(t *vm.Thread, proto *lua.FunctionProto) *record {
+	pos := Pos{proto.SourceName, proto.LineDefined}
+	if rec := u.spawned[pos]; rec != nil {
+		return rec
+	}
+	if u.spawned == nil {
+		u.spawned = map[Pos]*record{}
+	}
+	t.Retain(declarationBytes / 4)
+	rec := &record{}
+	u.spawned[pos] = rec
+	return rec
+}
