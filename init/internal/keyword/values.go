@@ -1,0 +1,129 @@
+package keyword
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/rc"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Kind is a name in a usage line that says what sort of word stands there.
+type Kind = string
+
+// Kinds whose words are checked when a file loads.
+const (
+	Mode     Kind = "MODE"
+	Seconds  Kind = "SECONDS"
+	Number   Kind = "NUMBER"
+	Property Kind = "PROPERTY"
+	Power    Kind = "POWER"
+)
+
+// Kinds whose words name something that may come to exist later. Given a root,
+// `check` looks for it.
+const (
+	User    Kind = "USER"
+	Group   Kind = "GROUP"
+	Service Kind = "SERVICE"
+	Event   Kind = "EVENT"
+)
+
+func checkWord(name, word string) (err error) {
+	switch name {
+	case Mode:
+		_, err = rc.ParseMode(word)
+	case Seconds:
+		_, err = ParseSeconds(word)
+	case Number:
+		_, err = ParseInt(word, 0, 1<<63-1)
+	case Property:
+		err = propwire.CheckName(word)
+	case Power:
+		_, err = system.ParsePower(word)
+	case User, Group:
+		if word == "" || strings.ContainsAny(word, "/: ") {
+			err = fmt.Errorf("%q is not a %s name", word, strings.ToLower(name))
+		}
+	default:
+		if name == strings.ToLower(name) {
+			_, err = Choose(word, strings.Split(name, "|")...)
+		}
+	}
+	return err
+}
+
+// Choose returns the place of word among the choices.
+func Choose(word string, choices ...string) (int, error) {
+	if i := slices.Index(choices, word); i >= 0 {
+		return i, nil
+	}
+	return 0, fmt.Errorf("%q is not one of: %s", word, strings.Join(choices, ", "))
+}
+
+// ParseInt reads a decimal number within bounds.
+func ParseInt(word string, least, most int64) (int64, error) {
+	n, err := strconv.ParseInt(word, 10, 64)
+	if err == nil && least <= n && n <= most {
+		return n, nil
+	}
+	if most == 1<<63-1 {
+		return 0, fmt.Errorf("%q is not a whole number of %d or more", word, least)
+	}
+	return 0, fmt.Errorf("%q is not a whole number from %d to %d", word, least, most)
+}
+
+// ParseSeconds reads a time in seconds, which may have a fraction.
+func ParseSeconds(word string) (time.Duration, error) {
+	s, err := strconv.ParseFloat(word, 64)
+	if err != nil || !(s >= 0 && s <= 1e9) {
+		return 0, fmt.Errorf("%q is not a number of seconds from 0 to 1000000000", word)
+	}
+	return time.Duration(s*float64(time.Second) + 0.5), nil
+}
+
+// ParseLimit reads RESOURCE SOFT HARD. A resource is a number or a name such
+// as nofile, RLIM_NOFILE or RLIMIT_NOFILE.
+func ParseLimit(args []string) (system.Limit, error) {
+	names := strings.Fields("cpu fsize data stack core rss nproc nofile memlock as locks sigpending msgqueue nice rtprio rttime")
+	name := strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(args[0]), "rlimit_"), "rlim_")
+	l := system.Limit{Resource: slices.Index(names, name)}
+	if n, err := ParseInt(name, 0, int64(len(names)-1)); err == nil {
+		l.Resource = int(n)
+	} else if l.Resource < 0 {
+		return l, Unknown("resource", args[0], names)
+	}
+	for i, value := range []*uint64{&l.Soft, &l.Hard} {
+		word := args[1+i]
+		n, err := strconv.ParseUint(word, 10, 64)
+		if word == "unlimited" || word == "-1" {
+			n = system.Unlimited
+		} else if err != nil {
+			return l, fmt.Errorf("%q is not a number or unlimited", word)
+		}
+		*value = n
+	}
+	if l.Soft > l.Hard {
+		return l, fmt.Errorf("the soft limit %s is above the hard limit %s", args[1], args[2])
+	}
+	return l, nil
+}
+
+// Expand returns the words of a line with its properties filled in.
+func Expand(words []string, literal bool, lookup func(string) string) ([]string, error) {
+	if literal || !slices.ContainsFunc(words, func(w string) bool { return strings.Contains(w, "$") }) {
+		return words, nil
+	}
+	expanded := make([]string, len(words))
+	for i, word := range words {
+		var err error
+		if expanded[i], err = rc.Expand(word, lookup); err != nil {
+			return words, err
+		}
+	}
+	return expanded, nil
+}

@@ -1,0 +1,110 @@
+// Package loop is the event loop that owns all of the engine's state: posted
+// callbacks, timers, and tasks that suspend. Exactly one of them runs at a
+// time, so nothing on the loop needs a lock. A panic in any of them is
+// reported and costs that one alone.
+package loop
+
+import (
+	"container/heap"
+	"runtime/debug"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Loop runs callbacks, timers and tasks in turns.
+type Loop struct {
+	sys    system.Scheduler
+	report *report.Reporter
+
+	posted, spare []callback
+	timers        timerHeap
+	timersMade    uint64
+	expected      []*Expectation
+	dispatch      func(func())
+}
+
+type callback struct {
+	run   func()
+	cause report.ID
+}
+
+// New returns a loop that takes its time and its events from sys.
+func New(sys system.Scheduler, r *report.Reporter) *Loop {
+	l := &Loop{sys: sys, report: r}
+	l.dispatch = func(f func()) { l.call(callback{run: f}) }
+	return l
+}
+
+// Now is the monotonic time.
+func (l *Loop) Now() time.Duration { return l.sys.Now() }
+
+// Post runs f in the next turn.
+func (l *Loop) Post(f func()) {
+	l.posted = append(l.posted, callback{f, l.report.Cause})
+}
+
+// Next is when the loop next has work of its own, or system.Forever.
+func (l *Loop) Next() time.Duration {
+	switch {
+	case len(l.posted) > 0:
+		return 0
+	case len(l.timers) > 0:
+		return l.timers[0].due
+	}
+	return system.Forever
+}
+
+// Turn sleeps until there is work, but not past limit, and does one round of
+// it. Work that this round creates waits for the next, so that nothing can
+// keep the loop from looking for events.
+func (l *Loop) Turn(limit time.Duration) {
+	l.sys.Wait(min(l.Next(), limit), l.dispatch)
+
+	now, made := l.Now(), l.timersMade
+	for len(l.timers) > 0 && l.timers[0].due <= now && l.timers[0].serial <= made {
+		t := l.timers[0]
+		heap.Pop(&l.timers)
+		l.call(t.callback)
+	}
+
+	batch := l.posted
+	l.posted = l.spare
+	for _, c := range batch {
+		l.call(c)
+	}
+	clear(batch)
+	l.spare = batch[:0]
+}
+
+func (l *Loop) call(c callback) {
+	defer l.recover()
+	l.report.Cause = c.cause
+	c.run()
+}
+
+// recover must be deferred directly.
+func (l *Loop) recover() {
+	if p := recover(); p != nil {
+		l.report.Errorf(source.Pos{}, "internal fault, carrying on: %v\n%s", p, debug.Stack())
+	}
+}
+
+// Aside runs work, which may block but must not touch the engine's state, off
+// the loop, and then done on it.
+func Aside[T any](l *Loop, work func() (T, error), done func(T, error)) {
+	var (
+		result T
+		err    error
+	)
+	cause := l.report.Cause
+	l.sys.Aside(func() {
+		defer Catch(&err)
+		result, err = work()
+	}, func() {
+		l.report.Cause = cause
+		done(result, err)
+	})
+}

@@ -1,0 +1,71 @@
+package report
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+)
+
+// Text is the event as one line for a person, with control characters escaped.
+func (e Event) Text() string {
+	text := e.sentence()
+	if e.Level <= Warning {
+		text = e.Level.String() + ": " + text
+	}
+	switch {
+	case e.Pos.File == "" || e.Kind == Service || e.Kind == Ready:
+	case e.Kind == Action:
+		text += " (" + e.Pos.String() + ")"
+	default:
+		text = e.Pos.String() + ": " + text
+	}
+	return source.Printable(text)
+}
+
+func (e Event) sentence() string {
+	switch e.Kind {
+	case Trigger:
+		return "queued " + e.Name
+	case Action:
+		return "on " + e.Name
+	case Step:
+		return e.Name
+	case Unmet:
+		return "on " + e.Name + " did not run: " + e.Message
+	case Command:
+		return Words(e.Argv)
+	case Done:
+		if e.Message == "" {
+			return "done"
+		}
+		return Words(e.Argv) + ": " + e.Message
+	case Property:
+		return e.Name + "=" + e.Value
+	case Service:
+		if e.Message == "" {
+			return "service " + e.Name + " " + e.Value
+		}
+		return "service " + e.Name + " " + e.Value + ": " + e.Message
+	case Ready:
+		return "service " + e.Name + " ready"
+	case Power:
+		return "power: " + e.Value
+	}
+	return e.Message
+}
+
+// Words joins words with blanks, quoting those that would not read as one.
+func Words(words []string) string {
+	var b strings.Builder
+	for i, word := range words {
+		if i > 0 {
+			b.WriteByte(' ')
+		}
+		if word == "" || strings.ContainsAny(word, " \t\n\"") {
+			word = strconv.Quote(word)
+		}
+		b.WriteString(word)
+	}
+	return b.String()
+}

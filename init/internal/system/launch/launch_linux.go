@@ -1,0 +1,264 @@
+package launch
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"strconv"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Setting is what all children of one init share.
+type Setting struct {
+	// Null is a descriptor of /dev/null, or 0 to leave children init's own streams.
+	Null int
+	// Limits apply wherever the process names no limit of its own.
+	Limits []system.Limit
+	// Container lets a child use init's own streams where there is no console.
+	Container bool
+	// Legacy forgoes clone3, as kernels before 5.7 must.
+	Legacy bool
+}
+
+// Child is a process on its way to its program.
+type Child struct {
+	PID int
+	// Status becomes readable once the child has run its program or died.
+	// Then, and not before, call Finish.
+	Status int
+
+	plan    *plan
+	gate    int // the writing end, or -1
+	pidText string
+	pidVars int
+}
+
+// Start clones the child. It goes ahead at once, unless proc has PIDEnv or
+// Writes; making those writes and calling Release is the caller's part.
+func Start(proc *system.Process, setting Setting) (*Child, error) {
+	l := launcher{proc: proc, setting: setting, places: max(len(proc.Files), 3), gate: -1, cgroup: -1}
+	defer l.closeScratch()
+	c := &Child{Status: -1, gate: -1, pidVars: len(proc.PIDEnv)}
+	err := l.prepare(c)
+	if err == nil {
+		c.PID, err = l.clone(c)
+	}
+	// Old kernels lack clone3 or some of its flags, and some containers hide it.
+	if !setting.Legacy && (errors.Is(err, unix.ENOSYS) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.E2BIG) || errors.Is(err, unix.EPERM)) {
+		l.setting.Legacy = true
+		if c.plan != nil {
+			c.PID, err = l.clone(c)
+		}
+	}
+	if err != nil {
+		c.close()
+		return nil, err
+	}
+	c.pidText = strconv.Itoa(c.PID)
+	if proc.NewPID {
+		c.pidText = "1"
+	}
+	return c, nil
+}
+
+// Release lets a child that waits for its pid go ahead.
+func (c *Child) Release() {
+	if c.gate < 0 {
+		return
+	}
+	message := make([]byte, c.pidVars*pidDigits+1)
+	for i := range c.pidVars {
+		copy(message[i*pidDigits:], c.pidText)
+	}
+	_, _ = unix.Write(c.gate, message) // fails only if the child is dead, which Finish sees
+	_ = unix.Close(c.gate)
+	c.gate = -1
+}
+
+// Finish returns the step that failed, if one did, and frees the child's plan.
+func (c *Child) Finish() error {
+	defer c.close()
+	var failure [2]uintptr
+	buf := unsafe.Slice((*byte)(unsafe.Pointer(&failure)), unsafe.Sizeof(failure))
+	if n, _ := unix.Read(c.Status, buf); n != len(buf) || failure[0]-1 >= uintptr(len(c.plan.what)) {
+		return nil
+	}
+	return c.plan.what[failure[0]-1].failed(unix.Errno(-failure[1]))
+}
+
+func (c *Child) close() {
+	for _, fd := range []int{c.Status, c.gate} {
+		if fd >= 0 {
+			_ = unix.Close(fd)
+		}
+	}
+	c.Status, c.gate = -1, -1
+}
+
+// launcher holds the descriptors that the child needs and the parent does not.
+type launcher struct {
+	proc    *system.Process
+	setting Setting
+
+	places               int // the child's descriptors are 0 to places-1
+	sources              []int
+	terminal             string
+	status, gate, cgroup int
+	scratch              []int
+}
+
+func (l *launcher) closeScratch() {
+	for _, fd := range l.scratch {
+		_ = unix.Close(fd)
+	}
+}
+
+// above returns a descriptor for the same file that no place will overwrite.
+func (l *launcher) above(fd int) (int, error) {
+	if fd >= l.places {
+		return fd, nil
+	}
+	moved, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, l.places)
+	if err == nil {
+		l.scratch = append(l.scratch, moved)
+	}
+	return moved, err
+}
+
+// pipe gives the child the end with the given index, and the parent the other.
+func (l *launcher) pipe(childEnd, flags int) (parent, child int, err error) {
+	var ends [2]int
+	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC|flags); err != nil {
+		return -1, -1, err
+	}
+	l.scratch = append(l.scratch, ends[childEnd])
+	child, err = l.above(ends[childEnd])
+	return ends[1-childEnd], child, err
+}
+
+func (l *launcher) prepare(c *Child) (err error) {
+	proc := l.proc
+	if c.Status, l.status, err = l.pipe(1, unix.O_NONBLOCK); err != nil {
+		return err
+	}
+	if len(proc.PIDEnv)+len(proc.Writes) > 0 {
+		if c.gate, l.gate, err = l.pipe(0, 0); err != nil {
+			return err
+		}
+	}
+	if proc.Cgroup != "" {
+		if l.cgroup, err = unix.Open(proc.Cgroup, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
+			return fmt.Errorf("cannot open the cgroup %s: %w", proc.Cgroup, err)
+		}
+		l.scratch = append(l.scratch, l.cgroup)
+	}
+	l.terminal = proc.Terminal
+	if l.terminal == system.Console && l.setting.Container && unix.Access(l.terminal, unix.R_OK|unix.W_OK) != nil {
+		l.terminal = ""
+	}
+	l.sources = make([]int, l.places)
+	for i := range l.sources {
+		var f system.File
+		if i < len(proc.Files) {
+			f = proc.Files[i]
+		}
+		source := int(f.FD)
+		switch {
+		case i < 3 && proc.Terminal != "":
+			source = 0
+		case f.Path != "":
+			source = l.status // keeps the place taken, so that the child's opens land above it
+		case i < 3 && f.FD == system.NoFD:
+			source = l.setting.Null
+		}
+		l.sources[i] = -1
+		if source != 0 {
+			if l.sources[i], err = l.above(source); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// sharesMemory reports whether the child can do without a copy of init's page
+// tables. The kernel keeps an OOM score, and picks OOM victims, by address space.
+func (l *launcher) sharesMemory() bool {
+	proc := l.proc
+	return proc.OOMScore == nil && !proc.OwnMemory && !proc.NewPID && !proc.Pause
+}
+
+func (l *launcher) write() *plan {
+	proc := l.proc
+	p := &plan{steps: make([]step, 0, 12), what: make([]purpose, 0, 12)}
+	var flags uint64
+	if l.sharesMemory() {
+		flags |= unix.CLONE_VM
+	}
+	if proc.NewPID {
+		flags |= unix.CLONE_NEWPID
+	}
+	if ownMounts(proc) {
+		flags |= unix.CLONE_NEWNS
+	}
+	if l.setting.Legacy {
+		p.try(unix.SYS_CLONE, uintptr(flags)|uintptr(unix.SIGCHLD))
+		p.resetSignals()
+		if proc.Cgroup != "" {
+			p.write(purpose{"join the cgroup", proc.Cgroup}, proc.Cgroup+"/cgroup.procs", "0")
+		}
+	} else {
+		args := [11]uint64{0: flags | unix.CLONE_CLEAR_SIGHAND, 4: uint64(unix.SIGCHLD)} // struct clone_args
+		if l.cgroup >= 0 {
+			args[0], args[10] = args[0]|unix.CLONE_INTO_CGROUP, uint64(l.cgroup)
+		}
+		p.try(unix.SYS_CLONE3, store(p, args[:]...), unsafe.Sizeof(args))
+		// Signals that Go leaves alone may have been ignored since before init.
+		none := store[uint64](p, 0, 0, 0, 0)
+		for _, sig := range [...]unix.Signal{unix.SIGPROF, 32, 33, 34} {
+			p.try(unix.SYS_RT_SIGACTION, uintptr(sig), none, 0, 8)
+		}
+	}
+	if proc.Terminal != "" {
+		p.must(purpose{"start a session", ""}, unix.SYS_SETSID)
+	} else {
+		p.must(purpose{"start a process group", ""}, unix.SYS_SETPGID, 0, 0)
+	}
+	p.try(unix.SYS_UMASK, 0o077)
+	envp := p.environment(proc, l.gate)
+	p.descriptors(proc, l.sources, l.terminal)
+	if proc.Pause {
+		// Until its exec the child would hold init's sockets and pipes open.
+		p.try(unix.SYS_CLOSE_RANGE, uintptr(l.places), uintptr(l.status-1), 0)
+		p.try(unix.SYS_CLOSE_RANGE, uintptr(l.status+1), math.MaxInt32, 0)
+	}
+	p.attributes(proc)
+	p.namespaces(proc)
+	p.resources(proc, l.setting.Limits)
+	p.credentials(proc)
+	p.exec(proc, envp)
+	p.link()
+	return p
+}
+
+func (l *launcher) clone(c *Child) (int, error) {
+	c.plan = l.write()
+	if c.plan.err != nil {
+		return 0, c.plan.err
+	}
+	masks := [2]uint64{math.MaxUint64}
+	syscall.ForkLock.Lock()
+	pid := cloneAndWalk(&c.plan.steps[0], &masks, uintptr(l.status))
+	syscall.ForkLock.Unlock()
+	runtime.KeepAlive(c)
+	if pid < 0 {
+		return 0, fmt.Errorf("cannot make a process: %w", unix.Errno(-pid))
+	}
+	return pid, nil
+}

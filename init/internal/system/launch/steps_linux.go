@@ -1,0 +1,113 @@
+package launch
+
+import (
+	"fmt"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// step is one system call. The assembly knows this layout.
+type step struct {
+	number uintptr
+	args   [6]uintptr
+	// out, if not 0, is the address at which the call's result is stored.
+	out uintptr
+	// index is the step's place counted from 1, or 0 if it may fail. After a
+	// failure the child sends index and errno to the parent.
+	index uintptr
+	errno uintptr
+}
+
+// cloneAndWalk blocks all signals, makes the call in steps[0], which must be a
+// clone, and in the parent restores the mask and returns the pid or a negated
+// errno. The child makes the calls that follow and never returns. Masks[0] is
+// all signals, and masks[1] is scratch space.
+//
+//go:noescape
+func cloneAndWalk(steps *step, masks *[2]uint64, statusFD uintptr) int
+
+// plan is the steps of one child, and the memory that they point at.
+type plan struct {
+	steps []step
+	what  []purpose // of each step
+	// feeds lists steps whose result is the first argument of the next.
+	feeds []int
+	// The child holds bare addresses, so the memory is kept here, on the heap,
+	// where Go does not move it.
+	arena [][]uint64
+	free  []uint64
+	err   error
+}
+
+// purpose completes "cannot …".
+type purpose struct{ verb, object string }
+
+func (p purpose) failed(err error) error {
+	return fmt.Errorf("cannot %s: %w", strings.TrimSpace(p.verb+" "+p.object), err)
+}
+
+// must adds a step that ends the child if it fails.
+func (p *plan) must(what purpose, number uintptr, args ...uintptr) {
+	s := step{number: number, index: uintptr(len(p.steps) + 1)}
+	copy(s.args[:], args)
+	p.steps, p.what = append(p.steps, s), append(p.what, what)
+}
+
+// try adds a step whose failure does not matter.
+func (p *plan) try(number uintptr, args ...uintptr) {
+	p.must(purpose{}, number, args...)
+	p.steps[len(p.steps)-1].index = 0
+}
+
+// open adds a step that opens path for the next step's first argument.
+func (p *plan) open(path string, flags int) {
+	p.feeds = append(p.feeds, len(p.steps))
+	cwd := unix.AT_FDCWD
+	p.must(purpose{"open", path}, unix.SYS_OPENAT, uintptr(cwd), p.text(path), uintptr(flags|unix.O_CLOEXEC|unix.O_LARGEFILE))
+}
+
+// write adds the steps that write text to a kernel file.
+func (p *plan) write(what purpose, path, text string) {
+	p.open(path, unix.O_WRONLY)
+	p.must(what, unix.SYS_WRITE, 0, p.text(text), uintptr(len(text)))
+}
+
+// link fills in addresses within the steps, once they have stopped moving.
+func (p *plan) link() {
+	for _, i := range p.feeds {
+		p.steps[i].out = uintptr(unsafe.Pointer(&p.steps[i+1].args[0]))
+	}
+}
+
+// alloc returns zeroed, aligned memory that lives as long as the plan.
+func (p *plan) alloc(size int) unsafe.Pointer {
+	words := (size + 7) / 8
+	if words > len(p.free) {
+		p.free = make([]uint64, max(words, 128))
+		p.arena = append(p.arena, p.free)
+	}
+	mem := unsafe.Pointer(&p.free[0])
+	p.free = p.free[words:]
+	return mem
+}
+
+// text returns the address of s as a C string, with room to spare after it.
+func (p *plan) text(s string) uintptr { return p.padded(s, 1) }
+
+func (p *plan) padded(s string, zeros int) uintptr {
+	if strings.IndexByte(s, 0) >= 0 && p.err == nil {
+		p.err = fmt.Errorf("%q holds a NUL byte", s)
+	}
+	mem := p.alloc(len(s) + zeros)
+	copy(unsafe.Slice((*byte)(mem), len(s)), s)
+	return uintptr(mem)
+}
+
+// store returns the address of a copy of values.
+func store[T uint32 | uint64 | uintptr](p *plan, values ...T) uintptr {
+	mem := p.alloc(max(len(values), 1) * int(unsafe.Sizeof(T(0))))
+	copy(unsafe.Slice((*T)(mem), len(values)), values)
+	return uintptr(mem)
+}

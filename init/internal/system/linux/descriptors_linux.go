@@ -1,0 +1,244 @@
+package linux
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"runtime"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// backlog is cut to net.core.somaxconn by the kernel.
+const backlog = 4096
+
+// Open implements [system.Descriptors].
+func (*System) Open(path string, write bool) (system.FD, error) {
+	flags := unix.O_RDONLY
+	if write {
+		flags = unix.O_RDWR
+	}
+	return descriptor(openNow(path, flags))
+}
+
+func descriptor(fd int, err error) (system.FD, error) {
+	if err != nil {
+		return system.NoFD, err
+	}
+	return system.FD(fd), nil
+}
+
+// Pipe implements [system.Descriptors].
+func (*System) Pipe() (r, w system.FD, err error) {
+	var ends [2]int
+	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
+		return system.NoFD, system.NoFD, err
+	}
+	_, _ = unix.FcntlInt(uintptr(ends[0]), unix.F_SETFL, unix.O_NONBLOCK) // cannot fail on a new pipe
+	return system.FD(ends[0]), system.FD(ends[1]), nil
+}
+
+func inet(addr netip.AddrPort) (family int, sa unix.Sockaddr) {
+	if addr.Addr().Is4() {
+		return unix.AF_INET, &unix.SockaddrInet4{Port: int(addr.Port()), Addr: addr.Addr().As4()}
+	}
+	return unix.AF_INET6, &unix.SockaddrInet6{Port: int(addr.Port()), Addr: addr.Addr().As16()}
+}
+
+// Bind implements [system.Descriptors].
+func (s *System) Bind(spec system.Socket) (system.FD, error) {
+	family, addr := unix.AF_UNIX, unix.Sockaddr(&unix.SockaddrUnix{Name: spec.Path})
+	if spec.Path == "" {
+		family, addr = inet(spec.Addr)
+	}
+	flags := unix.SOCK_CLOEXEC | unix.SOCK_NONBLOCK
+	if spec.ForChild {
+		flags = unix.SOCK_CLOEXEC
+	}
+	fd, err := s.socket(family, int(spec.Type)|flags, spec.Label)
+	if err != nil {
+		return system.NoFD, err
+	}
+	if spec.Path == "" {
+		err = cmp.Or(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), unix.Bind(fd, addr))
+	} else {
+		err = s.bindPath(fd, addr, spec)
+	}
+	if err == nil && spec.PassCred {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1)
+	}
+	if err == nil && spec.Listen {
+		err = unix.Listen(fd, backlog)
+	}
+	if err != nil {
+		closeFD(fd)
+	}
+	return descriptor(fd, err)
+}
+
+func (s *System) socket(family, kind int, label string) (int, error) {
+	if label != "" {
+		const attr = "/proc/thread-self/attr/sockcreate"
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		if err := s.WriteFile(attr, []byte(label)); err != nil {
+			return -1, fmt.Errorf("cannot use the label %s: %w", label, err)
+		}
+		defer s.WriteFile(attr, []byte{0}) //nolint:errcheck // whoever may set it may clear it
+	}
+	return unix.Socket(family, kind, 0)
+}
+
+func (s *System) bindPath(fd int, addr unix.Sockaddr, spec system.Socket) error {
+	// The file takes the socket's mode, so it is never open wider than asked.
+	if err := unix.Fchmod(fd, spec.Mode&0o700); err != nil {
+		return err
+	}
+	err := unix.Bind(fd, addr)
+	if errors.Is(err, unix.EADDRINUSE) && unix.Unlink(spec.Path) == nil {
+		err = unix.Bind(fd, addr)
+	}
+	if err != nil {
+		return err
+	}
+	if spec.UID != 0 || spec.GID != 0 {
+		err = s.Chown(spec.Path, spec.UID, spec.GID)
+	}
+	if err == nil && spec.Mode&^0o700 != 0 {
+		err = s.Chmod(spec.Path, spec.Mode)
+	}
+	if err != nil {
+		_ = unix.Unlink(spec.Path)
+	}
+	return err
+}
+
+// Accept implements [system.Descriptors].
+func (*System) Accept(listener system.FD) (system.FD, system.Peer, error) {
+	r, _, errno := unix.RawSyscall6(unix.SYS_ACCEPT4, uintptr(listener), 0, 0, unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0, 0)
+	if errno != 0 {
+		return system.NoFD, system.Peer{}, errno
+	}
+	cred, err := unix.GetsockoptUcred(int(r), unix.SOL_SOCKET, unix.SO_PEERCRED)
+	if err != nil {
+		closeFD(int(r))
+		return system.NoFD, system.Peer{}, err
+	}
+	return system.FD(r), peer(cred), nil
+}
+
+func peer(c *unix.Ucred) system.Peer { return system.Peer{PID: int(c.Pid), UID: c.Uid, GID: c.Gid} }
+
+// PeerGroups implements [system.Descriptors].
+func (*System) PeerGroups(conn system.FD) []uint32 {
+	for size := uint32(64 * 4); ; {
+		groups := make([]uint32, size/4)
+		_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(conn), unix.SOL_SOCKET, unix.SO_PEERGROUPS,
+			uintptr(unsafe.Pointer(&groups[0])), uintptr(unsafe.Pointer(&size)), 0)
+		if errno == 0 {
+			return groups[:size/4]
+		}
+		if errno != unix.ERANGE { // which comes with the size that is needed
+			return nil
+		}
+	}
+}
+
+// Dial implements [system.Descriptors].
+func (*System) Dial(addr netip.AddrPort) (system.FD, error) {
+	family, sa := inet(addr)
+	fd, err := unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return system.NoFD, err
+	}
+	if err := unix.Connect(fd, sa); err != nil && !errors.Is(err, unix.EINPROGRESS) {
+		closeFD(fd)
+		return system.NoFD, err
+	}
+	return system.FD(fd), nil
+}
+
+// DialResult implements [system.Descriptors].
+func (*System) DialResult(conn system.FD) error {
+	errno, err := unix.GetsockoptInt(int(conn), unix.SOL_SOCKET, unix.SO_ERROR)
+	if err == nil && errno != 0 {
+		return unix.Errno(errno)
+	}
+	return err
+}
+
+// Read implements [system.Descriptors].
+func (*System) Read(fd system.FD, p []byte) (int, error) {
+	n, err := unix.Read(int(fd), p)
+	return max(n, 0), err
+}
+
+// Write implements [system.Descriptors].
+func (*System) Write(fd system.FD, p []byte) (int, error) {
+	n, err := unix.Write(int(fd), p)
+	return max(n, 0), err
+}
+
+// Receive implements [system.Descriptors].
+func (*System) Receive(fd system.FD, p []byte) (int, system.Peer, error) {
+	// With room for the credentials alone, the kernel closes any descriptors
+	// that a sender attached, instead of handing them to init.
+	control := make([]byte, unix.CmsgSpace(unix.SizeofUcred))
+	n, size, flags, _, err := unix.Recvmsg(int(fd), p, control, unix.MSG_DONTWAIT|unix.MSG_CMSG_CLOEXEC)
+	if err != nil {
+		return 0, system.Peer{}, err
+	}
+	messages, _ := unix.ParseSocketControlMessage(control[:size])
+	if len(messages) == 0 {
+		return 0, system.Peer{}, unix.EBADMSG
+	}
+	cred, err := unix.ParseUnixCredentials(&messages[0])
+	if err != nil {
+		return 0, system.Peer{}, err
+	}
+	if flags&unix.MSG_TRUNC != 0 {
+		return 0, peer(cred), system.ErrTooLarge
+	}
+	return n, peer(cred), nil
+}
+
+// MapArea implements [system.Descriptors].
+func (*System) MapArea(path string, size int, resume bool) ([]byte, system.FD, error) {
+	flags := unix.O_RDWR | unix.O_NOFOLLOW
+	if !resume {
+		_ = unix.Unlink(path) // a container's /dev may hold the last boot's
+		flags |= unix.O_CREAT | unix.O_EXCL
+	}
+	fd, err := open(path, flags, 0o444)
+	if err != nil {
+		return nil, system.NoFD, err
+	}
+	defer closeFD(fd)
+	var st unix.Stat_t
+	if resume {
+		err = unix.Fstat(fd, &st)
+		size = int(st.Size)
+	} else {
+		err = unix.Ftruncate(fd, int64(size))
+	}
+	if err != nil {
+		return nil, system.NoFD, err
+	}
+	mem, err := unix.Mmap(fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
+		return nil, system.NoFD, err
+	}
+	reader, err := descriptor(open(path, unix.O_RDONLY|unix.O_NOFOLLOW, 0))
+	return mem, reader, err
+}
+
+// Wake implements [system.Descriptors].
+func (*System) Wake(word *uint32) {
+	const futexWake = 1
+	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWake, math.MaxInt32)
+}

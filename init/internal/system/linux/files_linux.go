@@ -1,0 +1,288 @@
+package linux
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// maxStream bounds a copy from a device, which may never end.
+const maxStream = 64 << 20
+
+// Files implements [system.Files]. It is apart from [System] so that it can be
+// tested in a scratch folder by a process that is not init.
+type Files struct{}
+
+// openNow opens without waiting for the other end of a FIFO or for a carrier.
+func openNow(path string, flags int) (int, error) {
+	return open(path, flags|unix.O_NONBLOCK, 0o600)
+}
+
+// withOutput opens path for writing and reports what use or the close lost.
+func withOutput(path string, flags int, use func(fd int) error) error {
+	fd, err := openNow(path, unix.O_WRONLY|unix.O_CREAT|unix.O_NOFOLLOW|flags)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(use(fd), unix.Close(fd))
+}
+
+func writeAll(fd int, data []byte) error {
+	for len(data) > 0 {
+		n, err := unix.Write(fd, data)
+		switch {
+		case errors.Is(err, unix.EINTR):
+		case errors.Is(err, unix.EAGAIN):
+			// A slow terminal or FIFO gets some time, but cannot hold the boot.
+			ready, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, 5000)
+			if ready == 0 && err == nil {
+				return unix.ETIMEDOUT
+			}
+		case err != nil:
+			return err
+		case n == 0:
+			return unix.EIO
+		default:
+			data = data[n:]
+		}
+	}
+	return nil
+}
+
+// read returns 0 at the end of what can be had without waiting.
+func read(fd int, p []byte) (n int, err error) {
+	err = retry(func() error {
+		n, err = unix.Read(fd, p)
+		return err
+	})
+	if errors.Is(err, unix.EAGAIN) {
+		return 0, nil
+	}
+	return n, err
+}
+
+// ReadFile implements [system.Files].
+func (Files) ReadFile(path string, limit int) ([]byte, error) {
+	fd, err := openNow(path, unix.O_RDONLY)
+	if err != nil {
+		return nil, err
+	}
+	defer closeFD(fd)
+	var st unix.Stat_t
+	if err := unix.Fstat(fd, &st); err != nil {
+		return nil, err
+	}
+	// Sysfs gives every attribute the size of a page, whatever it holds.
+	if st.Size > int64(max(limit, 1<<16)) {
+		return nil, system.ErrTooLarge
+	}
+	data := make([]byte, 0, max(st.Size+1, 512))
+	for len(data) <= limit {
+		data = slices.Grow(data, 1)
+		n, err := read(fd, data[len(data):cap(data)])
+		if err != nil {
+			return nil, err
+		}
+		if n == 0 {
+			return data, nil
+		}
+		data = data[:len(data)+n]
+	}
+	return nil, system.ErrTooLarge
+}
+
+// WriteFile implements [system.Files].
+func (Files) WriteFile(path string, chunks ...[]byte) error {
+	return withOutput(path, unix.O_TRUNC, func(fd int) error {
+		for _, chunk := range chunks {
+			if err := writeAll(fd, chunk); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// AppendFile implements [system.Files].
+func (Files) AppendFile(path string, data []byte) (int64, error) {
+	var st unix.Stat_t
+	err := withOutput(path, unix.O_APPEND, func(fd int) error {
+		return cmp.Or(writeAll(fd, data), unix.Fstat(fd, &st))
+	})
+	return st.Size, err
+}
+
+// ReplaceFile implements [system.Files].
+func (Files) ReplaceFile(target string, data []byte) error {
+	dir, err := open(path.Dir(target), unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return err
+	}
+	defer closeFD(dir)
+	// One name for a folder, so that power cuts do not pile these up. Callers
+	// replace one file of a folder at a time.
+	temp := path.Join(path.Dir(target), ".moonrise-new")
+	_ = unix.Unlink(temp)
+	err = withOutput(temp, unix.O_EXCL, func(fd int) error {
+		return cmp.Or(writeAll(fd, data), retry(func() error { return unix.Fsync(fd) }))
+	})
+	if err == nil {
+		err = unix.Rename(temp, target)
+	}
+	if err != nil {
+		_ = unix.Unlink(temp)
+		return err
+	}
+	// Some flash filesystems cannot sync a folder, and need not.
+	if err := retry(func() error { return unix.Fsync(dir) }); !errors.Is(err, unix.EINVAL) {
+		return err
+	}
+	return nil
+}
+
+// CopyFile implements [system.Files].
+func (f Files) CopyFile(from, to string) error {
+	in, err := openNow(from, unix.O_RDONLY|unix.O_NOFOLLOW)
+	if err != nil {
+		return err
+	}
+	defer closeFD(in)
+	var st unix.Stat_t
+	if err := unix.Fstat(in, &st); err != nil {
+		return err
+	}
+	source := info(&st)
+	if source.Is(system.TypeDir) {
+		return unix.EISDIR
+	}
+	if existing, err := f.Lstat(to); err == nil && existing.ID == source.ID {
+		return nil // truncating it would lose it
+	}
+	return withOutput(to, unix.O_TRUNC, func(out int) error {
+		buf := make([]byte, 32<<10)
+		for copied := int64(0); copied <= maxStream || !source.Is(system.TypeChar); {
+			n, err := read(in, buf)
+			if err != nil || n == 0 {
+				return err
+			}
+			if err := writeAll(out, buf[:n]); err != nil {
+				return err
+			}
+			copied += int64(n)
+		}
+		return system.ErrTooLarge
+	})
+}
+
+// Readahead implements [system.Files].
+func (Files) Readahead(path string, fully bool) error {
+	fd, err := openNow(path, unix.O_RDONLY)
+	if err != nil {
+		return err
+	}
+	defer closeFD(fd)
+	if err := unix.Fadvise(fd, 0, 0, unix.FADV_WILLNEED); err != nil || !fully {
+		return err
+	}
+	for buf := make([]byte, 32<<10); ; {
+		if n, err := read(fd, buf); n <= 0 {
+			return err
+		}
+	}
+}
+
+func info(st *unix.Stat_t) system.FileInfo {
+	return system.FileInfo{ID: system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size}
+}
+
+func stat(path string, flags int) (system.FileInfo, error) {
+	var st unix.Stat_t
+	err := retry(func() error { return unix.Fstatat(unix.AT_FDCWD, path, &st, flags) })
+	return info(&st), err
+}
+
+// Stat implements [system.Files].
+func (Files) Stat(path string) (system.FileInfo, error) { return stat(path, 0) }
+
+// Lstat implements [system.Files].
+func (Files) Lstat(path string) (system.FileInfo, error) { return stat(path, unix.AT_SYMLINK_NOFOLLOW) }
+
+// ReadDir implements [system.Files].
+func (Files) ReadDir(path string) ([]system.DirEntry, error) {
+	found, err := os.ReadDir(path)
+	entries := make([]system.DirEntry, len(found))
+	for i, e := range found {
+		entries[i] = system.DirEntry{Name: e.Name(), Type: system.TypeOf(e.Type())}
+	}
+	return entries, bare(err)
+}
+
+// Readlink implements [system.Files].
+func (Files) Readlink(path string) (string, error) {
+	target, err := os.Readlink(path)
+	return target, bare(err)
+}
+
+func bare(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	return err
+}
+
+// Mkdir implements [system.Files].
+func (Files) Mkdir(path string, mode uint32) error {
+	return retry(func() error { return unix.Mkdir(path, mode) })
+}
+
+// Mknod implements [system.Files].
+func (Files) Mknod(path string, mode, major, minor uint32) error {
+	return unix.Mknod(path, mode, int(unix.Mkdev(major, minor)))
+}
+
+// Symlink implements [system.Files].
+func (Files) Symlink(target, path string) error { return unix.Symlink(target, path) }
+
+// Chmod implements [system.Files]. Linux's chmod follows links, so the file is
+// pinned by a descriptor first and changed through that.
+func (Files) Chmod(path string, mode uint32) error {
+	fd, err := open(path, unix.O_PATH|unix.O_NOFOLLOW, 0)
+	if err != nil {
+		return err
+	}
+	defer closeFD(fd)
+	var st unix.Stat_t
+	if err := unix.Fstat(fd, &st); err != nil {
+		return err
+	}
+	if info(&st).Is(system.TypeSymlink) {
+		return unix.ELOOP
+	}
+	err = unix.Chmod("/proc/self/fd/"+strconv.Itoa(fd), mode)
+	if errors.Is(err, unix.ENOENT) { // there is no /proc
+		return unix.Chmod(path, mode)
+	}
+	return err
+}
+
+// Chown implements [system.Files].
+func (Files) Chown(path string, uid, gid uint32) error {
+	return unix.Lchown(path, int(int32(uid)), int(int32(gid)))
+}
+
+// Rename implements [system.Files].
+func (Files) Rename(from, to string) error { return unix.Rename(from, to) }
+
+// Remove implements [system.Files].
+func (Files) Remove(path string) error { return unix.Unlink(path) }
+
+// Rmdir implements [system.Files].
+func (Files) Rmdir(path string) error { return unix.Rmdir(path) }

@@ -1,0 +1,234 @@
+package linux
+
+import (
+	"os"
+	"os/signal"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	// Each call that is stuck aside pins a thread, and the Go runtime dies at
+	// ten thousand. Past these bounds, calls wait their turn or fail.
+	maxAside   = 64
+	maxStalled = 16
+	// How long Briefly may hold the loop up.
+	briefLimit = 2 * time.Second
+)
+
+// poller is one epoll set, which Go's own poller watches in turn. The loop thus
+// sleeps as a goroutine and not in a system call, so that on a board with one
+// core, work run aside starts at once and on the same thread.
+type poller struct {
+	epoll   int
+	file    *os.File
+	raw     syscall.RawConn
+	events  [64]unix.EpollEvent
+	pending int
+	poll    func(uintptr) bool
+	until   time.Time
+
+	watches []watch // by descriptor
+	serial  int32
+
+	signals  chan os.Signal
+	onSignal func(system.Signal)
+
+	slots   chan struct{}
+	stalled atomic.Int32
+
+	bell   int // an eventfd that other goroutines ring
+	mu     sync.Mutex
+	posted []func()
+}
+
+type watch struct {
+	ready  func()
+	serial int32 // tells this watch from an earlier one of the same number
+}
+
+func newPoller() (*poller, error) {
+	p := &poller{signals: make(chan os.Signal, 128), slots: make(chan struct{}, maxAside)}
+	// Catching every signal keeps the runtime from dying of any, and lets exec
+	// reset those that were ignored when init was started.
+	signal.Notify(p.signals)
+
+	var err error
+	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return nil, err
+	}
+	if err = unix.SetNonblock(p.epoll, true); err != nil {
+		return nil, err
+	}
+	p.file = os.NewFile(uintptr(p.epoll), "epoll")
+	if p.raw, err = p.file.SyscallConn(); err != nil {
+		return nil, err
+	}
+	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+		return nil, err
+	}
+	p.poll = func(uintptr) bool {
+		n, _ := unix.EpollWait(p.epoll, p.events[:], 0) // cannot sleep, so is never interrupted
+		p.pending = max(n, 0)
+		return n > 0
+	}
+	return p, unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.bell, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(p.bell)})
+}
+
+func (p *poller) wait(until time.Time, dispatch func(func())) {
+	p.pending = 0
+	if !until.IsZero() && time.Until(until) <= 0 {
+		if len(p.slots) > 0 {
+			runtime.Gosched()
+		}
+		p.poll(0)
+	} else {
+		if !until.Equal(p.until) {
+			p.until = until
+			_ = p.file.SetReadDeadline(until) // fails only on a closed file
+		}
+		_ = p.raw.Read(p.poll) // the one error is that the time is up
+	}
+	rung := false
+	for _, e := range p.events[:p.pending] {
+		if int(e.Fd) == p.bell {
+			rung = true
+		} else if w := p.watches[e.Fd]; w.ready != nil && w.serial == e.Pad {
+			dispatch(w.ready)
+		}
+	}
+	// Signals come last: what a child wrote is read before its death is seen.
+	if rung {
+		var count [8]byte
+		_, _ = unix.Read(p.bell, count[:])
+		p.mu.Lock()
+		posted := p.posted
+		p.posted = nil
+		p.mu.Unlock()
+		for _, f := range posted {
+			dispatch(f)
+		}
+	}
+}
+
+// post hands f to the loop from any goroutine.
+func (p *poller) post(f func()) {
+	p.mu.Lock()
+	p.posted = append(p.posted, f)
+	first := len(p.posted) == 1
+	p.mu.Unlock()
+	if first {
+		one := [8]byte{1}
+		_, _ = unix.Write(p.bell, one[:]) // the counter cannot overflow
+	}
+}
+
+// Watch implements [system.Descriptors].
+func (p *poller) Watch(fd system.FD, interest system.Interest, ready func()) error {
+	if grow := int(fd) + 1 - len(p.watches); grow > 0 {
+		p.watches = append(p.watches, make([]watch, grow)...)
+	}
+	op := unix.EPOLL_CTL_ADD
+	if p.watches[fd].ready != nil {
+		op = unix.EPOLL_CTL_MOD
+	}
+	p.serial++
+	e := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd), Pad: p.serial}
+	if interest == system.Writable {
+		e.Events = unix.EPOLLOUT
+	}
+	if err := unix.EpollCtl(p.epoll, op, int(fd), &e); err != nil {
+		return err
+	}
+	p.watches[fd] = watch{ready, p.serial}
+	return nil
+}
+
+// Unwatch implements [system.Descriptors].
+func (p *poller) Unwatch(fd system.FD) {
+	if int(fd) < len(p.watches) && p.watches[fd].ready != nil {
+		p.watches[fd] = watch{}
+		_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, int(fd), nil) // it is in the set
+	}
+}
+
+// Close implements [system.Descriptors].
+func (p *poller) Close(fd system.FD) {
+	if fd != system.NoFD {
+		// A child that has not reached exec holds a copy, which would keep the
+		// descriptor in the set.
+		p.Unwatch(fd)
+		closeFD(int(fd))
+	}
+}
+
+// Aside implements [system.Scheduler].
+func (p *poller) Aside(work, done func()) {
+	run := func() {
+		work()
+		<-p.slots
+		p.post(done)
+	}
+	select {
+	case p.slots <- struct{}{}:
+		go run()
+	default:
+		go func() {
+			p.slots <- struct{}{}
+			run()
+		}()
+	}
+}
+
+// Briefly implements [system.Scheduler].
+func (p *poller) Briefly(work func()) error {
+	if p.stalled.Load() >= maxStalled {
+		return system.ErrStalled
+	}
+	p.stalled.Add(1)
+	done := make(chan any, 1)
+	go func() {
+		defer func() {
+			p.stalled.Add(-1)
+			done <- recover()
+		}()
+		work()
+	}()
+	limit := time.NewTimer(briefLimit)
+	defer limit.Stop()
+	select {
+	case fault := <-done:
+		if fault != nil {
+			panic(fault) // on the loop, which recovers
+		}
+		return nil
+	case <-limit.C:
+		return system.ErrStalled
+	}
+}
+
+// OnSignal implements [system.Scheduler].
+func (p *poller) OnSignal(handle func(system.Signal)) {
+	p.onSignal = handle
+	go func() {
+		// Each signal waits for the loop at most once, however many arrive.
+		var waiting [65]atomic.Bool
+		for received := range p.signals {
+			sig, _ := received.(syscall.Signal)
+			// SIGURG is the runtime's own, for preemption.
+			if sig != unix.SIGURG && int(sig) < len(waiting) && !waiting[sig].Swap(true) {
+				p.post(func() {
+					waiting[sig].Store(false)
+					p.onSignal(system.Signal(sig))
+				})
+			}
+		}
+	}()
+}

@@ -1,0 +1,194 @@
+package linux
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/launch"
+)
+
+// pending is a child that has not reached its program yet.
+type pending struct {
+	child    *launch.Child
+	launched func(error)
+	refused  error // why init killed it first
+}
+
+// Spawn implements [system.Processes].
+func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
+	if s.null == 0 {
+		var err error
+		if s.null, err = open("/dev/null", unix.O_RDWR, 0); err != nil {
+			s.null = 0
+			if !system.Missing(err) {
+				return 0, err
+			}
+		}
+	}
+	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container})
+	if err != nil {
+		return 0, err
+	}
+	pid, l := child.PID, &pending{child: child, launched: launched}
+	s.launches[pid] = l
+	if err := s.Watch(system.FD(child.Status), system.Readable, func() { s.settle(pid) }); err != nil {
+		l.refused = err
+		_ = unix.Kill(pid, unix.SIGKILL) // Reap settles it
+	}
+	if len(p.Writes) == 0 {
+		child.Release()
+	} else {
+		s.writeThenRelease(l, p.Writes)
+	}
+	if p.Pause {
+		s.post(func() { l.report(nil) })
+	}
+	return pid, nil
+}
+
+func (s *System) writeThenRelease(l *pending, writes []system.PIDWrite) {
+	var err error
+	pid := l.child.PID
+	s.Aside(func() {
+		for _, w := range writes {
+			w = w.For(pid)
+			if err = s.WriteFile(w.Path, []byte(w.Text)); err != nil {
+				err = fmt.Errorf("cannot write %s: %w", w.Path, err)
+				return
+			}
+		}
+	}, func() {
+		if s.launches[pid] != l {
+			return
+		}
+		if l.refused = err; err != nil {
+			_ = unix.Kill(pid, unix.SIGKILL) // it is ours, and not reaped
+		} else {
+			l.child.Release()
+		}
+	})
+}
+
+func (l *pending) report(err error) {
+	if launched := l.launched; launched != nil {
+		l.launched = nil
+		launched(err)
+	}
+}
+
+// settle reports on a child that has run its program or died.
+func (s *System) settle(pid int) {
+	l := s.launches[pid]
+	if l == nil {
+		return
+	}
+	delete(s.launches, pid)
+	s.Unwatch(system.FD(l.child.Status))
+	err := l.child.Finish()
+	if l.refused != nil {
+		err = l.refused
+	}
+	l.report(err)
+}
+
+// Reap implements [system.Processes]. It is the process's only wait.
+func (s *System) Reap() (system.Exit, error) {
+	var status unix.WaitStatus
+	pid, err := unix.Wait4(-1, &status, unix.WNOHANG|unix.WALL, nil)
+	if err != nil {
+		return system.Exit{}, err
+	}
+	if pid == 0 {
+		return system.Exit{}, unix.EAGAIN
+	}
+	if !status.Exited() && !status.Signaled() {
+		// A child asked to be traced by init, and stopped. Let it go.
+		_ = unix.PtraceDetach(pid)
+		return s.Reap()
+	}
+	s.settle(pid)
+	if status.Signaled() {
+		return system.Exit{PID: pid, Signal: system.Signal(status.Signal())}, nil
+	}
+	return system.Exit{PID: pid, Code: status.ExitStatus()}, nil
+}
+
+// Kill implements [system.Processes].
+func (*System) Kill(pid int, sig system.Signal) error {
+	if pid <= 1 {
+		return unix.EINVAL
+	}
+	return unix.Kill(pid, unix.Signal(sig))
+}
+
+// KillGroup implements [system.Processes].
+func (*System) KillGroup(pgid int, sig system.Signal) error {
+	if pgid <= 1 {
+		return unix.EINVAL
+	}
+	return unix.Kill(-pgid, unix.Signal(sig))
+}
+
+// KillAll implements [system.Processes].
+func (*System) KillAll(sig system.Signal) error {
+	if os.Getpid() != 1 {
+		return ErrNotInit
+	}
+	return unix.Kill(-1, unix.Signal(sig))
+}
+
+// Lineage implements [system.Processes].
+func (s *System) Lineage(pid int) (parent, group int, err error) {
+	if pid <= 0 {
+		return 0, 0, unix.EINVAL
+	}
+	if group, err = unix.Getpgid(pid); err != nil {
+		return 0, 0, err
+	}
+	// After the name, which may hold anything, come the state and the parent.
+	stat := system.ReadText(s, "/proc/"+strconv.Itoa(pid)+"/stat")
+	if fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(fields) > 1 {
+		parent, _ = strconv.Atoi(fields[1])
+	}
+	return parent, group, nil
+}
+
+// Stash implements [system.Processes].
+func (*System) Stash(data []byte) (system.FD, error) {
+	fd, err := unix.MemfdCreate("moonrise", unix.MFD_CLOEXEC)
+	if errors.Is(err, unix.ENOSYS) {
+		fd, err = open("/dev", unix.O_RDWR|unix.O_TMPFILE, 0o600)
+	}
+	if err != nil {
+		return system.NoFD, err
+	}
+	if err = writeAll(fd, data); err == nil {
+		_, err = unix.Seek(fd, 0, unix.SEEK_SET)
+	}
+	if err != nil {
+		closeFD(fd)
+	}
+	return descriptor(fd, err)
+}
+
+// Exec implements [system.Processes].
+func (s *System) Exec(path string, argv []string, keep []system.FD) error {
+	if len(s.launches) > 0 {
+		return errors.New("a child is still being launched")
+	}
+	inherit := func(flags int) {
+		for _, fd := range keep {
+			_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFD, flags) // they are open
+		}
+	}
+	inherit(0)
+	defer inherit(unix.FD_CLOEXEC)
+	return syscall.Exec(path, argv, os.Environ())
+}

@@ -1,0 +1,91 @@
+package linux
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// System implements [system.System] with system calls.
+type System struct {
+	*poller
+	Files
+	container bool
+
+	started time.Time     // on Go's monotonic clock, which needs no system call
+	uptime  time.Duration // on the kernel's, at that moment
+
+	launches map[int]*pending
+	null     int // /dev/null, opened on first use
+
+	// Commands that run aside change these.
+	mu     sync.Mutex
+	limits []system.Limit
+}
+
+var _ system.System = (*System)(nil)
+
+// ErrNotInit is the refusal to act as init in any other process.
+var ErrNotInit = errors.New("this process is not PID 1")
+
+// New takes charge of the process's signals and children.
+func New() (*System, error) {
+	if os.Getpid() != 1 {
+		return nil, ErrNotInit
+	}
+	p, err := newPoller()
+	if err != nil {
+		return nil, fmt.Errorf("cannot make the event loop: %w", err)
+	}
+	s := &System{poller: p, started: time.Now(), launches: map[int]*pending{}}
+	var ts unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // cannot fail for this clock
+	s.uptime = time.Duration(ts.Nano())
+	// Only the machine's own init may do this, which makes it the one test that
+	// needs no /proc. From here on ctrl-alt-del arrives as SIGINT.
+	s.container = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF) != nil
+	unix.Umask(0)
+	s.raiseFileLimit()
+	return s, nil
+}
+
+// Now implements [system.Scheduler].
+func (s *System) Now() time.Duration { return s.uptime + time.Since(s.started) }
+
+// WallClock implements [system.Scheduler].
+func (*System) WallClock() time.Time { return time.Now() }
+
+// Wait implements [system.Scheduler].
+func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
+	var until time.Time
+	if deadline != system.Forever {
+		until = s.started.Add(deadline - s.uptime)
+	}
+	s.wait(until, dispatch)
+}
+
+// retry repeats a call that a signal interrupted, as slow filesystems allow.
+func retry(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
+
+func open(path string, flags int, mode uint32) (fd int, err error) {
+	err = retry(func() error {
+		fd, err = unix.Open(path, flags|unix.O_CLOEXEC|unix.O_NOCTTY, mode)
+		return err
+	})
+	return fd, err
+}
+
+// closeFD is for descriptors whose close cannot lose data.
+func closeFD(fd int) { _ = unix.Close(fd) }

@@ -1,0 +1,163 @@
+package system
+
+import (
+	"strconv"
+	"strings"
+)
+
+// Processes starts, signals and reaps children.
+type Processes interface {
+	// Spawn starts a child and returns without waiting for it. Later, and
+	// before Reap reports the child, launched says that the program is
+	// running, or which setting could not be made, in which case the program
+	// never ran.
+	Spawn(p *Process, launched func(error)) (pid int, err error)
+	// Reap collects one ended child, orphans included. With none it returns
+	// EAGAIN, or ECHILD if there are no children at all.
+	Reap() (Exit, error)
+	// Kill signals one process, KillGroup a process group. Signal 0 tests
+	// whether it exists.
+	Kill(pid int, sig Signal) error
+	KillGroup(pgid int, sig Signal) error
+	// KillAll signals every process but init.
+	KillAll(sig Signal) error
+	// Lineage returns the parent and the process group of a process.
+	Lineage(pid int) (parent, group int, err error)
+
+	// Stash puts data where a child or the next binary can read it.
+	Stash(data []byte) (FD, error)
+	// Exec replaces init's program, and returns only if it cannot.
+	Exec(path string, argv []string, keep []FD) error
+}
+
+// Process describes a child. Every setting holds before the program's first
+// instruction. The child starts with umask 077, default signal handling, and
+// no descriptors but those named here.
+type Process struct {
+	// Name is the service's name, or "" for a command that init waits for.
+	Name string
+	Argv []string
+	Env  []string
+	// PIDEnv names variables whose value is to be the child's own pid.
+	PIDEnv []string
+
+	// Files become descriptors 0, 1, 2 and so on. An empty entry is /dev/null
+	// among the first three, and closed after them.
+	Files []File
+	// Terminal, if set, replaces the first three Files and becomes the
+	// controlling terminal of a new session. Otherwise the child leads a
+	// process group.
+	Terminal string
+
+	UID, GID uint32
+	Groups   []uint32
+	// Capabilities, if set, are all that the child has or can regain.
+	Capabilities *uint64
+	Label        string // SELinux context
+
+	Limits     []Limit
+	Priority   *int
+	IOPriority *IOPriority
+	OOMScore   *int
+
+	NewPID, NewMount bool
+	NetNamespace     string // path of a namespace to enter
+	Cgroup           string // directory of a cgroup v2 group to join
+	// OwnMemory is for a child that the kernel may kill for want of memory
+	// before it has run its program.
+	OwnMemory bool
+	// Writes are made once the pid is known.
+	Writes []PIDWrite
+	// Pause stops the child just before its program, for a debugger.
+	Pause bool
+
+	// Script tells the simulation how the program behaves.
+	Script Behaviour
+}
+
+// Console is the Terminal that stands for init's own console.
+const Console = "/dev/console"
+
+// File is a descriptor for a child: one of init's, or a path that the child
+// opens itself, so that an open which blocks costs init nothing.
+type File struct {
+	FD          FD
+	Path        string
+	Read, Write bool
+}
+
+// PIDWrite is text to write to a file, with <pid> in either standing for the
+// child's pid.
+type PIDWrite struct{ Path, Text string }
+
+// For returns the write as it is for one child.
+func (w PIDWrite) For(pid int) PIDWrite {
+	n := strconv.Itoa(pid)
+	return PIDWrite{strings.ReplaceAll(w.Path, "<pid>", n), strings.ReplaceAll(w.Text, "<pid>", n)}
+}
+
+// Behaviour is what a well-behaved program does, by its declaration.
+type Behaviour struct {
+	// Exits is set for a program that does its job and exits.
+	Exits bool
+	// Ready, if set, signals readiness as the program would.
+	Ready func()
+	// Heartbeat is set for a program that proves its life through NOTIFY_SOCKET.
+	Heartbeat func()
+}
+
+// Limit is a resource limit.
+type Limit struct {
+	Resource   int
+	Soft, Hard uint64
+}
+
+// Unlimited is the absence of a limit.
+const Unlimited = ^uint64(0)
+
+// IOPriority is an I/O scheduling class (1 real time, 2 best effort, 3 idle)
+// and a level within it.
+type IOPriority struct{ Class, Level int }
+
+// Exit is how a child ended.
+type Exit struct {
+	PID    int
+	Code   int
+	Signal Signal // 0 unless a signal ended it
+}
+
+// OK reports whether the child exited with status 0.
+func (e Exit) OK() bool { return e.Code == 0 && e.Signal == 0 }
+
+func (e Exit) String() string {
+	if e.Signal != 0 {
+		return "was killed by " + e.Signal.String()
+	}
+	return "exited with status " + strconv.Itoa(e.Code)
+}
+
+// Signal is Linux's number for a signal.
+type Signal int
+
+// The signals that the engine sends or acts on.
+const (
+	SIGHUP  Signal = 1
+	SIGINT  Signal = 2
+	SIGABRT Signal = 6
+	SIGKILL Signal = 9
+	SIGUSR1 Signal = 10
+	SIGUSR2 Signal = 12
+	SIGTERM Signal = 15
+	SIGCHLD Signal = 17
+	SIGCONT Signal = 18
+	SIGPWR  Signal = 30
+)
+
+func (s Signal) String() string {
+	names := strings.Fields("HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM STKFLT " +
+		"CHLD CONT STOP TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS")
+	if s < 1 || int(s) > len(names) {
+		return "signal " + strconv.Itoa(int(s))
+	}
+	return "SIG" + names[s-1]
+}
