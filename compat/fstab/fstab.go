@@ -1,2 +1,179 @@
-// Package fstab reads filesystem tables: Android's, and the ordinary /etc/fstab.
+// Package fstab reads filesystem tables: Android's, of every era, and the
+// ordinary /etc/fstab. Each line shows by its fifth field which kind it is.
 package fstab
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/internal/findings"
+	"github.com/moonrise-init/moonrise/compat/internal/words"
+	"github.com/moonrise-init/moonrise/compat/source"
+)
+
+// Entry is one line. Neighbours with the same Target are alternatives.
+type Entry struct {
+	Pos source.Pos
+	// Source is a path, a tag such as UUID=…, or whatever the filesystem takes.
+	Source, Target, Type string
+	// MountFlags and Data are the last two arguments of mount(2).
+	MountFlags uintptr
+	Data       string
+
+	Flags Flags
+	// Protections must each be provided, or the mount must fail.
+	Protections []Protection
+	// Other holds the options that are meant for neither the kernel nor a field
+	// here, such as reservedsize=128M, loop or x-systemd.automount.
+	Other []Option
+
+	// Length is the size to format; if negative, the room to leave at the end.
+	Length int64
+	// SwapPriority is -1 unless swapprio= or pri= gives one.
+	SwapPriority int
+	// A zram device has ZramBytes, or ZramPercent of the memory.
+	ZramBytes   int64
+	ZramPercent int
+	ZramStreams int
+}
+
+// Option is a word, with the text after its "=".
+type Option struct{ Name, Value string }
+
+// Parse returns the lines of a table in order. One that cannot be read is
+// reported and left out.
+func Parse(file string, data []byte) ([]Entry, []source.Diagnostic) {
+	text, found := findings.Decode(file, data)
+	crlf := bytes.Contains(data, []byte("\r\n"))
+	var entries []Entry
+	for number, line := range findings.Lines(text) {
+		fields := findings.Fields(line)
+		for _, r := range strings.Join(fields, " ") {
+			if message := words.Typographic(string(r), true); message != "" {
+				found.Warningf(number, `%q is a typographic quote or dash; use " or -`, r)
+				break
+			}
+		}
+		android := len(fields) > 4 && strings.Trim(fields[4], "0123456789") != ""
+		if android && crlf {
+			crlf = false
+			found.Differs(number, "the file has CRLF line ends, so Android's init would miss the last flag of each line; save it with LF")
+		}
+		r := lineReader{Entry: Entry{Pos: found.Pos(number), SwapPriority: -1}, found: found, android: android}
+		if r.read(fields); !r.failed {
+			entries = append(entries, r.Entry)
+		}
+	}
+	return entries, found.Sorted()
+}
+
+type lineReader struct {
+	Entry
+	found   *findings.List
+	android bool
+	failed  bool
+}
+
+func (r *lineReader) errorf(format string, args ...any) {
+	r.failed = true
+	r.found.Errorf(r.Pos.Line, format, args...)
+}
+
+func (r *lineReader) read(fields []string) {
+	if len(fields) < 3 {
+		r.errorf("cannot read the line: write a device, a mount point, a type, mount options and flags")
+		return
+	}
+	for i := 3; i < len(fields)-1; i++ {
+		if strings.HasSuffix(fields[i], ",") && (len(fields) > 5 && r.android) || strings.HasPrefix(fields[i+1], ",") {
+			r.errorf("cannot read the line: a blank stands beside a comma after %.80q; remove it", fields[i])
+			return
+		}
+	}
+	r.Source, r.Target, r.Type = fields[0], fields[1], fields[2]
+	if !r.android {
+		r.Source, r.Target = unquoteTag(unescape(r.Source)), unescape(r.Target)
+	}
+	// "none", "swap" and "auto" stand in for the mount point of what has none.
+	if !strings.HasPrefix(r.Target, "/") && r.Type != "swap" && r.Target != "auto" && r.Target != "none" {
+		r.errorf(`cannot use %.80q as a mount point: it does not start with "/"`, r.Target)
+		return
+	}
+	if len(fields) > 3 {
+		r.readMountOptions(fields[3])
+	}
+	if r.android {
+		for _, o := range splitOptions(fields[4]) {
+			r.readFlag(o)
+		}
+		r.rejectExtra(fields[5:])
+	} else if len(fields) > 5 {
+		pass, err := strconv.ParseUint(fields[5], 10, 31)
+		if err != nil {
+			r.errorf("cannot use %.80q as the sixth field: write 0, or 1 or 2 to have the filesystem checked", fields[5])
+		} else if pass > 0 {
+			r.Flags |= Check
+		}
+		r.rejectExtra(fields[6:])
+	}
+}
+
+// rejectExtra lets surplus fields pass, as Android and mount(8) do, unless that
+// would lose a protection.
+func (r *lineReader) rejectExtra(extra []string) {
+	if len(extra) == 0 {
+		return
+	}
+	if slices.ContainsFunc(splitOptions(strings.Join(extra, ",")), func(o string) bool { return protectionKind(optionName(o)) != 0 }) {
+		r.errorf("cannot read the line: a flag for verification or encryption stands after the last field; join the flags with commas")
+		return
+	}
+	r.found.Warningf(r.Pos.Line, "%.80q stands after the last field and is ignored; join flags with commas", extra[0])
+}
+
+// splitOptions splits at commas outside quotes: an SELinux context may hold some.
+func splitOptions(list string) (options []string) {
+	quoted := false
+	start := 0
+	for i := range len(list) + 1 {
+		if i == len(list) || list[i] == ',' && !quoted {
+			if i > start {
+				options = append(options, list[start:i])
+			}
+			start = i + 1
+		} else if list[i] == '"' {
+			quoted = !quoted
+		}
+	}
+	return options
+}
+
+func optionName(option string) string {
+	name, _, _ := strings.Cut(option, "=")
+	return name
+}
+
+// unescape reads the \040 with which an ordinary table writes a space.
+func unescape(field string) string {
+	var out []byte
+	for i := 0; i < len(field); i++ {
+		c := field[i]
+		if c == '\\' && i+4 <= len(field) {
+			if n, err := strconv.ParseUint(field[i+1:i+4], 8, 8); err == nil && n != 0 {
+				c, i = byte(n), i+3
+			}
+		}
+		out = append(out, c)
+	}
+	return string(out)
+}
+
+// unquoteTag turns UUID="x", as blkid prints it, into UUID=x.
+func unquoteTag(device string) string {
+	if tag, value, _ := strings.Cut(device, "="); len(value) >= 2 && (value[0] == '"' || value[0] == '\'') && value[len(value)-1] == value[0] {
+		return tag + "=" + value[1:len(value)-1]
+	}
+	return device
+}

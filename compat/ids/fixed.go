@@ -6,7 +6,7 @@ type fixedID struct {
 }
 
 // fixed holds the ids that Android gives to both a user and a group, up to
-// Android 15. net_bt_stack left in 8.0; nfc has the number it has had since 4.0.
+// Android 15. net_bt_stack left in 8.0; nfc has the number it has had since 4.1.
 var fixed = []fixedID{
 	{"root", 0}, {"daemon", 1}, {"bin", 2}, {"sys", 3},
 	{"system", 1000}, {"radio", 1001}, {"bluetooth", 1002}, {"graphics", 1003},

@@ -119,7 +119,7 @@ func fixedByName(name string) (uint32, bool) {
 }
 
 // oemID takes the wide range that devices from before Android 10 may use.
-// Android 7.0 counted from 5000, and its small numbers mean nothing else.
+// Android 7 counted from 5000, and its small numbers mean nothing else.
 func oemID(text string) (uint32, bool) {
 	switch n, ok := number(text, 10, 9996); {
 	case ok && n < 1000:

@@ -91,3 +91,12 @@ func Lines(text string) iter.Seq2[int, string] {
 		}
 	}
 }
+
+// Fields splits a line at blanks, up to a word that starts with "#".
+func Fields(line string) []string {
+	fields := strings.Fields(line)
+	if i := slices.IndexFunc(fields, func(f string) bool { return f[0] == '#' }); i >= 0 {
+		return fields[:i]
+	}
+	return fields
+}
