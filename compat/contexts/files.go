@@ -27,7 +27,10 @@ type FileRule struct {
 	fixed int // length of Pattern before its first special character
 }
 
-const compiledMagic = "\x8a\xff\x7c\xf9"
+const (
+	compiledMagic = "\x8a\xff\x7c\xf9" // of file_contexts.bin
+	maxCompiled   = 16 << 20
+)
 
 // ParseFiles reads the text form of file_contexts.
 func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
@@ -36,6 +39,7 @@ func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
 	}
 	text, found := findings.Decode(file, data)
 	var rules Files
+	size := 0
 	for number, line := range findings.Lines(text) {
 		fields := findings.Fields(line)
 		if len(fields) < 2 || len(fields) > 3 {
@@ -59,6 +63,10 @@ func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
 		if rule.regex, err = regex.Compile(rule.Pattern); err != nil {
 			found.Errorf(number, "cannot use the pattern %.80q: %v", rule.Pattern, err)
 			continue
+		}
+		if size += rule.regex.Size(); size > maxCompiled {
+			found.Errorf(number, "cannot use this rule or those after it: the patterns take more than the limit of 16 MiB")
+			break
 		}
 		rules = append(rules, rule)
 	}

@@ -103,10 +103,6 @@ func (r *lineReader) readValue(name, value string) {
 
 // readMountOptions reads the fourth field.
 func (r *lineReader) readMountOptions(list string) {
-	if strings.Count(list, `"`)%2 != 0 {
-		r.errorf(`cannot read the mount options: they have an unclosed quote; add the closing "`)
-		return
-	}
 	var data []string
 	for _, option := range splitOptions(list) {
 		name, value, _ := strings.Cut(option, "=")

@@ -92,6 +92,10 @@ func (r *lineReader) read(fields []string) {
 			return
 		}
 	}
+	if slices.ContainsFunc(fields[3:], func(list string) bool { return strings.Count(list, `"`)%2 != 0 }) {
+		r.errorf(`cannot read the line: its options have an unclosed quote; add the closing "`)
+		return
+	}
 	r.Source, r.Target, r.Type = fields[0], fields[1], fields[2]
 	if !r.android {
 		r.Source, r.Target = unquoteTag(unescape(r.Source)), unescape(r.Target)

@@ -43,7 +43,7 @@ func protectionKind(name string) ProtectionKind {
 }
 
 // isProtectionOption is stricter, since among mount options inlinecrypt and
-// its like are the kernel's. It refuses what it does not know.
+// its like are the kernel's. The kernel refuses what it does not know.
 func isProtectionOption(name string) bool {
 	return slices.Contains(protectionFlags, name) || name == "encryption" || strings.HasPrefix(name, "verity.")
 }

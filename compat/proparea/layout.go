@@ -28,7 +28,7 @@ import (
 const (
 	// Path is the file that holds the area.
 	Path = "/dev/__properties__"
-	// Size is the size of a new area. It holds more than 30,000 properties with
+	// Size is the size of a new area. It holds about 29,000 properties with
 	// names of 60 bytes, and a page costs memory only once it is used.
 	Size = 8 << 20
 )

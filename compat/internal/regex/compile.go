@@ -61,16 +61,28 @@ func (c *compiler) alternatives(depth int) ([]instruction, error) {
 	if depth > maxDepth {
 		return nil, errors.New("its groups are nested too deeply")
 	}
-	program, err := c.sequence(depth)
-	for err == nil && c.take("|") {
-		var other []instruction
-		other, err = c.sequence(depth)
-		program = slices.Concat(jump(opFork, len(program)+2), program, jump(opJump, len(other)+1), other)
-		if len(program) > maxProgram {
+	var program []instruction
+	var exits []int
+	for {
+		branch, err := c.sequence(depth)
+		if err != nil {
+			return nil, err
+		}
+		if len(program)+len(branch) > maxProgram {
 			return nil, errTooLarge
 		}
+		if !c.take("|") {
+			program = append(program, branch...)
+			break
+		}
+		program = append(append(program, jump(opFork, len(branch)+2)...), branch...)
+		exits = append(exits, len(program))
+		program = append(program, instruction{op: opJump})
 	}
-	return program, err
+	for _, pc := range exits {
+		program[pc].arg = int16(len(program) - pc)
+	}
+	return program, nil
 }
 
 func (c *compiler) sequence(depth int) (program []instruction, err error) {

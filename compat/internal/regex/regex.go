@@ -37,6 +37,10 @@ type Regex struct {
 	sets    []byteSet
 }
 
+// Size returns about how many bytes the expression takes. Counted repeats can
+// make that far more than its text.
+func (re *Regex) Size() int { return len(re.prefix) + 4*len(re.program) + 32*len(re.sets) }
+
 // Match reports whether the expression matches all of text.
 func (re *Regex) Match(text string) bool {
 	if !strings.HasPrefix(text, re.prefix) {

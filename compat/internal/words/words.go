@@ -181,13 +181,20 @@ func (s *Scanner) scanQuote() bool {
 		return false
 	}
 	inside := rest[:end]
-	if strings.Contains(inside, "\non ") || strings.Contains(inside, "\nservice ") {
-		s.hint(`the quoted text runs on over what looks like a section; if the quote is unclosed, add the closing "`, false)
+	if strings.Contains(inside, "\n") && looksUnclosed(inside, rest[end+1:]) {
+		s.hint(`the quote looks unclosed: it runs on to a later line, and takes in the lines between; if that is not meant, add the closing "`, false)
 	}
 	s.word = append(s.word, inside...)
 	s.at += end + 2
 	s.number += strings.Count(inside, "\n")
 	return true
+}
+
+// looksUnclosed spots two lost quotes that pair up with each other: the text
+// between them holds a section header, or the second stands where one would open.
+func looksUnclosed(inside, after string) bool {
+	opens := strings.IndexByte(" \t=", inside[len(inside)-1]) >= 0 && after != "" && after[0] > ' '
+	return opens || strings.Contains(inside, "\non ") || strings.Contains(inside, "\nservice ")
 }
 
 func (s *Scanner) scanEscape(wordStart bool) {

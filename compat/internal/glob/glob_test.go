@@ -1,0 +1,39 @@
+package glob
+
+import (
+	"math/rand/v2"
+	"path"
+	"strings"
+	"testing"
+)
+
+func TestAgreesWithPathMatch(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	join := func(from ...string) (text string) {
+		for range random.IntN(6) {
+			text += from[random.IntN(len(from))]
+		}
+		return text
+	}
+	for range 50000 {
+		pattern, text := join("a", "b", "/", "*", "*", "?", "[a-b]", `\*`), join("a", "b", "/", "*")
+		if want, _ := path.Match(pattern, text); Match(pattern, text, true) != want {
+			t.Fatalf("%q on %q is not %v", pattern, text, want)
+		}
+	}
+}
+
+func TestBeyondPathMatch(t *testing.T) {
+	for _, tc := range []struct {
+		pattern, text  string
+		pathname, want bool
+	}{
+		{"a*c", "a/b/c", false, true}, {"a?c", "a/c", false, true}, {"a[!x]c", "a/c", true, false},
+		{"[!a]", "b", true, true}, {"[^a]", "a", true, false}, {"[]a-]", "]", true, true}, {"[]a-]", "-", true, true},
+		{"a[b", "a[b", true, true}, {strings.Repeat("*a", 50) + "b", strings.Repeat("a", 500), false, false},
+	} {
+		if Match(tc.pattern, tc.text, tc.pathname) != tc.want {
+			t.Errorf("wrong: %+v", tc)
+		}
+	}
+}
