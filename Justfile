@@ -20,7 +20,7 @@ test *flags:
 
 # Run the same tests under the race detector
 test-race *flags:
-    go test -race ./... {{ flags }}
+    GORACE=atexit_sleep_ms=0 go test -race ./... {{ flags }}
 
 # Run the tests that boot a real kernel in QEMU
 test-vm *flags: vm-fetch

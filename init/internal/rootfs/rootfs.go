@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"strings"
 )
 
@@ -44,8 +45,9 @@ func Symlink(name, target string) Entry {
 
 // List returns the entries under root by name, each folder before its
 // contents. Symbolic links are not followed. Sockets are left out, because
-// one means nothing without the process behind it.
-func List(root fs.FS) ([]Entry, error) {
+// one means nothing without the process behind it, and so are the contents of
+// the folders named in skip.
+func List(root fs.FS, skip ...string) ([]Entry, error) {
 	var entries []Entry
 	err := fs.WalkDir(root, ".", func(name string, d fs.DirEntry, err error) error {
 		if err != nil || name == "." || d.Type()&fs.ModeSocket != 0 {
@@ -67,6 +69,9 @@ func List(root fs.FS) ([]Entry, error) {
 			e.Target, err = fs.ReadLink(root, name)
 		}
 		entries = append(entries, e)
+		if d.IsDir() && slices.Contains(skip, name) {
+			return fs.SkipDir
+		}
 		return err
 	})
 	if err != nil {

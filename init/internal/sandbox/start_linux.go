@@ -17,8 +17,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/moonrise-init/moonrise/init/internal/rootfs"
 )
 
 // ErrUnavailable is wrapped by Start's error where the host allows no sandbox at all.
@@ -113,25 +111,6 @@ func Start(opts Options) (*Box, error) {
 	return box, nil
 }
 
-// checkRoot leaves in opts.Files the files to boot, wherever they come from.
-func checkRoot(opts *Options) error {
-	if opts.Root == "" {
-		if opts.Files == nil {
-			return errors.New("cannot start the sandbox: there is no root to boot")
-		}
-		return nil
-	}
-	dir, err := os.OpenFile(opts.Root, os.O_RDONLY|unix.O_DIRECTORY, 0)
-	if errors.Is(err, unix.ENOTDIR) {
-		return fmt.Errorf("cannot boot %s: it is not a folder; name the folder that holds init.rc or init.lua", opts.Root)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot boot %s: %w", opts.Root, errors.Unwrap(err))
-	}
-	opts.Files = os.DirFS(opts.Root)
-	return dir.Close()
-}
-
 // spawn starts the set-up stage, and reaps it in the background.
 func (b *Box) spawn(program string, files []*os.File) error {
 	attr := &syscall.SysProcAttr{
@@ -204,18 +183,7 @@ func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
 		}
 		return source{bind, err == nil}
 	}
-	// An overlay can change only files whose owners exist in the sandbox. Any
-	// other root is copied.
-	var st unix.Stat_t
-	if opts.Root != "" && unix.Stat(opts.Root, &st) == nil {
-		root := source{Bind: Bind{Host: opts.Root}}
-		if b.id.shifted && max(st.Uid, st.Gid) < uint32(b.id.uids[0].count) {
-			root = shift(root.Bind)
-		}
-		if root.Passed || int(st.Uid) == b.id.uids[0].host && int(st.Gid) == b.id.gids[0].host {
-			p.Root = &root
-		}
-	}
+	p.Root = b.id.overlaySource(opts.Root, shift)
 	for _, bind := range opts.Binds {
 		s := source{Bind: bind}
 		if b.id.shifted {
@@ -303,17 +271,4 @@ func (b *Box) serve(stage link, archive *os.File, files fs.FS, streams *streams)
 			return err
 		}
 	}
-}
-
-func (b *Box) copyRoot(archive *os.File, files fs.FS) error {
-	entries, err := rootfs.List(files)
-	if err != nil {
-		return err
-	}
-	for i, e := range entries {
-		if !b.id.shifted || max(e.UID, e.GID) >= uint32(b.id.uids[0].count) {
-			entries[i].UID, entries[i].GID = 0, 0
-		}
-	}
-	return rootfs.Write(archive, entries)
 }

@@ -20,7 +20,7 @@ func newCgroup(t testing.TB) string {
 	if parent == "" {
 		testrig.Skip(t, "cgroup v2 is not mounted")
 	}
-	dir, err := os.MkdirTemp(parent, "moonrise-test-")
+	dir, err := os.MkdirTemp(parent, "moonrise-test-") //nolint:usetesting // a cgroup, not a temporary folder
 	if err != nil {
 		testrig.Skip(t, "cannot make a cgroup: %v", err)
 	}
