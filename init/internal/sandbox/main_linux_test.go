@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/moonrise-init/moonrise/init/internal/testrig"
@@ -20,6 +22,8 @@ func TestMain(m *testing.M) {
 	switch {
 	case os.Args[0] == "init" && os.Getpid() == 1:
 		actAsInit(os.Args[2:])
+	case os.Args[0] == initPath && os.Getpid() == 1:
+		reexecFromAnotherThread(os.Args[1:])
 	case os.Args[0] == "run":
 		code, err := Run(Options{Root: os.Args[1], Argv: os.Args[2:], Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr})
 		if err != nil {
@@ -37,6 +41,15 @@ func actAsInit(words []string) {
 		return
 	}
 	fmt.Println(os.Args, os.Getpid(), os.Getuid(), os.Environ())
+}
+
+func reexecFromAnotherThread(argv []string) {
+	runtime.LockOSThread()
+	if syscall.Gettid() == 1 {
+		go reexecFromAnotherThread(argv)
+		select {}
+	}
+	panic(syscall.Exec(argv[0], argv, os.Environ()))
 }
 
 // boot runs a sandbox to its end and returns its output.

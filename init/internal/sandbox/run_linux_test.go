@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -70,6 +71,17 @@ func TestALaterSignalKills(t *testing.T) {
 
 func TestDiesWithItsParent(t *testing.T) {
 	cmd, log := runCommand(t, "echo ready; exec sleep 1000")
+	killAndWatch(t, cmd, log)
+}
+
+func TestEndsWithItsParentAfterAReexec(t *testing.T) {
+	cmd, log := runCommand(t, "trap exit TERM; echo ready; sleep 100 & wait")
+	cmd.Args = slices.Insert(cmd.Args, 2, initPath)
+	killAndWatch(t, cmd, log)
+}
+
+func killAndWatch(t *testing.T, cmd *exec.Cmd, log *testrig.Log) {
+	t.Helper()
 	must(t, cmd.Start())
 	log.Wait("ready")
 	state := func(pid string) (state string, parent int) {

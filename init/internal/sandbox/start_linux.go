@@ -130,11 +130,14 @@ func (b *Box) spawn(program string, files []*os.File) error {
 		defer runtime.UnlockOSThread()
 		var err error
 		b.process, err = os.StartProcess(program, []string{stageName}, &os.ProcAttr{Files: files, Env: []string{}, Sys: attr})
-		started <- err
-		if err == nil {
-			b.code = exitCode(b.process.Wait())
-			close(b.exited)
+		if started <- err; err != nil {
+			return
 		}
+		if line, err := newLifeline(b.Pid()); err == nil { // the death signal covers all else
+			defer line.close()
+		}
+		b.code = exitCode(b.process.Wait())
+		close(b.exited)
 	}()
 	err := <-started
 	var errno syscall.Errno

@@ -49,6 +49,7 @@ type Config struct {
 
 	Agent   bool // start the service rig-agent, which Run, Sh, Start and WaitProp need
 	Reboots bool // boot again after a reset, where QEMU would otherwise exit
+	Panics  bool // a kernel panic is expected, and resets the machine
 	Verbose bool // leave out "quiet", so that the console shows all of the kernel's log
 
 	StandIn   string // a shell script to be PID 1 instead, after mounts, Load and Agent
@@ -60,8 +61,6 @@ type Config struct {
 type Machine struct {
 	// Console is the output of the serial console.
 	Console *testrig.Log
-	// PanicExpected keeps a kernel panic from failing the test.
-	PanicExpected bool
 
 	t        testing.TB
 	process  *os.Process
@@ -104,13 +103,16 @@ func Boot(t testing.TB, c Config) *Machine {
 	}
 	t.Cleanup(func() {
 		m.Kill()
-		if !m.PanicExpected && strings.Contains(m.Console.String(), "Kernel panic") {
+		if !c.Panics && strings.Contains(m.Console.String(), "Kernel panic") {
 			t.Error("the kernel panicked")
 		}
 		if t.Failed() {
 			t.Logf("the console:\n%s", m.Console.Tail())
 		}
 	})
+	if !c.Panics {
+		go m.stopOnPanic()
+	}
 	m.QMP("qmp_capabilities", "")
 	m.QMP("cont", "")
 	return m
@@ -146,6 +148,19 @@ func (m *Machine) start(cmd *exec.Cmd) error {
 		}
 	}()
 	return <-started
+}
+
+// stopOnPanic makes every wait fail at once, even on a machine that would boot again.
+func (m *Machine) stopOnPanic() {
+	for panicked := false; !panicked; {
+		panicked = strings.Contains(m.Console.String(), "Kernel panic")
+		select {
+		case <-m.exited:
+			return
+		case <-time.After(500 * time.Millisecond): // also time for the trace to print
+		}
+	}
+	m.Kill()
 }
 
 // Send types text on the serial console.

@@ -54,8 +54,7 @@ func TestRig(t *testing.T) {
 }
 
 func TestArm64AndAPanic(t *testing.T) {
-	m := Boot(t, Config{Arch: "arm64", Agent: true, StandIn: "/probe wait-file /tmp/exit"})
-	m.PanicExpected = true
+	m := Boot(t, Config{Arch: "arm64", Agent: true, Panics: true, StandIn: "/probe wait-file /tmp/exit"})
 	if got := m.Sh("uname -m"); got != "aarch64" {
 		t.Errorf("the machine is %q", got)
 	}
