@@ -27,7 +27,7 @@ type Func struct {
 	record *record
 
 	once bool          // a task or one-shot timer: dropped after its call
-	debt time.Duration // a task starts with what its parent had used, so that a chain of tasks cannot run for ever
+	debt time.Duration // a task's task starts with what its parent had used, so that a chain of them ends
 }
 
 // record is a function's history with the budgets.
@@ -108,7 +108,8 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 		if fn == lua.LNil {
 			t.Abort(ErrCancelled)
 		}
-		t.Spend(f.debt)
+		c.run.Inherit(f.debt)
+		t.Spend(0)
 		t.Push(fn)
 		for _, arg := range args {
 			push(t, arg)
@@ -181,6 +182,7 @@ func (c *call) judge(err error) error {
 	rec.clean = 0
 	if rec.overruns++; rec.off() {
 		failure.Message += fmt.Sprintf("; the function at %s is now switched off", c.fn.pos)
+		c.fn.root.Release() // and with it whatever only this function had hoarded
 		if r := c.unit.runtime; !slices.Contains(r.off, c.fn.pos) {
 			r.off = append(r.off, c.fn.pos)
 		}

@@ -1,11 +1,208 @@
 package luart
 
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	lua "github.com/yuin/gopher-lua"
+	"github.com/yuin/gopher-lua/ast"
+
+	"github.com/moonrise-init/moonrise/luart/internal/compile"
+	"github.com/moonrise-init/moonrise/luart/internal/spell"
+	"github.com/moonrise-init/moonrise/luart/internal/vm"
+)
+
 // Finding is a mistake that Check found.
 type Finding struct {
 	Pos     Pos
 	Message string
-	Certain bool
+	Certain bool // the line fails whenever it runs
 }
 
-// Check finds mistakes in handlers that never ran.
-func (r *Runtime) Check(s *Script) []Finding { return nil }
+// Check finds what would fail in handlers that never ran: undefined globals and library functions, commands with the
+// wrong number of arguments, and unknown service options. It runs none of the script. Call it once all scripts have
+// loaded, so that their builtins are known.
+func (r *Runtime) Check(s *Script) []Finding {
+	k := &checker{unit: s.unit, written: map[string]bool{}, tested: map[string]bool{}}
+	c := &call{unit: s.unit, run: r.machine.NewRun(nil)}
+	err := c.protect(Pos{s.File, 1}, func(t *vm.Thread) { t.MustLoad(s.File, s.unit.source, k) })
+	var failure *Error
+	if errors.As(err, &failure) {
+		return []Finding{{Pos: failure.Pos, Message: "cannot check the script: " + failure.Message}}
+	}
+	return k.conclude()
+}
+
+// checker is a compile.Watcher. It gathers suspicions, which the rest of the script may yet clear.
+type checker struct {
+	unit       *unit
+	suspicions []suspicion
+	written    map[string]bool // globals, and "global.field"
+	tested     map[string]bool
+	// dynamic is set if the script may make globals in ways that its text does not show.
+	dynamic bool
+}
+
+type suspicion struct {
+	Finding
+	about []string // it stands only if the script assigns none of these
+	name  *ast.IdentExpr
+}
+
+func (k *checker) value(name string) lua.LValue { return k.unit.realm.Globals().RawGetString(name) }
+
+func (k *checker) suspect(line int, message string, about ...string) {
+	k.suspicions = append(k.suspicions, suspicion{Finding: Finding{Pos{k.unit.file, line}, message, true}, about: about})
+}
+
+func (k *checker) Write(name *ast.IdentExpr) { k.written[name.Value] = true }
+
+func (k *checker) Store(target *ast.AttrGetExpr) {
+	if owner, ok := target.Object.(*ast.IdentExpr); ok {
+		if field, ok := target.Key.(*ast.StringExpr); ok {
+			k.written[owner.Value+"."+field.Value] = true
+		}
+	}
+}
+
+func (k *checker) Read(name *ast.IdentExpr, tested bool) {
+	k.tested[name.Value] = k.tested[name.Value] || tested
+	switch name.Value {
+	case "_G", "setfenv", "getfenv", "load", "loadstring":
+		k.dynamic = true
+	}
+	if !vm.IsNil(k.value(name.Value)) {
+		return
+	}
+	message := fmt.Sprintf("undefined global %q", name.Value)
+	switch name.Value {
+	case "io", "debug", "dofile", "loadfile", "module":
+		message += "; scripts reach the machine only through commands, run, fs and require"
+	default:
+		message += spell.Hint(name.Value, vm.FieldNames(k.unit.realm.Globals()))
+	}
+	k.suspect(name.Line(), message, name.Value)
+	last := &k.suspicions[len(k.suspicions)-1]
+	last.Certain, last.name = false, name
+}
+
+func (k *checker) Use(name *ast.IdentExpr, by ast.Expr) {
+	if n := len(k.suspicions); n > 0 && k.suspicions[n-1].name == name {
+		k.suspicions[n-1].Certain = true
+	}
+	call, ok := by.(*ast.FuncCallExpr)
+	if !ok || call.Func == nil {
+		return
+	}
+	commands := k.unit.runtime.cfg.Commands
+	if i := slices.IndexFunc(commands, func(c Keyword) bool { return c.Name == name.Value }); i >= 0 {
+		k.command(commands[i], call)
+	} else if arity, ok := functionArity(name.Value); ok {
+		k.arity(arity, call)
+	}
+	if name.Value == "service" && len(call.Args) == 2 {
+		k.options(call.Args[1])
+	}
+}
+
+// functionArity describes those of Moonrise's own functions that fail on too few arguments.
+func functionArity(name string) (Keyword, bool) {
+	switch name {
+	case "sleep", "task", "run", "status", "import", "getprop", "service":
+		return Keyword{Name: name, Min: 1, Max: -1}, true
+	case "on", "builtin", "after", "every":
+		return Keyword{Name: name, Min: 2, Max: -1}, true
+	}
+	return Keyword{}, false
+}
+
+func (k *checker) arity(keyword Keyword, call *ast.FuncCallExpr) {
+	n := len(call.Args)
+	if n > 0 && compile.IsMultiple(call.Args[n-1]) {
+		n = max(n-1, keyword.Min) // it may give any number of values
+	}
+	if problem := keyword.arityProblem(n, "argument"); problem != "" {
+		k.suspect(call.Line(), problem, keyword.Name)
+	}
+}
+
+func (k *checker) command(keyword Keyword, call *ast.FuncCallExpr) {
+	k.arity(keyword, call)
+	for i, arg := range call.Args {
+		var got lua.LValueType
+		switch arg.(type) {
+		case *ast.NilExpr:
+			got = lua.LTNil
+		case *ast.TrueExpr, *ast.FalseExpr:
+			got = lua.LTBool
+		case *ast.TableExpr:
+			got = lua.LTTable
+		case *ast.FunctionExpr:
+			got = lua.LTFunction
+		default:
+			continue
+		}
+		k.suspect(arg.Line(), fmt.Sprintf("bad argument #%d to '%s' (string or number expected, got %s)", i+1, keyword.Name, got), keyword.Name)
+	}
+}
+
+func (k *checker) Call(call *ast.FuncCallExpr, isGlobal func(ast.Expr) bool) {
+	switch callee := call.Func.(type) {
+	case *ast.FuncCallExpr: // service "name" {...}
+		if name, ok := callee.Func.(*ast.IdentExpr); ok && name.Value == "service" && isGlobal(name) && len(call.Args) == 1 {
+			k.options(call.Args[0])
+		}
+	case *ast.AttrGetExpr:
+		if field, ok := callee.Key.(*ast.StringExpr); ok && isGlobal(callee.Object) {
+			k.libraryFunction(callee.Object.(*ast.IdentExpr).Value, field)
+		}
+	}
+}
+
+func (k *checker) libraryFunction(owner string, field *ast.StringExpr) {
+	table, ok := k.value(owner).(*lua.LTable)
+	if !ok || !k.unit.runtime.provides(owner) || !vm.IsNil(table.Metatable) || !vm.IsNil(table.RawGetString(field.Value)) {
+		return
+	}
+	name := owner + "." + field.Value
+	hint := spell.Hint(field.Value, vm.FieldNames(table))
+	if name == "os.execute" {
+		hint = "; use exec or run"
+	}
+	k.suspect(field.Line(), fmt.Sprintf("undefined function %.80q%s", name, hint), owner, name)
+}
+
+func (k *checker) options(argument ast.Expr) {
+	table, ok := argument.(*ast.TableExpr)
+	if !ok {
+		return
+	}
+	for _, field := range table.Fields {
+		if name, ok := field.Key.(*ast.StringExpr); ok && name.Value != "command" {
+			if _, err := k.unit.runtime.option(name.Value); err != nil {
+				k.suspect(name.Line(), err.Error(), "service")
+			}
+		}
+	}
+}
+
+func (k *checker) conclude() []Finding {
+	dynamic, written := k.dynamic || !vm.IsNil(k.unit.realm.Globals().Metatable), sortedKeys(k.written)
+	written = written[:min(len(written), 1000)]
+	var findings []Finding
+	for _, s := range k.suspicions {
+		if slices.ContainsFunc(s.about, func(name string) bool { return k.written[name] }) {
+			continue
+		}
+		if s.name != nil && !strings.Contains(s.Message, ";") {
+			s.Message += spell.Hint(s.name.Value, written)
+		}
+		s.Certain = s.Certain && !dynamic && !k.tested[s.about[0]]
+		findings = append(findings, s.Finding)
+	}
+	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
+	return slices.Compact(findings)
+}

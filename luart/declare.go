@@ -11,9 +11,9 @@ import (
 
 const (
 	maxNameBytes = 4096
-	// declarationBytes is a generous guess at what the engine keeps for one declaration or option line. It counts
+	// declarationBytes is about what the engine keeps for one declaration or option line. It counts
 	// against the memory budget, so that declarations cannot be hoarded where the budget does not look.
-	declarationBytes = 1024
+	declarationBytes = 256
 )
 
 // topLevel returns the script being loaded, and refuses a declaration from a handler.
@@ -61,7 +61,7 @@ func declareBuiltin(t *vm.Thread) int {
 	if strings.ContainsAny(name, " \t\r\n\"") {
 		t.Errorf("cannot define builtin %q: its name must be one word", name)
 	}
-	if r.provides(name) || name == "_G" {
+	if r.provides(name) || name == "_G" || name == "package" {
 		t.Errorf("cannot define builtin %q: Moonrise has a command or function of that name", name)
 	}
 	t.Step(len(r.builtins) + len(script.Decls))

@@ -28,6 +28,7 @@ type world struct {
 	live     int
 	yields   int
 	onYield  func()
+	onLog    func()
 	logs     []string
 	commands []string
 	failures []error
@@ -48,7 +49,6 @@ func newWorld(t testing.TB, cfg luart.Config) *world {
 		{Name: "health", Min: 1, Max: -1, Func: true},
 	}
 	w.runtime = luart.New(w, cfg)
-	t.Cleanup(w.runtime.Close)
 	return w
 }
 
@@ -123,9 +123,14 @@ func (w *world) Status(name string) (*luart.Table, bool) {
 	return &luart.Table{Fields: map[string]luart.Value{"state": luart.String("running"), "pid": luart.Number(7)}}, name == "web"
 }
 
-func (w *world) Log(_ luart.Level, _ luart.Pos, message string) { w.logs = append(w.logs, message) }
-func (w *world) Now() time.Time                                 { return time.Unix(1_700_000_000, 0).UTC().Add(w.now) }
-func (w *world) Uptime() time.Duration                          { return w.now }
+func (w *world) Log(_ luart.Level, _ luart.Pos, message string) {
+	if w.logs = append(w.logs, message); w.onLog != nil {
+		w.onLog()
+	}
+}
+
+func (w *world) Now() time.Time        { return time.Unix(1_700_000_000, 0).UTC().Add(w.now) }
+func (w *world) Uptime() time.Duration { return w.now }
 
 func (w *world) Module(_ luart.Thread, name string) (file, source string, err error) {
 	data, err := w.files.ReadFile("lib/" + name + ".lua")

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 
 	lua "github.com/yuin/gopher-lua"
 
@@ -65,11 +66,10 @@ func fsRead(t *vm.Thread) int {
 	if limit < 1 {
 		t.ArgError(2, "the count must be at least 1")
 	}
-	release := t.Pin(limit)
+	limit = min(limit, int(min(current(t).unit.runtime.cfg.MemoryBudget, math.MaxInt32-1))+1) // more could never be held
 	data, err := ask(t, func(h Host, thread Thread, path string) ([]byte, error) {
 		return h.ReadFile(thread, path, limit)
 	}, path)
-	release()
 	if err != nil {
 		return failed(t, err)
 	}
@@ -127,7 +127,7 @@ func require(t *vm.Thread) int {
 	c.requiring[name] = true
 	defer delete(c.requiring, name)
 
-	t.Push(t.MustLoad(file, source))
+	t.Push(t.MustLoad(file, source, nil))
 	t.Push(t.Arg(1))
 	t.Call(1, 1)
 	module := t.Pop()

@@ -21,15 +21,16 @@ func runProgram(t *vm.Thread) int {
 	if err != nil {
 		t.ArgError(1, err.Error())
 	}
-	// The engine holds the input and the outputs meanwhile.
-	release := t.Pin(len(spec.Stdin) + 2*spec.MaxOutput)
+	// The engine holds both outputs meanwhile.
+	held := 2 * spec.MaxOutput
+	t.Hold(held)
 	var result RunResult
 	pos := here(t)
 	err = outside(t, func() (err error) {
 		result, err = c.thread.Run(pos, spec)
 		return err
 	})
-	release()
+	t.Release(held)
 	if err != nil {
 		t.Spend(failureCost)
 		return failed(t, err)
@@ -92,7 +93,7 @@ func (s *RunSpec) set(t *vm.Thread, name string, value lua.LValue) (err error) {
 			err = errors.New("seconds expected")
 		}
 	case "max_output":
-		if s.MaxOutput = int(n); !isNumber || !(n >= 1 && n <= 1<<29) {
+		if s.MaxOutput = int(n); !isNumber || !(n >= 1 && n <= 1<<28) {
 			err = errors.New("a number of bytes expected")
 		}
 	default:

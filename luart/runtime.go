@@ -12,6 +12,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/moonrise-init/moonrise/luart/internal/json"
 	"github.com/moonrise-init/moonrise/luart/internal/stdlib"
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
@@ -91,7 +92,7 @@ func (r *Runtime) Load(file, source string) (*Script, error) {
 		for _, b := range r.builtins {
 			u.addBuiltin(t, b.Name)
 		}
-		t.Push(t.MustLoad(file, source))
+		t.Push(t.MustLoad(file, source, nil))
 		t.Call(0, 0)
 	})
 	if err == nil {
@@ -139,6 +140,7 @@ func (r *Runtime) modules() []vm.Module {
 			vm.Export("read", fsRead), vm.Export("exists", fsExists),
 			vm.Export("list", fsNames(Host.List)), vm.Export("glob", fsNames(Host.Glob)),
 		}},
+		json.Module(),
 		{Entries: extra},
 	}
 }

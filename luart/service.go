@@ -12,6 +12,9 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
+// serviceBytes is about what the engine keeps for a service, beside its words.
+const serviceBytes = 1024
+
 // declareService is both service "name" {...} and service("name", {...}).
 func declareService(t *vm.Thread) int {
 	s := &Service{Pos: here(t), Name: checkName(t, "name")}
@@ -69,7 +72,7 @@ func defineService(t *vm.Thread, s *Service, table *lua.LTable) int {
 // retainService counts what the engine will hold for a service against the memory budget.
 func (u *unit) retainService(t *vm.Thread, b *serviceBuilder) {
 	b.t = nil
-	t.Retain(b.bytes + declarationBytes)
+	t.Retain(b.bytes + serviceBytes)
 	for slot, fn := range b.funcs {
 		*slot = *u.newFunc(t, fn)
 	}
@@ -78,7 +81,7 @@ func (u *unit) retainService(t *vm.Thread, b *serviceBuilder) {
 // forgetService undoes retainService for a service that the engine refused or replaced. A port that is plugged in a
 // million times must not use the budget up.
 func (u *unit) forgetService(b *serviceBuilder) {
-	u.realm.Forget(b.bytes + declarationBytes)
+	u.realm.Forget(b.bytes + serviceBytes)
 	for f := range b.funcs {
 		f.root.Release()
 	}
@@ -149,24 +152,30 @@ func (b *serviceBuilder) command(value lua.LValue) error {
 }
 
 func (b *serviceBuilder) count(line words) error {
-	if b.bytes += line.bytes + len(line.list)*valueOverhead + declarationBytes/8; b.bytes > maxLineBytes {
+	if b.bytes += line.bytes + len(line.list)*valueOverhead + declarationBytes/2; b.bytes > maxLineBytes {
 		return fmt.Errorf("its options hold over %d MiB", maxLineBytes>>20)
 	}
 	b.t.Step(len(line.list))
 	return nil
 }
 
-func (b *serviceBuilder) option(pos Pos, name string, value lua.LValue) error {
-	options := b.unit.runtime.cfg.Options
-	i := slices.IndexFunc(options, func(k Keyword) bool { return k.Name == name })
-	if i < 0 {
-		names := []string{"command"}
-		for _, k := range options {
-			names = append(names, k.Name)
-		}
-		return fmt.Errorf("unknown option %.64q%s", name, spell.Hint(name, names))
+func (r *Runtime) option(name string) (Keyword, error) {
+	options := r.cfg.Options
+	if i := slices.IndexFunc(options, func(k Keyword) bool { return k.Name == name }); i >= 0 {
+		return options[i], nil
 	}
-	k := options[i]
+	names := []string{"command"}
+	for _, k := range options {
+		names = append(names, k.Name)
+	}
+	return Keyword{}, fmt.Errorf("unknown option %.64q%s", name, spell.Hint(name, names))
+}
+
+func (b *serviceBuilder) option(pos Pos, name string, value lua.LValue) error {
+	k, err := b.unit.runtime.option(name)
+	if err != nil {
+		return err
+	}
 	table, ok := value.(*lua.LTable)
 	if !ok {
 		return b.single(pos, k, value)

@@ -72,7 +72,7 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 	if !fn.IsG {
 		f.record = c.unit.recordOf(t, fn.Proto)
 	}
-	if delay < shortestWait {
+	if delay < shortestWait && c.fn.once {
 		f.debt = c.run.Used()
 	}
 	var cancel func()
@@ -106,7 +106,7 @@ func (u *unit) recordOf(t *vm.Thread, proto *lua.FunctionProto) *record {
 	if u.spawned == nil {
 		u.spawned = map[Pos]*record{}
 	}
-	t.Retain(declarationBytes / 4)
+	t.Retain(declarationBytes)
 	rec := &record{}
 	u.spawned[pos] = rec
 	return rec

@@ -19,9 +19,11 @@ func Format(n float64) string {
 	return strconv.FormatFloat(n, 'g', 14, 64)
 }
 
-// Special names an infinity or a NaN. A NaN's sign depends on the processor, so it is left out.
+// Special names an infinity or a NaN.
 func Special(n float64) (string, bool) {
 	switch {
+	case math.IsNaN(n) && math.Signbit(n):
+		return "-nan", true
 	case math.IsNaN(n):
 		return "nan", true
 	case math.IsInf(n, 1):

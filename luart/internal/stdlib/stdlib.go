@@ -1,32 +1,54 @@
-// Package stdlib is Lua's own library, as scripts get it.
+// Package stdlib is Lua 5.1's own library as scripts get it: base, coroutine, math, string, table and the clock
+// functions of os. Nothing in it reaches the machine, and all of it counts its time and memory.
 package stdlib
 
 import (
+	"time"
+
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
-// Modules lists the library.
-func Modules(any) []vm.Module { return nil }
+// Clock is what os.time, os.date and os.clock read.
+type Clock interface {
+	Now() time.Time
+	Uptime() time.Duration
+}
 
-// Open fills a script's globals, and returns its table of loaded modules.
+// Modules lists the library.
+func Modules(clock Clock) []vm.Module {
+	return []vm.Module{baseModule(), coroutineModule(), mathModule(), osModule(clock), stringModule(), tableModule()}
+}
+
+// Open gives the thread's realm its own tables of the modules, and returns package.loaded.
 func Open(t *vm.Thread, modules []vm.Module) *lua.LTable {
-	for _, open := range []lua.LGFunction{lua.OpenBase, lua.OpenString, lua.OpenTable, lua.OpenMath, lua.OpenCoroutine} {
-		open(t.L)
+	globals := t.Realm().Globals()
+	loaded := t.PushTable()
+	t.Keep(loaded)
+	install := func(name string, table *lua.LTable) {
+		t.Set(globals, lua.LString(name), table)
+		t.Set(loaded, lua.LString(name), table)
 	}
-	for _, name := range []string{"dofile", "loadfile", "module", "_printregs"} {
-		t.L.SetGlobal(name, lua.LNil)
-	}
+	install("_G", globals)
 	for _, m := range modules {
-		table := t.L.G.Global
+		table := globals
 		if m.Name != "" {
-			table = t.PushTable()
-			t.L.SetGlobal(m.Name, table)
+			table = t.NewTable(0, len(m.Entries))
+			install(m.Name, table)
 		}
 		for _, e := range m.Entries {
 			t.Set(table, e.Key, e.Value)
 		}
 	}
-	return t.PushTable()
+	pkg := t.NewTable(0, 1)
+	install("package", pkg)
+	t.Set(pkg, lua.LString("loaded"), t.Pop())
+	t.Set(t.Metatable(lua.LString("")), lua.LString("__index"), globals.RawGetString("string"))
+	return loaded
 }
+
+// maxResults is how many values unpack and string.byte give, as in Lua 5.1.
+const maxResults = 8000
+
+func returnInt(t *vm.Thread, n int) int { return t.Return(t.Number(float64(n))) }

@@ -1,0 +1,90 @@
+// Package compile turns source into functions for gopher-lua's VM.
+//
+// gopher-lua parses. The code generator is this package's own, because gopher-lua's miscompiles multiple assignment,
+// constant conditions, and/or, break, local functions and long constructors, and takes quadratic time. It marks with
+// bytecode.Prefix each instruction that allocates or converts, for package vm to carry out.
+package compile
+
+import (
+	"fmt"
+
+	lua "github.com/yuin/gopher-lua"
+	"github.com/yuin/gopher-lua/ast"
+)
+
+// Error is a mistake in the source.
+type Error struct {
+	Line    int
+	Message string
+	TooDeep bool // the source is nested beyond a limit
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%d: %s", e.Line, e.Message) }
+
+// Meter bounds a compilation. Its methods may panic to end it.
+type Meter interface {
+	// Step counts work.
+	Step(n int)
+	// Hold counts memory that is in use until the compilation ends.
+	Hold(bytes int)
+}
+
+// Watcher learns how a chunk uses its globals.
+type Watcher interface {
+	// Read reports a global's value being taken, and whether only to see if it is set.
+	Read(name *ast.IdentExpr, tested bool)
+	Write(name *ast.IdentExpr)
+	// Use reports, after the Read of name, the call or index expression that needs it to be set.
+	Use(name *ast.IdentExpr, by ast.Expr)
+	// Call reports every call, with a way to tell the globals in it.
+	Call(call *ast.FuncCallExpr, isGlobal func(ast.Expr) bool)
+	// Store reports every assignment to a table's field.
+	Store(target *ast.AttrGetExpr)
+}
+
+type compiler struct {
+	name    string
+	meter   Meter
+	watcher Watcher
+	depth   int
+}
+
+// Compile compiles a chunk. The watcher may be nil.
+func Compile(name, source string, meter Meter, watcher Watcher) (proto *lua.FunctionProto, problem *Error) {
+	chunk, problem := parseChunk(source, meter)
+	if problem != nil {
+		return nil, problem
+	}
+	c := &compiler{name: name, meter: meter, watcher: watcher}
+	defer func() {
+		switch r := recover().(type) {
+		case nil:
+		case *Error:
+			problem = r
+		default:
+			panic(r)
+		}
+	}()
+	main := &ast.FunctionExpr{ParList: &ast.ParList{HasVargs: true}, Stmts: chunk}
+	return c.function(nil, main, false).proto, nil
+}
+
+func fail(line int, format string, args ...any) {
+	panic(&Error{Line: line, Message: fmt.Sprintf(format, args...)})
+}
+
+// maxDepth bounds the generator's recursion. It is above maxNesting because a+b+c nests without looking it.
+const maxDepth = 1000
+
+func (c *compiler) descend(line int) {
+	c.meter.Step(8)
+	if c.depth++; c.depth > maxDepth {
+		panic(tooDeep(line))
+	}
+}
+
+func (c *compiler) ascend() { c.depth-- }
+
+func tooDeep(line int) *Error {
+	return &Error{Line: line, Message: "chunk has too many syntax levels", TooDeep: true}
+}

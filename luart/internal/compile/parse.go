@@ -1,0 +1,189 @@
+package compile
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/yuin/gopher-lua/ast"
+	"github.com/yuin/gopher-lua/parse"
+)
+
+const (
+	maxNesting = 200 // brackets and blocks, as in Lua 5.1
+	maxName    = 255
+
+	// What the syntax tree and the code take for each token, measured on typical scripts.
+	wordBytes        = 96
+	punctuationBytes = 16
+)
+
+// meteredReader feeds the lexer, which reads a few kilobytes at a time.
+type meteredReader struct {
+	source *strings.Reader
+	meter  Meter
+}
+
+func (r meteredReader) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	r.meter.Step(4 * n)
+	return n, err
+}
+
+func parseChunk(source string, meter Meter) ([]ast.Stmt, *Error) {
+	meter.Hold(2 * len(source))
+	s := screen{meter: meter}
+	if problem := s.scan(source); problem != nil {
+		return nil, problem
+	}
+	chunk, err := parse.Parse(meteredReader{strings.NewReader(source), meter}, "")
+	meter.Hold(0) // Parse swallows panics, the meter's among them
+	var syntax *parse.Error
+	switch {
+	case errors.As(err, &syntax):
+		return nil, s.explain(source, syntax)
+	case err != nil:
+		return nil, &Error{Line: 1, Message: err.Error()}
+	}
+	return chunk, nil
+}
+
+// screen reads the tokens ahead of the parser, which has no limits and says little about a mistake.
+type screen struct {
+	meter Meter
+	open  []opening
+	// pending counts the operators that the parser may have to hold until their right side ends.
+	pending  int
+	previous ast.Token
+
+	unmatched *Error // the first bracket or block that is not closed as it should be
+	lexical   int    // the line on which a token that cannot be read starts
+}
+
+type opening struct {
+	opener, closer string
+	line, pending  int
+}
+
+func (s *screen) scan(source string) *Error {
+	scanner := parse.NewScanner(meteredReader{strings.NewReader(source), s.meter}, "")
+	for lexer := new(parse.Lexer); ; {
+		token, err := scanner.Scan(lexer)
+		if err != nil {
+			s.lexical = token.Pos.Line
+			return nil
+		}
+		if token.Type == parse.EOF {
+			s.close("<eof>", s.previous.Pos.Line)
+			return nil
+		}
+		s.take(token)
+		if len(s.open) > maxNesting || s.pending > maxDepth {
+			return tooDeep(token.Pos.Line)
+		}
+		if token.Type == parse.TIdent && len(token.Str) > maxName {
+			return &Error{Line: token.Pos.Line, Message: fmt.Sprintf("a name is longer than %d characters", maxName)}
+		}
+		s.previous = token
+	}
+}
+
+func (s *screen) take(token ast.Token) {
+	bytes, closer := wordBytes, ""
+	switch token.Type {
+	case '(':
+		bytes, closer = punctuationBytes, ")"
+	case '[':
+		closer = "]"
+	case '{':
+		closer = "}"
+	case parse.TFunction, parse.TDo, parse.TIf:
+		closer = "end"
+	case parse.TRepeat:
+		closer = "until"
+	case ')', ']', '}', parse.TEnd, parse.TUntil:
+		bytes = punctuationBytes
+		s.close(token.Str, token.Pos.Line)
+	case parse.T2Comma, '^', '-', '#', parse.TNot:
+		s.pending++
+	case ',', ';', '=', parse.TThen:
+		bytes, s.pending = punctuationBytes, 0
+		if len(s.open) > 0 {
+			s.pending = s.open[len(s.open)-1].pending
+		}
+	}
+	if closer != "" {
+		s.open = append(s.open, opening{token.Str, closer, token.Pos.Line, s.pending})
+	}
+	s.meter.Hold(bytes)
+}
+
+func (s *screen) close(closer string, line int) {
+	last := opening{closer: "<eof>"}
+	if n := len(s.open); n > 0 {
+		last, s.open = s.open[n-1], s.open[:n-1]
+		s.pending = last.pending
+	}
+	if last.closer == closer || s.unmatched != nil {
+		return
+	}
+	of := ""
+	if last.opener != "" && last.line != line {
+		of = fmt.Sprintf(" (to close '%s' at line %d)", last.opener, last.line)
+	}
+	s.unmatched = &Error{Line: line, Message: fmt.Sprintf("'%s' expected%s near '%s'", last.closer, of, closer)}
+}
+
+// explain rewords the parser's error as Lua 5.1 would, and names the usual causes.
+func (s *screen) explain(source string, e *parse.Error) *Error {
+	line, message := e.Pos.Line, e.Message
+	switch message {
+	case "syntax error", "parse error":
+		if u := s.unmatched; u != nil && (line == parse.EOF || line == u.Line && strings.HasSuffix(u.Message, "'"+e.Token+"'")) {
+			return u
+		}
+		if message = fmt.Sprintf("syntax error near '%.40s'", e.Token); line == parse.EOF {
+			line, message = s.previous.Pos.Line, "syntax error near '<eof>'"
+		}
+	case "unterminated string":
+		line, message = s.lexical, "unfinished string; is its closing quote missing?"
+	case "unterminated multiline string":
+		line, message = s.lexical, "unfinished long string"
+	case "invalid multiline comment":
+		line, message = s.lexical, "unfinished long comment"
+	case "Invalid token", "Invalid '~' token":
+		message = fmt.Sprintf("unexpected symbol near %+q", e.Token)
+	}
+	line = max(line, 1)
+	return &Error{Line: line, Message: message + likelyCause(lineOf(source, line), e.Token)}
+}
+
+func lineOf(source string, n int) string {
+	for text := range strings.Lines(source) {
+		if n--; n == 0 {
+			return strings.TrimSpace(text)
+		}
+	}
+	return ""
+}
+
+func likelyCause(line, token string) string {
+	foreign := token != "" && token[0] >= 0x80
+	switch {
+	case foreign && strings.ContainsAny(line, "“”„‘’«»"):
+		return `; replace the typographic quotes with " or '`
+	case foreign && strings.ContainsAny(line, "–—−"):
+		return "; replace the typographic dash with -"
+	case foreign && strings.Contains(line, "\u00a0"):
+		return "; replace the non-breaking space with a plain one"
+	case token == "!":
+		return `; Lua writes "not" and "~="`
+	case token == "&" || token == "|":
+		return `; Lua writes "and" and "or"`
+	case token == "#" || token == "/":
+		return "; a comment starts with --"
+	case token == "goto":
+		return "; goto is reserved"
+	}
+	return ""
+}

@@ -1,0 +1,253 @@
+package vm
+
+import (
+	"maps"
+	"strings"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/inner"
+)
+
+// sharedString is the length from which it is worth finding out whether a string was counted already.
+const sharedString = 96
+
+// survey is a walk over all that a realm can reach. The Go heap cannot tell what scripts hold, since the engine
+// shares it. On its way the walk cuts the dead references that gopher-lua leaves, which would keep alive what no
+// script can reach and no census counts.
+type survey struct {
+	mark    uint32
+	wipe    bool
+	bytes   int
+	visited int
+
+	tables    []*inner.Table // found, but not yet walked
+	others    []lua.LValue
+	functions map[*lua.LFunction]struct{}
+	upvalues  map[*lua.Upvalue]struct{}
+	protos    map[*lua.FunctionProto]struct{}
+	strings   map[*byte]struct{}
+	weak      []*inner.Table
+}
+
+// survey returns the realm's live bytes, and the steps that it took to count them. With wipe it empties whatever it
+// finds, so that a suspended call keeps nothing alive.
+func (r *Realm) survey(wipe bool) (bytes, steps int) {
+	r.machine.censuses++
+	s := survey{
+		mark: r.machine.censuses, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes,
+		functions: map[*lua.LFunction]struct{}{}, upvalues: map[*lua.Upvalue]struct{}{},
+		protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{},
+	}
+	s.find(r.globals)
+	s.find(r.strings)
+	for root := range r.roots {
+		s.find(root.value)
+	}
+	for t := range r.running {
+		s.find(t.state)
+	}
+	for len(s.tables)+len(s.others) > 0 {
+		if len(s.tables) > 0 {
+			s.table(pop(&s.tables))
+			continue
+		}
+		switch v := pop(&s.others).(type) {
+		case *lua.LFunction:
+			s.function(v)
+		case *lua.LState:
+			s.thread(threadOf(v))
+		}
+	}
+	for _, in := range s.weak {
+		s.sweep(in)
+	}
+	maps.DeleteFunc(r.names, func(v lua.LValue, _ uint32) bool { return s.dead(v) })
+	return s.bytes + len(r.names)*entryBytes, s.visited
+}
+
+func pop[T any](list *[]T) T {
+	last := len(*list) - 1
+	v := (*list)[last]
+	*list = (*list)[:last]
+	return v
+}
+
+// first adds key to a set and reports whether it is new.
+func first[K comparable](set map[K]struct{}, key K) bool {
+	before := len(set)
+	set[key] = struct{}{}
+	return len(set) > before
+}
+
+func (s *survey) find(v lua.LValue) {
+	s.visited++
+	switch v := v.(type) {
+	case lua.LNumber:
+		s.bytes += boxBytes
+	case lua.LString:
+		if s.bytes += boxBytes; len(v) < sharedString || first(s.strings, inner.StringData(string(v))) {
+			s.bytes += (len(v) + 7) &^ 7
+		}
+	case *lua.LTable:
+		if in := inner.TableOf(v); in != nil && in.Mark != s.mark {
+			in.Mark, s.tables = s.mark, append(s.tables, in)
+		}
+	case *lua.LFunction:
+		if !isLibrary(v) && first(s.functions, v) {
+			s.others = append(s.others, v)
+		}
+	case *lua.LState:
+		if t := threadOf(v); t.mark != s.mark {
+			t.mark, s.others = s.mark, append(s.others, v)
+		}
+	}
+}
+
+// isLibrary reports whether fn belongs to no realm.
+func isLibrary(fn *lua.LFunction) bool { return fn.Env == nil }
+
+// dead reports, once the walk is over, whether v is an object that it did not find.
+func (s *survey) dead(v lua.LValue) bool {
+	switch v := v.(type) {
+	case *lua.LTable:
+		return inner.TableOf(v).Mark != s.mark
+	case *lua.LFunction:
+		_, found := s.functions[v]
+		return !found && !isLibrary(v)
+	case *lua.LState:
+		return threadOf(v).mark != s.mark
+	}
+	return false
+}
+
+func mapSize(entries int) int {
+	if entries == 0 {
+		return 0
+	}
+	return mapBytes + max(entries-smallMap, 0)*entryBytes
+}
+
+func weakness(in *inner.Table) (keys, values bool) {
+	meta, ok := in.Metatable.(*lua.LTable)
+	if !ok {
+		return false, false
+	}
+	mode, _ := meta.RawGetString("__mode").(lua.LString)
+	mode = mode[:min(len(mode), 16)]
+	return strings.Contains(string(mode), "k"), strings.Contains(string(mode), "v")
+}
+
+func (s *survey) table(in *inner.Table) {
+	s.bytes += tableBytes + (cap(in.Array)+cap(in.Keys))*slotBytes + mapSize(len(in.Strings)) + mapSize(len(in.Others))
+	s.find(in.Metatable)
+	weakKeys, weakValues := weakness(in)
+	if weakKeys || weakValues {
+		s.weak = append(s.weak, in)
+	}
+	for _, v := range in.Array {
+		s.findUnless(weakValues, v)
+	}
+	for _, key := range in.Keys {
+		s.findUnless(weakKeys, key)
+	}
+	for _, v := range in.Strings {
+		s.findUnless(weakValues, v)
+	}
+	for _, v := range in.Others {
+		s.findUnless(weakValues, v)
+	}
+	if s.wipe {
+		*in = inner.Table{Metatable: lua.LNil, Mark: s.mark}
+	}
+}
+
+func (s *survey) findUnless(weak bool, v lua.LValue) {
+	if !weak || lua.LVCanConvToString(v) {
+		s.find(v)
+	}
+}
+
+// sweep removes from a weak table what nothing else reaches. A loop over the table can go on, because the key that
+// it holds is not dead and so stays listed.
+func (s *survey) sweep(in *inner.Table) {
+	for i, v := range in.Array {
+		if s.dead(v) {
+			in.Array[i] = lua.LNil
+		}
+	}
+	deadKeys := false
+	for _, key := range in.Keys {
+		deadKeys = deadKeys || s.dead(key)
+		if v, _ := lookUp(in, key); s.dead(v) {
+			put(in, key, lua.LNil)
+			in.Removed++
+		}
+	}
+	if s.visited += 4 * len(in.Keys); deadKeys {
+		rebuild(in, func(key, _ lua.LValue) bool { return !s.dead(key) })
+	}
+}
+
+func (s *survey) function(fn *lua.LFunction) {
+	s.visited += 4
+	s.find(fn.Env)
+	if fn.IsG {
+		s.bytes += goClosureBytes
+	} else {
+		s.bytes += closureBytes + 8*len(fn.Upvalues)
+		s.proto(fn.Proto)
+	}
+	for _, u := range fn.Upvalues {
+		if !first(s.upvalues, u) {
+			continue
+		}
+		s.bytes += upvalueBytes
+		in := inner.UpvalueOf(u)
+		if !u.IsClosed() {
+			s.find(in.Stack.Owner())
+			continue
+		}
+		s.find(in.Value)
+		if in.Next, in.Stack = nil, nil; s.wipe {
+			in.Value = lua.LNil
+		}
+	}
+}
+
+func (s *survey) proto(p *lua.FunctionProto) {
+	if !first(s.protos, p) {
+		return
+	}
+	s.bytes += protoSize(p)
+	for _, constant := range p.Constants {
+		s.find(constant)
+	}
+	for _, child := range p.FunctionPrototypes {
+		s.proto(child)
+	}
+}
+
+func protoSize(p *lua.FunctionProto) int {
+	return protoBytes + 12*len(p.Code) + 2*slotBytes*len(p.Constants) + 40*len(p.DbgCalls)
+}
+
+func (s *survey) thread(t *Thread) {
+	stack, frames := t.in.Stack, t.in.Frames()
+	t.counted = t.stackBytes()
+	s.bytes += threadBytes + t.counted + t.pinned + frames.Room()
+	s.find(t.Env())
+	clear(stack.Values[stack.Top:])
+	frames.Cut(frames.Depth())
+	for i, v := range stack.Values[:stack.Top] {
+		if s.find(v); s.wipe {
+			stack.Values[i] = lua.LNil
+		}
+	}
+	for f := t.in.Frame; f != nil; f = f.Parent {
+		s.find(f.Fn)
+	}
+	for u := t.in.Open; u != nil; u = u.Next {
+		s.bytes += upvalueBytes
+	}
+}

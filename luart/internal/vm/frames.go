@@ -1,0 +1,179 @@
+package vm
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/bytecode"
+	"github.com/moonrise-init/moonrise/luart/internal/compile"
+	"github.com/moonrise-init/moonrise/luart/internal/inner"
+)
+
+func lineOf(f *inner.Frame) int { return f.Fn.Proto.DbgSourcePositions[max(f.Pc-1, 0)] }
+
+// level finds the frame at a level of Lua's error and getfenv: 0 is the running function. A level that a tail call
+// replaced exists, but has no frame.
+func (t *Thread) level(n int) (frame *inner.Frame, exists bool) {
+	for f := t.in.Frame; f != nil; f = f.Parent {
+		if n == 0 {
+			return f, true
+		}
+		t.run.fuel--
+		if n -= 1 + f.TailCalls; n < 0 {
+			return nil, true
+		}
+	}
+	return nil, false
+}
+
+// FunctionAt returns the function at a level, which is nil for one that a tail call replaced.
+func (t *Thread) FunctionAt(level int) (fn *lua.LFunction, exists bool) {
+	f, exists := t.level(level)
+	if f == nil {
+		return nil, exists
+	}
+	return f.Fn, true
+}
+
+// Place returns "file:line: " for the function at a level, or nothing if it is not Lua's.
+func (t *Thread) Place(level int) string {
+	if f, _ := t.level(level); f != nil && !f.Fn.IsG {
+		return place(f.Fn.Proto.SourceName, lineOf(f))
+	}
+	return ""
+}
+
+// Where returns the place of the innermost Lua function. The file is empty if there is none.
+func (t *Thread) Where() (file string, line int) {
+	for ; t != nil; t = t.resumer {
+		for f := t.in.Frame; f != nil; f = f.Parent {
+			if !f.Fn.IsG {
+				return f.Fn.Proto.SourceName, lineOf(f)
+			}
+		}
+	}
+	return "", 0
+}
+
+// calledAs returns the name by which a frame's function was called.
+func calledAs(f *inner.Frame) bytecode.Note {
+	caller := f.Parent
+	if caller == nil || caller.Fn.IsG || f.TailCalls > 0 {
+		return bytecode.Note{}
+	}
+	i := currentInstruction(caller)
+	if !calledFromLua(f) && i.Op() != lua.OP_TFORLOOP {
+		return bytecode.Note{}
+	}
+	return bytecode.Describe(caller.Fn.Proto, caller.Pc-1, i.A())
+}
+
+// FieldPlace finds where a field is written in the table constructor that is the running Go function's last argument.
+// The line is 0 if the table came from elsewhere.
+func (t *Thread) FieldPlace(name string) (file string, line int) {
+	f := t.in.Frame
+	if !calledFromLua(f) {
+		return "", 0
+	}
+	p, call := f.Parent.Fn.Proto, currentInstruction(f.Parent)
+	register := call.A() + call.B() - 1
+	for _, packed := range slices.Backward(bytecode.NotesUpTo(p, f.Parent.Pc-2)) {
+		t.run.fuel--
+		note := bytecode.Unpack(packed)
+		if note.Kind == bytecode.Key && note.Register == register && note.Name == name {
+			return p.SourceName, p.DbgSourcePositions[note.Pc]
+		}
+		if note.Register < register && bytecode.Instruction(p.Code[note.Pc]).Op() == lua.OP_CALL {
+			break // an earlier statement
+		}
+	}
+	return "", 0
+}
+
+// A long traceback shows only its two ends.
+const tracebackEnd = 10
+
+func (t *Thread) traceback() string {
+	var frames []*inner.Frame // the first ones, then the latest ones in rotation
+	count := 0
+	for thread := t; thread != nil; thread = thread.resumer {
+		for f := thread.in.Frame; f != nil; f, count = f.Parent, count+1 {
+			if count < 2*tracebackEnd {
+				frames = append(frames, f)
+			} else {
+				frames[tracebackEnd+count%tracebackEnd] = f
+			}
+		}
+	}
+	if count == 0 {
+		return ""
+	}
+	t.run.fuel -= count/4 + 20*len(frames)
+	lines := []string{"stack traceback:"}
+	for i, f := range frames {
+		if count > len(frames) && i >= tracebackEnd {
+			if i == tracebackEnd {
+				lines = append(lines, fmt.Sprintf("... %d more", count-len(frames)))
+			}
+			f = frames[tracebackEnd+(count+i)%tracebackEnd]
+		}
+		lines = append(lines, describeFrame(f))
+		if f.TailCalls > 0 {
+			lines = append(lines, "(tail call): ?")
+		}
+	}
+	return strings.Join(lines, "\n\t")
+}
+
+func describeFrame(f *inner.Frame) string {
+	name := calledAs(f).Name
+	if f.Fn.IsG {
+		if name == "" {
+			return "[builtin]: ?"
+		}
+		return "[builtin]: in function '" + name + "'"
+	}
+	p := f.Fn.Proto
+	switch where := place(p.SourceName, lineOf(f)); {
+	case p.LineDefined == 0:
+		return where + "in main chunk"
+	case name != "":
+		return where + "in function '" + name + "'"
+	default:
+		return fmt.Sprintf("%sin function <%s:%d>", where, p.SourceName, p.LineDefined)
+	}
+}
+
+// Load compiles a chunk that runs with the thread's environment. The watcher may be nil.
+func (t *Thread) Load(name, source string, watcher compile.Watcher) (*lua.LFunction, *compile.Error) {
+	before := t.pinned
+	proto, problem := compile.Compile(name, source, t, watcher)
+	t.pinned = before
+	if problem != nil {
+		return nil, problem
+	}
+	s := survey{protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{}}
+	s.proto(proto)
+	t.realm.longStrings = t.realm.longStrings || len(s.strings) > 0
+	t.Allocate(s.bytes)
+	return &lua.LFunction{Env: t.Env(), Proto: proto}, nil
+}
+
+// MustLoad is Load for a file: it skips a first line that starts with #!, and raises a mistake as an error.
+func (t *Thread) MustLoad(file, source string, watcher compile.Watcher) *lua.LFunction {
+	if strings.HasPrefix(source, "#!") {
+		source = "--" + source[2:]
+	}
+	fn, problem := t.Load(file, source, watcher)
+	switch {
+	case problem == nil:
+	case problem.TooDeep:
+		t.Abort(&Failure{File: file, Line: problem.Line, Message: problem.Message, Traceback: t.traceback(), Overrun: true})
+	default:
+		t.ErrorAt(file, problem.Line, problem.Message)
+	}
+	return fn
+}

@@ -1,0 +1,181 @@
+// Package vm runs Lua on gopher-lua's VM with the results of Lua 5.1, within budgets of time and memory.
+//
+// gopher-lua asks its context for a Done channel before every instruction. A Thread is that context: it counts the
+// step, and carries out the instructions that the compiler prefixed, which are all those that allocate, convert
+// between strings and numbers, or write to a table. Calls, closures, jumps, comparisons and reads of named fields
+// are gopher-lua's. Nothing else may write to a table, and none of gopher-lua's own library is used.
+//
+// Errors are Go panics, caught by Protect and ProtectedCall. A Machine is not safe for parallel use.
+package vm
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/moonrise-init/moonrise/luart/internal/inner"
+)
+
+var (
+	// ErrClosed ends a call in a Realm that was closed.
+	ErrClosed = errors.New("the script was closed")
+	// ErrEvicted ends a call in a Realm whose data was dropped so that others could work.
+	ErrEvicted = errors.New("the script held so much of the memory budget that others could not run, and was unloaded")
+)
+
+// Limits are a Machine's budgets.
+type Limits struct {
+	Run    time.Duration // for one Run between renewals
+	Memory int64         // for all realms together
+	Steps  bool          // time is counted in steps, not by the clock
+}
+
+// Machine is a set of realms that share a memory budget.
+type Machine struct {
+	limits Limits
+	budget int // limits.Memory
+	realms []*Realm
+
+	held      int // the sum of every realm's live and fresh bytes
+	threshold int // a census is due when held passes it
+	censuses  uint32
+
+	template *lua.LState
+	spare    *Thread
+}
+
+// New makes a Machine.
+func New(limits Limits) *Machine {
+	budget := int(min(limits.Memory, math.MaxInt/4))
+	m := &Machine{limits: limits, budget: budget, threshold: budget, template: newState()}
+	m.template.G, m.template.Env = nil, nil
+	// What NewThread copies. A thread starts small and Thread.enter grows it.
+	m.template.Options.RegistrySize = initialStack
+	m.template.Options.RegistryMaxSize = max(budget/slotBytes/2, 1024)
+	return m
+}
+
+func newState() *lua.LState {
+	return lua.NewState(lua.Options{SkipOpenLibs: true, MinimizeStackMemory: true, CallStackSize: 4 * lua.FramesPerSegment, RegistrySize: 128})
+}
+
+// Realm is one script's heap. Realms share no values, so each can be measured and dropped alone.
+type Realm struct {
+	machine *Machine
+	global  *lua.Global
+	globals *lua.LTable
+	strings *lua.LTable // the metatable of strings
+	roots   map[*Root]struct{}
+	running map[*Thread]struct{} // the threads of Protect
+	fate    error
+
+	live     int  // bytes at its last census
+	fresh    int  // bytes allocated since
+	retained int  // bytes held for it outside Lua
+	stale    bool // it has run since its last census
+	blamed   bool // its last census found it over the budget
+	// longStrings is set once it may hold a string whose comparison takes real time.
+	longStrings bool
+
+	lastName uint32
+	names    map[lua.LValue]uint32 // of the functions and coroutines that were shown
+
+	// Random is the state of math.random.
+	Random uint64
+}
+
+// NewRealm makes an empty Realm.
+func (m *Machine) NewRealm() *Realm {
+	r := &Realm{
+		machine: m, globals: inner.NewTable(), strings: inner.NewTable(),
+		roots: map[*Root]struct{}{}, running: map[*Thread]struct{}{},
+	}
+	l := newState()
+	l.SetMetatable(lua.LString(""), r.strings)
+	r.global = l.G
+	r.global.Registry, r.global.Global, r.global.MainThread = nil, nil, m.template
+	m.realms = append(m.realms, r)
+	return r
+}
+
+// Globals is the table of the realm's globals.
+func (r *Realm) Globals() *lua.LTable { return r.globals }
+
+// Close drops the realm's data. A call that is suspended in it ends with ErrClosed when it resumes.
+func (r *Realm) Close() { r.end(ErrClosed) }
+
+func (r *Realm) end(fate error) {
+	if r.fate != nil {
+		return
+	}
+	m := r.machine
+	r.survey(true)
+	for root := range r.roots {
+		root.Release()
+	}
+	m.held -= r.live + r.fresh
+	r.fate, r.names, r.live, r.fresh = fate, nil, 0, 0
+	m.realms = slices.DeleteFunc(m.realms, func(other *Realm) bool { return other == r })
+}
+
+// Root is a value that Go holds between calls.
+type Root struct {
+	realm *Realm
+	value lua.LValue
+}
+
+// Keep makes v count as live until it is released.
+func (t *Thread) Keep(v lua.LValue) *Root {
+	t.Allocate(rootBytes)
+	root := &Root{t.realm, v}
+	t.realm.roots[root] = struct{}{}
+	return root
+}
+
+// Value returns what was kept, or nil once it is released.
+func (r *Root) Value() lua.LValue { return r.value }
+
+// Release lets the value go. It may be called again.
+func (r *Root) Release() {
+	r.value, r.realm.stale = lua.LNil, true
+	delete(r.realm.roots, r)
+}
+
+// Function is a Lua function written in Go. It pushes its results and returns how many there are.
+type Function func(t *Thread) int
+
+// Module is a table of a library or, without a name, a set of globals.
+type Module struct {
+	Name    string
+	Entries []Entry
+}
+
+// Entry is a field of a Module. Its value cannot change, so all realms share it.
+type Entry struct{ Key, Value lua.LValue }
+
+// Name is the entry's key.
+func (e Entry) Name() string { return e.Key.String() }
+
+// Export makes an Entry of a function.
+func Export(name string, fn Function) Entry { return Entry{lua.LString(name), Wrap(fn)} }
+
+// Wrap makes a Lua value of a function that holds no Lua values.
+func Wrap(fn Function) *lua.LFunction {
+	return &lua.LFunction{IsG: true, GFunction: func(l *lua.LState) int { return fn(threadOf(l)) }}
+}
+
+// NewClosure makes a Lua value of a function. It must be told of the Lua values that the function holds.
+func (t *Thread) NewClosure(fn Function, holds ...lua.LValue) *lua.LFunction {
+	t.Allocate(goClosureBytes + len(holds)*upvalueBytes)
+	closure := Wrap(fn)
+	closure.Env = t.realm.globals
+	for _, v := range holds {
+		u := &lua.Upvalue{}
+		u.SetValue(v)
+		closure.Upvalues = append(closure.Upvalues, u)
+	}
+	return closure
+}

@@ -1,0 +1,133 @@
+package vm
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	// stepTime is what a step, about one instruction, counts as when the clock is not used.
+	stepTime = 20 * time.Nanosecond
+	// stepsPerCheck keeps reading the clock to a few percent of the work.
+	stepsPerCheck = 512
+	bytesPerStep  = 32
+	// sliceTime is how long a Run goes before it lets others in.
+	sliceTime = 4 * time.Millisecond
+)
+
+// Run is the time budget of one call from the engine, with the coroutines and builtins that it runs.
+type Run struct {
+	fuel   int // steps until the next check
+	limits *Limits
+	since  time.Time
+	used   time.Duration
+	slice  time.Duration
+	// fatal is why the run is ending. While it is set no error is caught.
+	fatal   error
+	breathe func(t *Thread, slice time.Duration)
+	// nesting is how many Go calls enclose the Thread that is paused.
+	nesting int
+}
+
+// NewRun starts a budget. Unless it is nil, breathe is called after every few milliseconds of running, and may Pause.
+func (m *Machine) NewRun(breathe func(t *Thread, slice time.Duration)) *Run {
+	return &Run{fuel: stepsPerCheck, limits: &m.limits, breathe: breathe}
+}
+
+// Renew gives the run a whole budget again.
+func (r *Run) Renew() { r.used, r.slice = 0, 0 }
+
+// Inherit starts the run with some of its budget used.
+func (r *Run) Inherit(used time.Duration) { r.used += used }
+
+// Used is how much of the budget is gone.
+func (r *Run) Used() time.Duration { return r.used }
+
+func (r *Run) startClock() {
+	if !r.limits.Steps {
+		r.since = time.Now()
+	}
+}
+
+// account adds the running since the last check.
+func (r *Run) account() {
+	elapsed := time.Duration(stepsPerCheck-r.fuel) * stepTime
+	if !r.limits.Steps {
+		elapsed = time.Since(r.since)
+		r.since = r.since.Add(elapsed)
+	}
+	r.fuel, r.used, r.slice = stepsPerCheck, r.used+elapsed, r.slice+elapsed
+}
+
+// Step counts n steps of work. Other calls may run before it returns, and may change any table.
+func (t *Thread) Step(n int) {
+	if t.run.fuel -= n; t.run.fuel < 0 {
+		t.check()
+	}
+}
+
+// Scan is Step for reading or copying bytes.
+func (t *Thread) Scan(bytes int) { t.Step(bytes / bytesPerStep) }
+
+// Spend is Step for work that the clock does not see.
+func (t *Thread) Spend(d time.Duration) {
+	t.run.used += d
+	t.run.slice += d
+	t.check()
+}
+
+func (t *Thread) check() {
+	r := t.run
+	t.checkFate()
+	if r.limits.Steps {
+		// gopher-lua walks the open upvalues at every return, so with thousands of them a step is slow.
+		for u := t.in.Open; u != nil; u = u.Next {
+			r.fuel -= 4
+		}
+	}
+	r.account()
+	if r.used > r.limits.Run {
+		t.Overrun("ran for over %v without waiting", r.limits.Run)
+	}
+	if slice := r.slice; slice >= sliceTime && r.breathe != nil {
+		r.slice = 0
+		r.breathe(t, slice)
+	}
+}
+
+func (t *Thread) checkFate() {
+	if t.run.fatal != nil {
+		t.Abort(t.run.fatal)
+	}
+	if t.realm.fate != nil {
+		t.Abort(t.realm.fate)
+	}
+}
+
+// Pause calls f with the clock stopped. Other calls may run meanwhile, on this Run too.
+func (t *Thread) Pause(f func()) {
+	r := t.run
+	r.account()
+	nesting := r.nesting
+	r.nesting = t.nesting()
+	f()
+	r.nesting = nesting
+	r.startClock()
+	t.realm.stale = true
+	t.checkFate()
+}
+
+// aborted is the panic of Abort.
+type aborted struct{}
+
+// Abort ends the run past every pcall. Protect returns err.
+func (t *Thread) Abort(err error) {
+	t.run.fatal = err
+	panic(aborted{})
+}
+
+// Overrun aborts the run for passing a budget.
+func (t *Thread) Overrun(format string, args ...any) {
+	file, line := t.Where()
+	t.Abort(&Failure{File: file, Line: line, Message: fmt.Sprintf(format, args...), Traceback: t.traceback(), Overrun: true})
+}
