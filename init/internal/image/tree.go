@@ -16,7 +16,11 @@ type tree map[string]rootfs.Entry
 
 // sorted puts each folder before its contents, as the kernel needs.
 func (t tree) sorted() []rootfs.Entry {
-	return slices.SortedFunc(maps.Values(t), func(a, b rootfs.Entry) int { return strings.Compare(a.Name, b.Name) })
+	entries := make([]rootfs.Entry, 0, len(t))
+	for _, name := range slices.Sorted(maps.Keys(t)) {
+		entries = append(entries, t[name])
+	}
+	return entries
 }
 
 // resolve follows the links in a path as the booted kernel would, so never out

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -112,10 +111,22 @@ func mapSubordinate(pid, uid, gid int) (identity, bool) {
 		uids: subordinateMap(readText("/etc/subuid"), owners, uid),
 		gids: subordinateMap(readText("/etc/subgid"), owners, gid),
 	}
-	apply := func(tool string, m idMap) bool {
-		return exec.Command(tool, append([]string{strconv.Itoa(pid)}, strings.Fields(m.String())...)...).Run() == nil
+	return id, id.uids != nil && id.gids != nil && id.uids.applyWith("newuidmap", pid) && id.gids.applyWith("newgidmap", pid)
+}
+
+// applyWith runs a set-uid tool on PATH. Package os/exec would only make PID 1 larger.
+func (m idMap) applyWith(tool string, pid int) bool {
+	argv := append([]string{tool, strconv.Itoa(pid)}, strings.Fields(m.String())...)
+	for _, dir := range append(filepath.SplitList(os.Getenv("PATH")), "/usr/bin") {
+		if !filepath.IsAbs(dir) {
+			continue
+		}
+		process, err := os.StartProcess(filepath.Join(dir, tool), argv, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}})
+		if err == nil {
+			return exitCode(process.Wait()) == 0
+		}
 	}
-	return id, id.uids != nil && id.gids != nil && apply("newuidmap", id.uids) && apply("newgidmap", id.gids)
+	return false
 }
 
 // subordinateMap builds a map from the owner's first range in /etc/subuid or /etc/subgid.
