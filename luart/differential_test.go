@@ -99,3 +99,50 @@ func firstDifference(got, want string) string {
 	}
 	return fmt.Sprintf("line %d is\n%s\nbut lua5.1 prints\n%s", i+1, gotLines[i], wantLines[i])
 }
+
+func answers(t testing.TB) (sources, outputs []string) {
+	for _, line := range dataLines(t, "answers.txt") {
+		if output, ok := strings.CutPrefix(line, "--> "); ok {
+			outputs[len(outputs)-1] = strings.TrimPrefix(outputs[len(outputs)-1]+"\n"+output, "\n")
+		} else {
+			sources, outputs = append(sources, line), append(outputs, "")
+		}
+	}
+	return sources, outputs
+}
+
+func TestKnownAnswers(t *testing.T) {
+	sources, want := answers(t)
+	for i, source := range sources {
+		if got := evaluate(t, source); got != want[i] {
+			t.Errorf("%s\n got %s\nwant %s", source, got, want[i])
+		}
+	}
+}
+
+func TestKnownAnswersAreThoseOfLua51(t *testing.T) {
+	sources, want := answers(t)
+	for i, got := range reference(t, sources)[:len(sources)] {
+		if got != want[i] {
+			t.Errorf("%s\n got %s\nwant %s", sources[i], got, want[i])
+		}
+	}
+}
+
+// FuzzLoad looks for a source that breaks the compiler or the VM, instead of giving an error of its own.
+func FuzzLoad(f *testing.F) {
+	f.Add(random.Program(0))
+	sources, _ := answers(f)
+	for _, source := range sources {
+		f.Add(source)
+	}
+	f.Fuzz(func(t *testing.T, source string) {
+		w := newWorld(t, luart.Config{Deterministic: true, RunBudget: 5 * time.Millisecond, MemoryBudget: 1 << 20})
+		script, err := w.runtime.Load(chunkFile, source)
+		if err == nil {
+			w.runtime.Check(script)
+		} else if strings.Contains(err.Error(), "internal error") && !strings.Contains(source, "internal") {
+			t.Error(err)
+		}
+	})
+}

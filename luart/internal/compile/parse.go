@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/yuin/gopher-lua/ast"
 	"github.com/yuin/gopher-lua/parse"
@@ -152,7 +153,7 @@ func (s *screen) explain(source string, e *parse.Error) *Error {
 	case "invalid multiline comment":
 		line, message = s.lexical, "unfinished long comment"
 	case "Invalid token", "Invalid '~' token":
-		message = fmt.Sprintf("unexpected symbol near %+q", e.Token)
+		message = fmt.Sprintf("unexpected symbol near %q", symbolAt(lineOf(source, line), e.Pos.Column))
 	}
 	line = max(line, 1)
 	return &Error{Line: line, Message: message + likelyCause(lineOf(source, line), e.Token)}
@@ -161,10 +162,16 @@ func (s *screen) explain(source string, e *parse.Error) *Error {
 func lineOf(source string, n int) string {
 	for text := range strings.Lines(source) {
 		if n--; n == 0 {
-			return strings.TrimSpace(text)
+			return text
 		}
 	}
 	return ""
+}
+
+// symbolAt returns the whole character of which the lexer read the first byte.
+func symbolAt(line string, column int) rune {
+	symbol, _ := utf8.DecodeRuneInString(line[min(max(column-1, 0), len(line)):])
+	return symbol
 }
 
 func likelyCause(line, token string) string {

@@ -28,13 +28,14 @@ type survey struct {
 	protos    map[*lua.FunctionProto]struct{}
 	strings   map[*byte]struct{}
 	weak      []*inner.Table
+	swept     bool // an entry with a dead key went, so its value may be dead too
 }
 
-// survey returns the realm's live bytes, and the steps that it took to count them. With wipe it empties whatever it
-// finds, so that a suspended call keeps nothing alive.
-func (r *Realm) survey(wipe bool) (bytes, steps int) {
+// survey counts the realm's live bytes. With wipe it empties whatever it finds, so that a suspended call keeps
+// nothing alive.
+func (r *Realm) survey(wipe bool) *survey {
 	r.machine.censuses++
-	s := survey{
+	s := &survey{
 		mark: r.machine.censuses, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes,
 		functions: map[*lua.LFunction]struct{}{}, upvalues: map[*lua.Upvalue]struct{}{},
 		protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{},
@@ -63,7 +64,8 @@ func (r *Realm) survey(wipe bool) (bytes, steps int) {
 		s.sweep(in)
 	}
 	maps.DeleteFunc(r.names, func(v lua.LValue, _ uint32) bool { return s.dead(v) })
-	return s.bytes + len(r.names)*entryBytes, s.visited
+	s.bytes += len(r.names) * entryBytes
+	return s
 }
 
 func pop[T any](list *[]T) T {
@@ -185,6 +187,7 @@ func (s *survey) sweep(in *inner.Table) {
 		}
 	}
 	if s.visited += 4 * len(in.Keys); deadKeys {
+		s.swept = true
 		rebuild(in, func(key, _ lua.LValue) bool { return !s.dead(key) })
 	}
 }

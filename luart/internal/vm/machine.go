@@ -45,12 +45,16 @@ type Machine struct {
 
 	template *lua.LState
 	spare    *Thread
+	counts   [256]lua.LValue
 }
 
 // New makes a Machine.
 func New(limits Limits) *Machine {
 	budget := int(min(limits.Memory, math.MaxInt/4))
 	m := &Machine{limits: limits, budget: budget, threshold: budget, template: newState()}
+	for i := range m.counts {
+		m.counts[i] = lua.LNumber(i)
+	}
 	m.template.G, m.template.Env = nil, nil
 	// What NewThread copies. A thread starts small and Thread.enter grows it.
 	m.template.Options.RegistrySize = initialStack

@@ -57,7 +57,7 @@ func (t *Thread) makeRoom(bytes int) {
 	for m.held+bytes > m.budget {
 		largest := slices.MaxFunc(m.realms, func(a, b *Realm) int { return cmp.Compare(a.live, b.live) })
 		if r.live+bytes >= largest.live {
-			r.blamed, m.threshold = true, m.budget
+			r.blamed, m.threshold = true, max(m.budget, m.held+blamedAllowance)
 			t.outOfMemory()
 		}
 		if m.held+bytes <= m.budget+m.budget/4 {
@@ -71,10 +71,14 @@ func (t *Thread) makeRoom(bytes int) {
 }
 
 func (t *Thread) census(r *Realm) {
-	live, visited := r.survey(false)
-	r.machine.held += live - r.live - r.fresh
-	r.live, r.fresh, r.stale = live, 0, r == t.realm
-	t.run.fuel -= visited
+	s := r.survey(false)
+	if s.swept {
+		t.run.fuel -= s.visited
+		s = r.survey(false)
+	}
+	r.machine.held += s.bytes - r.live - r.fresh
+	r.live, r.fresh, r.stale = s.bytes, 0, r == t.realm
+	t.run.fuel -= s.visited
 }
 
 func (t *Thread) outOfMemory() {

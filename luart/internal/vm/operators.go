@@ -97,8 +97,13 @@ func (t *Thread) Display(v lua.LValue) string {
 	return text
 }
 
-// Number makes a Lua value of n.
-func (t *Thread) Number(n float64) lua.LValue { return lua.LNumber(n) }
+// Number makes a Lua value of n, without allocating if it is a small count.
+func (t *Thread) Number(n float64) lua.LValue {
+	if i := uint8(int32(n)); i != 0 && float64(i) == n {
+		return t.realm.machine.counts[i]
+	}
+	return lua.LNumber(n)
+}
 
 func calculate(op int, x, y float64) float64 {
 	switch op {
