@@ -27,7 +27,9 @@ type Finding struct {
 // loaded, so that their builtins are known.
 func (r *Runtime) Check(s *Script) []Finding {
 	k := &checker{unit: s.unit, written: map[string]bool{}, tested: map[string]bool{}}
-	c := &call{unit: s.unit, run: r.machine.NewRun(nil)}
+	// The script is compiled again, on a machine of its own so that what is loaded leaves it room.
+	scratch := vm.New(r.limits())
+	c := &call{unit: &unit{realm: scratch.NewRealm()}, run: scratch.NewRun(nil)}
 	err := c.protect(Pos{s.File, 1}, func(t *vm.Thread) { t.MustLoad(s.File, s.unit.source, k) })
 	var failure *Error
 	if errors.As(err, &failure) {

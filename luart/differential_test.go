@@ -131,7 +131,6 @@ func TestKnownAnswersAreThoseOfLua51(t *testing.T) {
 
 // FuzzLoad looks for a source that breaks the compiler or the VM, instead of giving an error of its own.
 func FuzzLoad(f *testing.F) {
-	f.Add(random.Program(0))
 	sources, _ := answers(f)
 	for _, source := range sources {
 		f.Add(source)

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 
 	lua "github.com/yuin/gopher-lua"
 
@@ -13,6 +12,7 @@ import (
 
 const (
 	defaultReadLimit = 1 << 20
+	firstRead        = 4096 + 1 // more than a file of sysfs holds
 )
 
 func hostOf(t *vm.Thread) Host { return current(t).unit.runtime.host }
@@ -66,10 +66,16 @@ func fsRead(t *vm.Thread) int {
 	if limit < 1 {
 		t.ArgError(2, "the count must be at least 1")
 	}
-	limit = min(limit, int(min(current(t).unit.runtime.cfg.MemoryBudget, math.MaxInt32-1))+1) // more could never be held
-	data, err := ask(t, func(h Host, thread Thread, path string) ([]byte, error) {
-		return h.ReadFile(thread, path, limit)
-	}, path)
+	// The engine's buffer counts against the budget. Most files are a line long, and a thousand tasks may be reading.
+	size := limit
+	if whole {
+		size = firstRead
+	}
+	data, err := readFile(t, path, size)
+	for err == nil && len(data) == size && size < limit {
+		size = min(16*size, limit)
+		data, err = readFile(t, path, size)
+	}
 	if err != nil {
 		return failed(t, err)
 	}
@@ -77,6 +83,12 @@ func fsRead(t *vm.Thread) int {
 		return failed(t, fmt.Errorf("cannot read %s: it is over %d MiB; give fs.read a count of bytes", path, defaultReadLimit>>20))
 	}
 	return t.Return(t.NewString(string(data)))
+}
+
+func readFile(t *vm.Thread, path string, limit int) ([]byte, error) {
+	t.Hold(limit)
+	defer t.Release(limit)
+	return ask(t, func(h Host, thread Thread, path string) ([]byte, error) { return h.ReadFile(thread, path, limit) }, path)
 }
 
 func fsExists(t *vm.Thread) int {

@@ -107,8 +107,12 @@ func (r *Runtime) Load(file, source string) (*Script, error) {
 	return script, nil
 }
 
+func (r *Runtime) limits() vm.Limits {
+	return vm.Limits{Run: r.cfg.RunBudget, Memory: r.cfg.MemoryBudget, Steps: r.cfg.Deterministic}
+}
+
 func (r *Runtime) start() {
-	r.machine = vm.New(vm.Limits{Run: r.cfg.RunBudget, Memory: r.cfg.MemoryBudget, Steps: r.cfg.Deterministic})
+	r.machine = vm.New(r.limits())
 	r.active = map[Thread]*call{}
 	r.library = append(stdlib.Modules(r.host), r.modules()...)
 }

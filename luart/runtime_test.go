@@ -215,7 +215,7 @@ func TestCloseEndsSuspendedCalls(t *testing.T) {
 func TestCheck(t *testing.T) {
 	for body, want := range map[string][]string{
 		`mkdri("/a")`:                                              {`error: undefined global "mkdri"; did you mean "mkdir"?`},
-		`print(nmae) name = 1`:                                     {`warning: undefined global "nmae"; did you mean "name"?`},
+		`print(porrt) port = 1`:                                    {`warning: undefined global "porrt"; did you mean "port"?`},
 		`if extra then extra() end`:                                {`warning: undefined global "extra"`},
 		`_G.x = 1 _G["y"] = print y()`:                             {`warning: undefined global "y"`},
 		`io.open("/a")`:                                            {`error: undefined global "io"; scripts reach the machine only through commands, run, fs and require`},

@@ -37,6 +37,7 @@ func parseChunk(source string, meter Meter) ([]ast.Stmt, *Error) {
 	if problem := s.scan(source); problem != nil {
 		return nil, problem
 	}
+	source = blankOut(source, s.blanks)
 	chunk, err := parse.Parse(meteredReader{strings.NewReader(source), meter}, "")
 	meter.Hold(0) // Parse swallows panics, the meter's among them
 	var syntax *parse.Error
@@ -57,8 +58,9 @@ type screen struct {
 	pending  int
 	previous ast.Token
 
-	unmatched *Error // the first bracket or block that is not closed as it should be
-	lexical   int    // the line on which a token that cannot be read starts
+	unmatched *Error         // the first bracket or block that is not closed as it should be
+	blanks    []ast.Position // the bytes that the parser must see as spaces
+	lexical   int            // the line on which a token that cannot be read starts
 }
 
 type opening struct {
@@ -70,6 +72,9 @@ func (s *screen) scan(source string) *Error {
 	scanner := parse.NewScanner(meteredReader{strings.NewReader(source), s.meter}, "")
 	for lexer := new(parse.Lexer); ; {
 		token, err := scanner.Scan(lexer)
+		if err != nil && s.forgive(scanner, token, err) {
+			continue
+		}
 		if err != nil {
 			s.lexical = token.Pos.Line
 			return nil
@@ -87,6 +92,43 @@ func (s *screen) scan(source string) *Error {
 		}
 		s.previous = token
 	}
+}
+
+// forgive passes over what Lua 5.1 allows and the lexer does not: a form feed or vertical tab, and a short comment
+// that starts like a long one, as "--[=== title ===]" does.
+func (s *screen) forgive(scanner *parse.Scanner, token ast.Token, err error) bool {
+	var e *parse.Error
+	if !errors.As(err, &e) {
+		return false
+	}
+	at := token.Pos
+	switch {
+	case e.Token == "\f" || e.Token == "\v":
+	case e.Message == "invalid multiline comment" && e.Token == "" && e.Pos.Line != parse.EOF:
+		for scanner.Pos.Line == at.Line {
+			scanner.Next()
+		}
+		at.Column += len("--")
+	default:
+		return false
+	}
+	s.meter.Hold(wordBytes)
+	s.blanks = append(s.blanks, at)
+	return true
+}
+
+func blankOut(source string, blanks []ast.Position) string {
+	if len(blanks) == 0 || strings.Contains(source, "\r") { // which only loadstring can be given, and which ends lines too
+		return source
+	}
+	data, start, line := []byte(source), 0, 1
+	for _, at := range blanks {
+		for ; line < at.Line; line++ {
+			start += strings.IndexByte(source[start:], '\n') + 1
+		}
+		data[start+at.Column-1] = ' '
+	}
+	return string(data)
 }
 
 func (s *screen) take(token ast.Token) {

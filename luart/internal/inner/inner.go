@@ -119,6 +119,7 @@ type Upvalue struct {
 	Index  int
 	Value  lua.LValue
 	Closed bool
+	Mark   uint16 // in what is padding to gopher-lua
 }
 
 // UpvalueOf opens an upvalue.
@@ -139,6 +140,15 @@ func (s *State) CloseUpvalues(index int) {
 	*link = nil
 }
 
+// Function is the start of lua.LFunction.
+type Function struct {
+	_    bool
+	Mark uint16 // in what is padding to gopher-lua
+}
+
+// FunctionOf opens a function.
+func FunctionOf(fn *lua.LFunction) *Function { return (*Function)(unsafe.Pointer(fn)) }
+
 // Table is lua.LTable followed by fields of luart's own.
 type Table struct {
 	Metatable lua.LValue
@@ -151,8 +161,8 @@ type Table struct {
 	Removed int32  // how many Keys have a nil value
 	First   int32  // no key before this one has a value
 	Cursor  int32  // the key that next returned last
-	Mark    uint32 // the last census that counted it
 	Name    uint32 // what tostring shows in place of an address
+	Mark    uint16 // the last census that counted it
 }
 
 // NewTable makes an empty table.

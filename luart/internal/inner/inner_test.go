@@ -41,6 +41,11 @@ func TestLayoutsMatchGopherLua(t *testing.T) {
 			t.Errorf("%v has the fields %s, want %s", c.theirs, got, c.names)
 		}
 	}
+	function := reflect.TypeFor[lua.LFunction]()
+	if function.Field(0).Type.Kind() != reflect.Bool || function.Field(1).Offset < reflect.TypeFor[Function]().Size() ||
+		reflect.TypeFor[Upvalue]().Size() != reflect.TypeFor[lua.Upvalue]().Size() {
+		t.Error("the marks do not fit in padding")
+	}
 	if StateOf(l).Stack.Owner() != l {
 		t.Error("a stack's owner is not its state")
 	}

@@ -94,7 +94,13 @@ func (d *decoder) object(depth int) bool {
 		if !d.punctuation(`"`) {
 			return d.fail("a name in double quotes is expected")
 		}
-		if !d.string() || !(d.punctuation(":") || d.fail("':' is expected")) || !d.value(depth) {
+		if !d.string() {
+			return false
+		}
+		if !d.punctuation(":") {
+			return d.fail("':' is expected")
+		}
+		if !d.value(depth) {
 			return false
 		}
 		top := d.t.Top()

@@ -55,7 +55,7 @@ const (
 type variable struct {
 	name  string
 	kind  kind
-	fixed bool // a loop depends on it, or it may not get a hole
+	fixed bool // a loop depends on it
 }
 
 type writer struct {
@@ -108,7 +108,7 @@ func (w *writer) fresh(k kind) variable {
 
 func (w *writer) find(k kind, assignable bool) (variable, bool) {
 	for range 12 {
-		if v := w.scope[w.IntN(len(w.scope))]; (v.kind == k || k == anything) && !(assignable && v.fixed) {
+		if v := w.scope[w.IntN(len(w.scope))]; (v.kind == k || k == anything) && (!assignable || !v.fixed) {
 			return v, true
 		}
 	}

@@ -16,28 +16,25 @@ const sharedString = 96
 // shares it. On its way the walk cuts the dead references that gopher-lua leaves, which would keep alive what no
 // script can reach and no census counts.
 type survey struct {
-	mark    uint32
+	mark    uint16
 	wipe    bool
 	bytes   int
 	visited int
 
-	tables    []*inner.Table // found, but not yet walked
-	others    []lua.LValue
-	functions map[*lua.LFunction]struct{}
-	upvalues  map[*lua.Upvalue]struct{}
-	protos    map[*lua.FunctionProto]struct{}
-	strings   map[*byte]struct{}
-	weak      []*inner.Table
-	swept     bool // an entry with a dead key went, so its value may be dead too
+	tables  []*inner.Table // found, but not yet walked
+	others  []lua.LValue
+	protos  map[*lua.FunctionProto]struct{}
+	strings map[*byte]struct{}
+	weak    []*inner.Table
+	swept   bool // an entry with a dead key went, so its value may be dead too
 }
 
 // survey counts the realm's live bytes. With wipe it empties whatever it finds, so that a suspended call keeps
 // nothing alive.
 func (r *Realm) survey(wipe bool) *survey {
-	r.machine.censuses++
+	r.mark = max(r.mark+1, 1) // what is alive has the last mark, or is new and has 0
 	s := &survey{
-		mark: r.machine.censuses, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes,
-		functions: map[*lua.LFunction]struct{}{}, upvalues: map[*lua.Upvalue]struct{}{},
+		mark: r.mark, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes,
 		protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{},
 	}
 	s.find(r.globals)
@@ -92,12 +89,12 @@ func (s *survey) find(v lua.LValue) {
 			s.bytes += (len(v) + 7) &^ 7
 		}
 	case *lua.LTable:
-		if in := inner.TableOf(v); in != nil && in.Mark != s.mark {
+		if in := inner.TableOf(v); in.Mark != s.mark {
 			in.Mark, s.tables = s.mark, append(s.tables, in)
 		}
 	case *lua.LFunction:
-		if !isLibrary(v) && first(s.functions, v) {
-			s.others = append(s.others, v)
+		if in := inner.FunctionOf(v); !isLibrary(v) && in.Mark != s.mark {
+			in.Mark, s.others = s.mark, append(s.others, v)
 		}
 	case *lua.LState:
 		if t := threadOf(v); t.mark != s.mark {
@@ -115,8 +112,7 @@ func (s *survey) dead(v lua.LValue) bool {
 	case *lua.LTable:
 		return inner.TableOf(v).Mark != s.mark
 	case *lua.LFunction:
-		_, found := s.functions[v]
-		return !found && !isLibrary(v)
+		return !isLibrary(v) && inner.FunctionOf(v).Mark != s.mark
 	case *lua.LState:
 		return threadOf(v).mark != s.mark
 	}
@@ -202,11 +198,11 @@ func (s *survey) function(fn *lua.LFunction) {
 		s.proto(fn.Proto)
 	}
 	for _, u := range fn.Upvalues {
-		if !first(s.upvalues, u) {
+		in := inner.UpvalueOf(u)
+		if in.Mark == s.mark {
 			continue
 		}
-		s.bytes += upvalueBytes
-		in := inner.UpvalueOf(u)
+		in.Mark, s.bytes = s.mark, s.bytes+upvalueBytes
 		if !u.IsClosed() {
 			s.find(in.Stack.Owner())
 			continue

@@ -41,7 +41,6 @@ type Machine struct {
 
 	held      int // the sum of every realm's live and fresh bytes
 	threshold int // a census is due when held passes it
-	censuses  uint32
 
 	template *lua.LState
 	spare    *Thread
@@ -76,11 +75,12 @@ type Realm struct {
 	running map[*Thread]struct{} // the threads of Protect
 	fate    error
 
-	live     int  // bytes at its last census
-	fresh    int  // bytes allocated since
-	retained int  // bytes held for it outside Lua
-	stale    bool // it has run since its last census
-	blamed   bool // its last census found it over the budget
+	live     int    // bytes at its last census
+	fresh    int    // bytes allocated since
+	retained int    // bytes held for it outside Lua
+	mark     uint16 // of its last census
+	stale    bool   // it has run since its last census
+	blamed   bool   // its last census found it over the budget
 	// longStrings is set once it may hold a string whose comparison takes real time.
 	longStrings bool
 

@@ -12,7 +12,7 @@ const (
 	stepsPerCheck = 512
 	bytesPerStep  = 32
 	// sliceTime is how long a Run goes before it lets others in.
-	sliceTime = 4 * time.Millisecond
+	sliceTime = 3 * time.Millisecond
 )
 
 // Run is the time budget of one call from the engine, with the coroutines and builtins that it runs.

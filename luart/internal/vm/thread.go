@@ -32,7 +32,7 @@ type Thread struct {
 	outerNesting int   // how many Go calls enclose this thread
 	pinned       int   // bytes that its Go functions hold
 	counted      int   // bytes of stack that have been allocated for
-	mark         uint32
+	mark         uint16
 
 	status  Status
 	resumer *Thread
