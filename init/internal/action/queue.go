@@ -23,9 +23,10 @@ const (
 
 // Event is an entry of the queue.
 type Event struct {
-	Kind        Kind
-	Name, Value string
-	Fields      []keyword.Field
+	Kind   Kind            `json:"kind"`
+	Name   string          `json:"name,omitempty"`
+	Value  string          `json:"value,omitempty"`
+	Fields []keyword.Field `json:"fields,omitempty"`
 
 	step   func(*loop.Task)
 	cause  report.ID
@@ -50,7 +51,8 @@ type Queue struct {
 	stages     []string // events to look out for; see Expect
 
 	worker  *worker // nil while idle
-	retired int     // counts calls of Load
+	served  int     // counts the events that have left the queue
+	dropped func(file string) bool
 }
 
 // worker is the task that drains the queue, and what it is doing.
@@ -68,12 +70,9 @@ func NewQueue(l *loop.Loop, r *report.Reporter, lookup func(string) string, comm
 // Load replaces the set of actions. One that is running is left to finish.
 func (q *Queue) Load(actions []*Action) { q.index = newIndex(actions) }
 
-// Retire is Load for actions that replace the old ones, not add to them: those
-// that the current event matched but that have not begun are dropped.
-func (q *Queue) Retire(actions []*Action) {
-	q.retired++
-	q.Load(actions)
-}
+// Drop keeps the actions of the given files from running, even those that the
+// current event has matched already.
+func (q *Queue) Drop(files func(string) bool) { q.dropped = files }
 
 // Trigger queues an event. From is the task that asks, or nil.
 func (q *Queue) Trigger(from *loop.Task, name string) error {
@@ -137,6 +136,9 @@ func (q *Queue) Running() *Action {
 	}
 	return q.worker.link.action
 }
+
+// Served counts the events that have left the queue.
+func (q *Queue) Served() int { return q.served }
 
 // Len is the number of events that wait.
 func (q *Queue) Len() int { return len(q.events) }
@@ -209,6 +211,7 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 		e := q.events[0]
 		q.events[0] = Event{}
 		q.events = q.events[1:]
+		q.served++
 		q.report.Cause = e.cause
 		if e.Kind == Step {
 			id := q.report.Emit(report.Event{Kind: report.Step, Name: e.Name})
@@ -218,12 +221,10 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 			continue
 		}
 		q.armed = q.armed || e.Kind == Check
-		retired := q.retired
 		for _, a := range q.match(&e) {
-			if t.Cancelled() || q.retired != retired {
-				break
+			if !t.Cancelled() && (q.dropped == nil || !q.dropped(a.Pos.File)) {
+				q.run(w, a, &e)
 			}
-			q.run(w, a, &e)
 		}
 	}
 	if len(q.events) == 0 {

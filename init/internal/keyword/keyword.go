@@ -15,12 +15,22 @@ import (
 
 // Line is a command or a service option, in either spelling.
 type Line struct {
-	Pos   source.Pos
-	Words []string
+	Pos   source.Pos `json:"pos"`
+	Words []string   `json:"words"`
 	// Literal is set for words from Lua, which are never expanded.
-	Literal bool
+	Literal bool `json:"literal,omitempty"`
+	// Garbled is set for an option whose words could not be read, and which has
+	// been reported. Only its name is left.
+	Garbled bool `json:"garbled,omitempty"`
 	// Func is the function that a script gave in place of words.
 	Func Func `json:"-"`
+}
+
+// Block is a section of an rc file or a declaration of a script. Its header
+// opens with on, service, service_redefine, import or builtin.
+type Block struct {
+	Header Line
+	Lines  []Line
 }
 
 // Field is a named value that a handler is told about its event.
@@ -47,7 +57,7 @@ type Keyword struct {
 	Usage string
 	// Doc is one sentence for the reference.
 	Doc string
-	// Check, if set, is the whole check of words that Usage can only count.
+	// Check, if set, finds what is wrong with words that Usage lets through.
 	Check func(args []string) error
 }
 
@@ -86,12 +96,17 @@ func (k *Keyword) Arity() (least, most int) {
 }
 
 // Bind pairs each word with the name that the usage line gives it. An optional
-// flag such as [-f] takes only a word that spells it.
+// word is filled only if the required ones can be, and an optional flag such as
+// [-f] takes only a word that spells it.
 func (k *Keyword) Bind(args []string) iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		rest := args
+		required, _ := k.Arity()
 		for p := range k.Params() {
-			for len(rest) > 0 && (p.Name[0] != '-' || p.Name == rest[0]) {
+			if !p.Optional {
+				required--
+			}
+			for len(rest) > required && (p.Name[0] != '-' || p.Name == rest[0]) {
 				if !yield(p.Name, rest[0]) {
 					return
 				}
@@ -111,15 +126,6 @@ func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	if len(args) < least || most >= 0 && len(args) > most {
 		return fmt.Errorf("%s takes %s, not %d; usage: %s", k.Name, count(least, most), len(args), k.Synopsis())
 	}
-	if k.Check != nil {
-		if unexpanded && strings.Contains(strings.Join(args, ""), "$") {
-			return nil
-		}
-		if err := k.Check(args); err != nil {
-			return fmt.Errorf("%s: %w", k.Name, err)
-		}
-		return nil
-	}
 	bound := 0
 	for name, word := range k.Bind(args) {
 		bound++
@@ -132,6 +138,12 @@ func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	}
 	if bound < len(args) {
 		return fmt.Errorf("%s does not take %q; usage: %s", k.Name, args[0], k.Synopsis())
+	}
+	if k.Check == nil || unexpanded && strings.Contains(strings.Join(args, ""), "$") {
+		return nil
+	}
+	if err := k.Check(args); err != nil {
+		return fmt.Errorf("%s: %w", k.Name, err)
 	}
 	return nil
 }

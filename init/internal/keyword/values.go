@@ -46,7 +46,7 @@ func checkWord(name, word string) (err error) {
 	case Power:
 		_, err = system.ParsePower(word)
 	case User, Group:
-		if word == "" || strings.ContainsAny(word, "/: ") {
+		if word == "" || strings.ContainsAny(word, "/ ") {
 			err = fmt.Errorf("%q is not a %s name", word, strings.ToLower(name))
 		}
 	default:

@@ -108,3 +108,9 @@ func Aside[T any](l *Loop, work func() (T, error), done func(T, error)) {
 		done(result, err)
 	})
 }
+
+// Protect runs f at once, and keeps a panic in it from the caller.
+func (l *Loop) Protect(f func()) {
+	defer l.recover()
+	f()
+}

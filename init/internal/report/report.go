@@ -21,8 +21,10 @@ const (
 	Unmet      Kind = "unmet"      // the action at Pos, on trigger Name, did not run because of Message
 	Command    Kind = "command"    // the command Argv at Pos began
 	Done       Kind = "done"       // the Action, Step or Command that is Cause ended; Message is its error
+	Source     Kind = "source"     // the line of a prop file at Pos gives Name its value
 	Property   Kind = "property"   // Name was set to Value
 	Service    Kind = "service"    // Name, defined at Pos, entered the state Value; Message says why
+	Held       Kind = "held"       // the service Name cannot start yet, because of Message
 	Ready      Kind = "ready"      // the service Name became ready
 	Diagnostic Kind = "diagnostic" // Message is a warning or an error about Pos
 	Log        Kind = "log"        // Message, from a script at Pos or from init
@@ -139,4 +141,16 @@ func (r *Reporter) Warnf(pos source.Pos, format string, args ...any) {
 // Infof logs a message of init's own.
 func (r *Reporter) Infof(format string, args ...any) {
 	r.Emit(Event{Kind: Log, Level: Info, Message: fmt.Sprintf(format, args...)})
+}
+
+// Command reports a command, runs it as the cause of what follows, and reports
+// how it ended, at the level that gravity gives its error.
+func (r *Reporter) Command(pos source.Pos, argv []string, run func() error, gravity func(error) Level) (err error) {
+	done := Event{Kind: Done, Pos: pos, Argv: argv, Cause: r.Emit(Event{Kind: Command, Pos: pos, Argv: argv})}
+	r.Because(done.Cause, func() { err = run() })
+	if err != nil {
+		done.Level, done.Message = gravity(err), err.Error()
+	}
+	r.Emit(done)
+	return err
 }

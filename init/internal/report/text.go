@@ -14,7 +14,7 @@ func (e Event) Text() string {
 		text = e.Level.String() + ": " + text
 	}
 	switch {
-	case e.Pos.File == "" || e.Kind == Service || e.Kind == Ready:
+	case e.Pos.File == "" || e.Kind == Service || e.Kind == Ready || e.Kind == Held:
 	case e.Kind == Action:
 		text += " (" + e.Pos.String() + ")"
 	default:
@@ -40,6 +40,8 @@ func (e Event) sentence() string {
 			return "done"
 		}
 		return Words(e.Argv) + ": " + e.Message
+	case Source:
+		return "defines " + e.Name
 	case Property:
 		return e.Name + "=" + e.Value
 	case Service:
@@ -47,6 +49,8 @@ func (e Event) sentence() string {
 			return "service " + e.Name + " " + e.Value
 		}
 		return "service " + e.Name + " " + e.Value + ": " + e.Message
+	case Held:
+		return "service " + e.Name + " waits: " + e.Message
 	case Ready:
 		return "service " + e.Name + " ready"
 	case Power:

@@ -38,7 +38,11 @@ type Files interface {
 	// ReplaceFile returns once data is on the disk. A power cut at any instant
 	// leaves the old content or the new.
 	ReplaceFile(path string, data []byte) error
+	// SyncDirs makes a new folder durable, by syncing each one above it.
+	SyncDirs(dir string) error
 	CopyFile(from, to string) error
+	// FindProgram says why there is no program at path, or nil.
+	FindProgram(path string) error
 	// Readahead brings a file into the page cache; with fully, it waits for that.
 	Readahead(path string, fully bool) error
 

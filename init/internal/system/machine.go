@@ -39,6 +39,9 @@ type Power struct {
 	Reason string
 }
 
+// Halt, as the reason of a shutdown, stops the machine and leaves its power on.
+const Halt = "halt"
+
 // ParsePower reads shutdown[,reason] or reboot[,target].
 func ParsePower(command string) (Power, error) {
 	verb, reason, _ := strings.Cut(command, ",")

@@ -3,6 +3,7 @@ package system
 import (
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Processes starts, signals and reaps children.
@@ -103,13 +104,15 @@ type Behaviour struct {
 	// Ready, if set, signals readiness as the program would.
 	Ready func()
 	// Heartbeat is set for a program that proves its life through NOTIFY_SOCKET.
-	Heartbeat func()
+	Heartbeat      func()
+	HeartbeatEvery time.Duration
 }
 
 // Limit is a resource limit.
 type Limit struct {
-	Resource   int
-	Soft, Hard uint64
+	Resource int    `json:"resource"`
+	Soft     uint64 `json:"soft"`
+	Hard     uint64 `json:"hard"`
 }
 
 // Unlimited is the absence of a limit.
@@ -121,13 +124,21 @@ type IOPriority struct{ Class, Level int }
 
 // Exit is how a child ended.
 type Exit struct {
-	PID    int
-	Code   int
-	Signal Signal // 0 unless a signal ended it
+	PID    int    `json:"pid"`
+	Code   int    `json:"code"`
+	Signal Signal `json:"signal,omitempty"` // 0 unless a signal ended it
 }
 
 // OK reports whether the child exited with status 0.
 func (e Exit) OK() bool { return e.Code == 0 && e.Signal == 0 }
+
+// Status is the exit as a shell gives it: 128 and the signal, if there was one.
+func (e Exit) Status() int {
+	if e.Signal != 0 {
+		return 128 + int(e.Signal)
+	}
+	return e.Code
+}
 
 func (e Exit) String() string {
 	if e.Signal != 0 {

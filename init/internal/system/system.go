@@ -47,6 +47,8 @@ type Scheduler interface {
 	AwaitPath(path string, found func()) (cancel func())
 	// OnSignal has Wait deliver the signals that init receives.
 	OnSignal(handle func(Signal))
+	// Trim says that a burst of work is over, so its memory can be given back.
+	Trim()
 }
 
 // ErrStalled means that a call which should be quick did not return in time.

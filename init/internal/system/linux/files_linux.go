@@ -122,16 +122,11 @@ func (Files) AppendFile(path string, data []byte) (int64, error) {
 
 // ReplaceFile implements [system.Files].
 func (Files) ReplaceFile(target string, data []byte) error {
-	dir, err := open(path.Dir(target), unix.O_RDONLY|unix.O_DIRECTORY, 0)
-	if err != nil {
-		return err
-	}
-	defer closeFD(dir)
 	// One name for a folder, so that power cuts do not pile these up. Callers
 	// replace one file of a folder at a time.
 	temp := path.Join(path.Dir(target), ".moonrise-new")
 	_ = unix.Unlink(temp)
-	err = withOutput(temp, unix.O_EXCL, func(fd int) error {
+	err := withOutput(temp, unix.O_EXCL, func(fd int) error {
 		return cmp.Or(writeAll(fd, data), retry(func() error { return unix.Fsync(fd) }))
 	})
 	if err == nil {
@@ -141,9 +136,29 @@ func (Files) ReplaceFile(target string, data []byte) error {
 		_ = unix.Unlink(temp)
 		return err
 	}
-	// Some flash filesystems cannot sync a folder, and need not.
-	if err := retry(func() error { return unix.Fsync(dir) }); !errors.Is(err, unix.EINVAL) {
+	return syncDir(path.Dir(target))
+}
+
+func syncDir(dir string) error {
+	fd, err := open(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
 		return err
+	}
+	defer closeFD(fd)
+	// Some filesystems cannot sync a folder, and need not.
+	if err := retry(func() error { return unix.Fsync(fd) }); !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.EROFS) {
+		return err
+	}
+	return nil
+}
+
+// SyncDirs implements [system.Files].
+func (Files) SyncDirs(dir string) error {
+	for dir != path.Dir(dir) {
+		dir = path.Dir(dir)
+		if err := syncDir(dir); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -286,3 +301,9 @@ func (Files) Remove(path string) error { return unix.Unlink(path) }
 
 // Rmdir implements [system.Files].
 func (Files) Rmdir(path string) error { return unix.Rmdir(path) }
+
+// FindProgram implements [system.Files].
+func (Files) FindProgram(path string) error {
+	_, err := stat(path, 0)
+	return err
+}

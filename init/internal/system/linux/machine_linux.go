@@ -189,6 +189,8 @@ func (s *System) Reboot(p system.Power) error {
 	switch {
 	case s.container:
 		return errors.New("a container has no machine of its own")
+	case p == system.Power{Reason: system.Halt}:
+		return unix.Reboot(unix.LINUX_REBOOT_CMD_HALT)
 	case !p.Reboot:
 		return unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF)
 	case p.Reason == "":

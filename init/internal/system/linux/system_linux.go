@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -47,12 +48,17 @@ func New() (*System, error) {
 	var ts unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // cannot fail for this clock
 	s.uptime = time.Duration(ts.Nano())
-	// Only the machine's own init may do this, which makes it the one test that
-	// needs no /proc. From here on ctrl-alt-del arrives as SIGINT.
-	s.container = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF) != nil
+	s.container = InContainer()
 	unix.Umask(0)
 	s.raiseFileLimit()
 	return s, nil
+}
+
+// InContainer reports whether the process is PID 1 of a namespace. Only the
+// machine's own init may take over ctrl-alt-del, which makes that the one test
+// that needs no /proc; from then on the keys arrive as SIGINT.
+func InContainer() bool {
+	return os.Getpid() == 1 && unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF) != nil
 }
 
 // Now implements [system.Scheduler].
@@ -69,6 +75,10 @@ func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
 	}
 	s.wait(until, dispatch)
 }
+
+// Trim implements [system.Scheduler]. It waits a little, for the stragglers of
+// the burst.
+func (*System) Trim() { time.AfterFunc(time.Second, debug.FreeOSMemory) }
 
 // retry repeats a call that a signal interrupted, as slow filesystems allow.
 func retry(call func() error) error {

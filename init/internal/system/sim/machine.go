@@ -1,0 +1,80 @@
+package sim
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// effect records a change to the machine, unless a fault prevents it.
+func (s *System) effect(call string, words ...string) error {
+	subject := ""
+	if len(words) > 0 {
+		subject = words[0]
+	}
+	if err := s.fault(call, subject); err != nil {
+		return err
+	}
+	s.Effects = append(s.Effects, append([]string{call}, words...))
+	return nil
+}
+
+// Container implements [system.Machine].
+func (s *System) Container() bool { return s.InContainer }
+
+// CgroupRoot implements [system.Machine].
+func (*System) CgroupRoot() string { return cgroupRoot }
+
+// Mount implements [system.Machine].
+func (s *System) Mount(source, target, fstype string, flags uintptr, data string) error {
+	return s.effect("Mount", target, source, fstype, "0x"+strconv.FormatUint(uint64(flags), 16), data)
+}
+
+// Unmount implements [system.Machine].
+func (s *System) Unmount(target string, _ int) error { return s.effect("Unmount", target) }
+
+// LoadModule implements [system.Machine].
+func (s *System) LoadModule(path, options string, force bool) error {
+	return s.effect("LoadModule", path, options, strconv.FormatBool(force))
+}
+
+// SetHostname implements [system.Machine].
+func (s *System) SetHostname(name string) error { return s.effect("SetHostname", name) }
+
+// SetDomainname implements [system.Machine].
+func (s *System) SetDomainname(name string) error { return s.effect("SetDomainname", name) }
+
+// InterfaceUp implements [system.Machine].
+func (s *System) InterfaceUp(name string) error { return s.effect("InterfaceUp", name) }
+
+// SetTimezone implements [system.Machine].
+func (s *System) SetTimezone(minutesWest int) error {
+	return s.effect("SetTimezone", strconv.Itoa(minutesWest))
+}
+
+// SetKey implements [system.Machine].
+func (s *System) SetKey(table, index uint8, value uint16) error {
+	return s.effect("SetKey", strconv.Itoa(int(table)), strconv.Itoa(int(index)), strconv.Itoa(int(value)))
+}
+
+// SetLimit implements [system.Machine].
+func (s *System) SetLimit(l system.Limit) error {
+	err := s.effect("SetLimit", strconv.Itoa(l.Resource), strconv.FormatUint(l.Soft, 10), strconv.FormatUint(l.Hard, 10))
+	if err == nil {
+		s.limits = append(slices.DeleteFunc(s.limits, func(old system.Limit) bool { return old.Resource == l.Resource }), l)
+	}
+	return err
+}
+
+// ChildLimits implements [system.Machine].
+func (s *System) ChildLimits() []system.Limit { return s.limits }
+
+// Chdir implements [system.Machine].
+func (s *System) Chdir(path string) error { return s.effect("Chdir", path) }
+
+// Chroot implements [system.Machine].
+func (s *System) Chroot(path string) error { return s.effect("Chroot", path) }
+
+// Sync implements [system.Machine].
+func (s *System) Sync() { _ = s.effect("Sync") } // it has no way to fail

@@ -1,0 +1,219 @@
+package sim
+
+import (
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const cgroupRoot = "/sys/fs/cgroup"
+
+// node is a file of the simulated filesystem.
+type node struct {
+	id       uint64
+	mode     uint32
+	uid, gid uint32
+	data     []byte // or a link's target
+	children map[string]*node
+	// backing is its path in the root, until its content or listing has been read.
+	backing string
+}
+
+func (n *node) is(fileType uint32) bool { return n.mode&system.TypeMask == fileType }
+
+type pathWatch struct {
+	path  string
+	found func()
+}
+
+type files struct {
+	backing     fs.FS
+	root        *node
+	nodes       uint64
+	pathWatches []*pathWatch
+}
+
+func (s *System) initFiles(root fs.FS) {
+	s.backing, s.root = root, s.adopt(&node{mode: system.TypeDir | 0o755})
+	if root != nil {
+		s.root.backing = "."
+	}
+	// What the kernel provides hides whatever the root has there.
+	for _, name := range []string{"dev", "proc", "sys"} {
+		s.children(s.root)[name] = s.adopt(&node{mode: system.TypeDir | 0o755})
+	}
+	s.Supply(cgroupRoot+"/cgroup.controllers", []byte("cpuset cpu io memory hugetlb pids rdma misc\n"))
+}
+
+func (s *System) adopt(n *node) *node {
+	s.nodes++
+	n.id = s.nodes
+	return n
+}
+
+// children lists a folder, from the root the first time.
+func (s *System) children(dir *node) map[string]*node {
+	if dir.children != nil {
+		return dir.children
+	}
+	dir.children = map[string]*node{}
+	if dir.backing == "" {
+		return dir.children
+	}
+	entries, _ := fs.ReadDir(s.backing, dir.backing) // an unreadable folder is empty
+	for _, e := range entries {
+		// A checkout's modes and owners say nothing about the device's.
+		n := s.adopt(&node{mode: system.TypeOf(e.Type()) | 0o755, backing: path.Join(dir.backing, e.Name())})
+		if n.is(system.TypeSymlink) {
+			target, _ := fs.ReadLink(s.backing, n.backing)
+			n.data, n.backing = []byte(target), ""
+		}
+		dir.children[e.Name()] = n
+	}
+	return dir.children
+}
+
+// content reads a file, from the root the first time.
+func (s *System) content(n *node, limit int) ([]byte, error) {
+	if n.is(system.TypeDir) {
+		return nil, syscall.EISDIR
+	}
+	if n.backing != "" && n.is(system.TypeRegular) {
+		file, err := s.backing.Open(n.backing)
+		if err != nil {
+			return nil, syscall.EACCES
+		}
+		defer file.Close() //nolint:errcheck // it is only read
+		data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+		if err != nil {
+			return nil, syscall.EIO
+		}
+		if len(data) > limit {
+			return nil, system.ErrTooLarge
+		}
+		n.data, n.backing = data, ""
+	}
+	if len(n.data) > limit {
+		return nil, system.ErrTooLarge
+	}
+	return n.data, nil
+}
+
+// place is where a path leads: a name in a folder, and the file there, if any.
+type place struct {
+	dir  *node
+	name string
+	node *node
+}
+
+// resolve follows a path, and links, within the root. With presume set, missing
+// folders on the way are taken to exist on the device, and made.
+func (s *System) resolve(name string, followLast, presume bool) (place, error) {
+	trail := []*node{s.root}
+	at := place{node: s.root}
+	parts := strings.Split(name, "/")
+	for links := 0; len(parts) > 0; {
+		part := parts[0]
+		parts = parts[1:]
+		dir := trail[len(trail)-1]
+		last := !slices.ContainsFunc(parts, func(p string) bool { return p != "" })
+		switch {
+		case part == "" || part == ".":
+			continue
+		case !dir.is(system.TypeDir):
+			return place{}, syscall.ENOTDIR
+		case part == "..":
+			trail = trail[:max(len(trail)-1, 1)]
+			at = place{node: trail[len(trail)-1]}
+			continue
+		}
+		at = place{dir, part, s.children(dir)[part]}
+		switch n := at.node; {
+		case n == nil && last:
+			return at, nil
+		case n == nil && !presume:
+			return place{}, syscall.ENOENT
+		case n == nil:
+			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755})
+			trail = append(trail, dir.children[part])
+		case n.is(system.TypeSymlink) && (followLast || !last):
+			if links++; links > 40 {
+				return place{}, syscall.ELOOP
+			}
+			if strings.HasPrefix(string(n.data), "/") {
+				trail = trail[:1]
+			}
+			at = place{node: trail[len(trail)-1]}
+			parts = append(strings.Split(string(n.data), "/"), parts...)
+		default:
+			trail = append(trail, n)
+		}
+	}
+	return at, nil
+}
+
+// find returns the file at a path.
+func (s *System) find(call, name string, follow bool) (*node, error) {
+	if err := s.fault(call, name); err != nil {
+		return nil, err
+	}
+	at, err := s.resolve(name, follow, false)
+	if err == nil && at.node == nil {
+		err = syscall.ENOENT
+	}
+	return at.node, err
+}
+
+// create puts a file at a path, in place of another only if replace is set.
+func (s *System) create(call, name string, n *node, replace bool) error {
+	if err := s.fault(call, name); err != nil {
+		return err
+	}
+	at, err := s.resolve(name, false, true)
+	switch {
+	case err != nil:
+		return err
+	case at.node != nil && !replace:
+		return syscall.EEXIST
+	case at.node != nil && at.node.is(system.TypeDir):
+		return syscall.EISDIR
+	}
+	at.dir.children[at.name] = s.adopt(n)
+	s.pathWatches = slices.DeleteFunc(s.pathWatches, s.fire)
+	return nil
+}
+
+// Supply puts a file there from outside, as a driver or a service would.
+func (s *System) Supply(name string, data []byte) {
+	fault := s.Fault
+	s.Fault = nil
+	_ = s.create("Supply", name, &node{mode: system.TypeRegular | 0o644, data: data}, true) // a folder stays a folder
+	s.Fault = fault
+}
+
+// fire delivers a watch whose path exists, and reports whether it did.
+func (s *System) fire(w *pathWatch) bool {
+	at, err := s.resolve(w.path, true, false)
+	if err != nil || at.node == nil {
+		return false
+	}
+	s.ready = append(s.ready, func() { w.found() })
+	return true
+}
+
+// AwaitPath implements [system.Scheduler].
+func (s *System) AwaitPath(name string, found func()) (cancel func()) {
+	w := &pathWatch{name, found}
+	if !s.fire(w) {
+		s.pathWatches = append(s.pathWatches, w)
+	}
+	return func() {
+		w.found = func() {}
+		s.pathWatches = slices.DeleteFunc(s.pathWatches, func(x *pathWatch) bool { return x == w })
+	}
+}
