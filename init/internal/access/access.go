@@ -1,0 +1,95 @@
+// Package access decides what a client may change. Root may change anything;
+// anyone else only what allow_prop or allow_ctl has granted.
+package access
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Caller is a client, as the kernel identifies it.
+type Caller struct {
+	system.Peer
+	Conn system.FD
+}
+
+// Grant lets one user or group at some properties or services.
+type Grant struct {
+	// Target is a prefix of property names, or the name of a service.
+	Target string `json:"target"`
+	Group  bool   `json:"group,omitempty"`
+	ID     uint32 `json:"id"`
+}
+
+// Grants is all that has been allowed.
+type Grants struct {
+	Properties []Grant `json:"properties,omitempty"`
+	Services   []Grant `json:"services,omitempty"`
+}
+
+// Rules judges callers.
+type Rules struct {
+	Grants
+	// Policy, if set, is a mandatory check of every set, root's too. A control
+	// request comes to it as the set of a ctl property.
+	Policy func(c Caller, name, value string) error
+
+	sys system.Descriptors
+}
+
+// New returns rules under which only root may change anything.
+func New(sys system.Descriptors) *Rules { return &Rules{sys: sys} }
+
+// Add returns list with g in it once.
+func Add(list []Grant, g Grant) []Grant {
+	if slices.Contains(list, g) {
+		return list
+	}
+	return append(list, g)
+}
+
+func (r *Rules) granted(c Caller, grants []Grant, covers func(target string) bool) bool {
+	return c.UID == 0 || slices.ContainsFunc(grants, func(g Grant) bool {
+		if !covers(g.Target) {
+			return false
+		}
+		if !g.Group {
+			return g.ID == c.UID
+		}
+		return g.ID == c.GID || slices.Contains(r.sys.PeerGroups(c.Conn), g.ID)
+	})
+}
+
+// MaySet says why c may not set an ordinary property, or nil.
+func (r *Rules) MaySet(c Caller, name, value string) error {
+	if !r.granted(c, r.Properties, func(prefix string) bool { return strings.HasPrefix(name, strings.TrimSuffix(prefix, "*")) }) {
+		return fmt.Errorf("permission denied: uid %d may not set %s; allow_prop would let it", c.UID, name)
+	}
+	return r.mandatory(c, name, value)
+}
+
+// MayControl says why c may not apply verb (start, stop, …) to a service, or
+// nil. Arguments go to a program that may run as root, so passing them takes a
+// grant of NAME:* or of *.
+func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error {
+	grants := r.Services
+	if !slices.Contains([]string{"start", "stop", "restart"}, strings.TrimPrefix(verb, "interface_")) {
+		grants = nil
+	}
+	if !r.granted(c, grants, func(target string) bool {
+		return target == "*" || target == service+":*" || target == service && !withArgs
+	}) {
+		return fmt.Errorf("permission denied: uid %d may not %s %s; allow_ctl would let it", c.UID, verb, service)
+	}
+	return r.mandatory(c, "ctl."+verb, service)
+}
+
+func (r *Rules) mandatory(c Caller, name, value string) error {
+	if r.Policy == nil {
+		return nil
+	}
+	return r.Policy(c, name, value)
+}

@@ -1,0 +1,220 @@
+// Package listener accepts clients on one of init's sockets and gives each a
+// task of its own, so that a slow, silent or greedy client delays nobody.
+package listener
+
+import (
+	"errors"
+	"io"
+	"path"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/access"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	// Patience is how long a client has to speak, and to take what is sent.
+	Patience = 2 * time.Second
+
+	// Connections are capped for each user, and for all but root together, so
+	// that root always gets through.
+	maxPerUser = 64
+	maxNonRoot = 512
+	maxRoot    = 1024
+
+	maxRequest = 256 << 10
+)
+
+// Server serves one listening socket.
+type Server struct {
+	// FD is the socket, to be kept across a re-exec.
+	FD system.FD
+	// Changed is notified when a connection ends.
+	Changed loop.Waiters
+
+	loop   *loop.Loop
+	sys    system.System
+	report *report.Reporter
+	handle func(*Conn)
+
+	byUser    map[uint32][]*Conn // oldest first
+	nonRoot   int
+	retry     *loop.Timer
+	lastMoan  time.Duration
+	moansLeft int
+}
+
+// Bind makes a socket that anyone may connect to.
+func Bind(sys system.System, file string) (system.FD, error) {
+	if err := system.MkdirAll(sys, path.Dir(file), 0o755); err != nil {
+		return system.NoFD, err
+	}
+	return sys.Bind(system.Socket{Type: system.Stream, Path: file, Mode: 0o666, Listen: true})
+}
+
+// New returns a server for a bound socket. Clients wait until Resume is called.
+func New(l *loop.Loop, sys system.System, r *report.Reporter, fd system.FD, handle func(*Conn)) *Server {
+	return &Server{FD: fd, loop: l, sys: sys, report: r, handle: handle, byUser: map[uint32][]*Conn{}}
+}
+
+// Resume accepts clients.
+func (s *Server) Resume() {
+	if s.FD != system.NoFD && s.sys.Watch(s.FD, system.Readable, s.accept) != nil {
+		s.backOff()
+	}
+}
+
+// Pause leaves new clients waiting in the socket's backlog.
+func (s *Server) Pause() {
+	s.retry.Stop()
+	s.sys.Unwatch(s.FD)
+}
+
+// backOff is for when init is out of descriptors or memory: the socket stays
+// readable, and would spin the loop.
+func (s *Server) backOff() {
+	s.Pause()
+	s.retry = s.loop.After(50*time.Millisecond, s.Resume)
+}
+
+// Busy counts the connections that are to be answered, as opposed to streams.
+func (s *Server) Busy() (n int) {
+	for _, conns := range s.byUser {
+		for _, c := range conns {
+			if !c.Lasting {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+// accept takes one client a turn, which keeps a flood of them in its place.
+func (s *Server) accept() {
+	fd, peer, err := s.sys.Accept(s.FD)
+	if errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ECONNABORTED) {
+		return
+	} else if err != nil {
+		s.backOff()
+		return
+	}
+	if !s.makeRoom(peer.UID) {
+		s.sys.Close(fd)
+		return
+	}
+	c := &Conn{Caller: access.Caller{Peer: peer, Conn: fd}, server: s}
+	s.byUser[peer.UID] = append(s.byUser[peer.UID], c)
+	if peer.UID != 0 {
+		s.nonRoot++
+	}
+	s.loop.Go(func(t *loop.Task) {
+		c.Task = t
+		defer func() {
+			s.forget(c)
+			s.sys.Close(fd)
+			s.Changed.Notify()
+		}()
+		s.handle(c)
+	})
+}
+
+// makeRoom drops the user's oldest silent connection if the user is at the cap.
+func (s *Server) makeRoom(uid uint32) bool {
+	conns := s.byUser[uid]
+	if uid == 0 && len(conns) < maxRoot || len(conns) < maxPerUser && s.nonRoot < maxNonRoot {
+		return true
+	}
+	i := slices.IndexFunc(conns, func(c *Conn) bool { return !c.spoke })
+	if i >= 0 {
+		conns[i].Task.Cancel()
+		s.forget(conns[i])
+	}
+	return i >= 0
+}
+
+func (s *Server) forget(c *Conn) {
+	i := slices.Index(s.byUser[c.UID], c)
+	if i < 0 {
+		return
+	}
+	if s.byUser[c.UID] = slices.Delete(s.byUser[c.UID], i, i+1); c.UID != 0 {
+		s.nonRoot--
+		if len(s.byUser[c.UID]) == 0 {
+			delete(s.byUser, c.UID)
+		}
+	}
+}
+
+// Conn is one client.
+type Conn struct {
+	access.Caller
+	Task *loop.Task
+	// Lasting marks a connection that a re-exec is not to wait for.
+	Lasting bool
+
+	server *Server
+	spoke  bool
+}
+
+// Receive reads until whole, which is shown all that has come so far, says that
+// it is a request.
+func (c *Conn) Receive(whole func(data []byte) bool) error {
+	s := c.server
+	deadline := s.loop.Now() + Patience
+	for data := make([]byte, 0, 256); len(data) < maxRequest; {
+		data = slices.Grow(data, 1)
+		n, err := s.sys.Read(c.Conn, data[len(data):cap(data)])
+		if errors.Is(err, syscall.EAGAIN) {
+			err = c.Task.AwaitFD(s.sys, c.Conn, system.Readable, deadline-s.loop.Now())
+		} else if n == 0 && err == nil {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return err
+		}
+		if data = data[:len(data)+n]; n > 0 && whole(data) {
+			c.spoke = true
+			return nil
+		}
+	}
+	return system.ErrTooLarge
+}
+
+// Send writes data. Only a lasting connection may take as long as it likes.
+func (c *Conn) Send(data []byte) error {
+	s := c.server
+	deadline := s.loop.Now() + 5*Patience
+	for len(data) > 0 {
+		n, err := s.sys.Write(c.Conn, data)
+		if errors.Is(err, syscall.EAGAIN) {
+			timeout := deadline - s.loop.Now()
+			if c.Lasting {
+				timeout = system.Forever
+			}
+			err = c.Task.AwaitFD(s.sys, c.Conn, system.Writable, timeout)
+		}
+		if err != nil {
+			return err
+		}
+		data = data[n:]
+	}
+	return nil
+}
+
+// Refused logs why a request was refused, but not so often that a client could
+// push everything else out of the log.
+func (c *Conn) Refused(err error) {
+	s := c.server
+	if now := s.loop.Now(); now-s.lastMoan >= 10*time.Second || s.lastMoan == 0 {
+		s.lastMoan, s.moansLeft = now+1, 20
+	}
+	if s.moansLeft > 0 {
+		s.moansLeft--
+		s.report.Warnf(source.Pos{}, "refused pid %d: %.300v", c.PID, err)
+	}
+}

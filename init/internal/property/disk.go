@@ -1,0 +1,215 @@
+package property
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/persist"
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	persistPrefix = "persist."
+	protoPath     = persist.Dir + "/" + persist.ProtoFile
+	maxProtoSize  = 16 << 20
+)
+
+// Disk is what init knows about the persistent store.
+type Disk struct {
+	// Loaded is set once the stored values were read; only then are sets stored.
+	Loaded bool `json:"loaded"`
+	// Proto is set when the store was found to be the one protobuf file.
+	Proto bool `json:"proto,omitempty"`
+}
+
+// disk runs the store's jobs one at a time, in order. A job finishes even if
+// the task that asked for it is cancelled.
+type disk struct {
+	Disk
+	jobs []func()
+	idle loop.Waiters
+}
+
+// job queues work to run aside, and then done on the loop.
+func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(*diskWork, error) error) error {
+	return t.Await(system.Forever, func(wake func(error)) {
+		cause := s.report.Cause
+		s.disk.jobs = append(s.disk.jobs, func() {
+			w := &diskWork{files: s.sys, proto: s.disk.Proto}
+			loop.Aside(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
+				defer s.nextJob()
+				s.report.Cause, s.disk.Proto = cause, w.proto
+				for _, d := range w.diagnostics {
+					s.report.Diagnose(d)
+				}
+				wake(done(w, err))
+			})
+		})
+		if len(s.disk.jobs) == 1 {
+			s.disk.jobs[0]()
+		}
+	})
+}
+
+func (s *Store) nextJob() {
+	if s.disk.jobs = slices.Delete(s.disk.jobs, 0, 1); len(s.disk.jobs) > 0 {
+		s.disk.jobs[0]()
+	}
+	s.disk.idle.Notify()
+}
+
+// Busy reports whether the persistent store is being read or written.
+func (s *Store) Busy() bool { return len(s.disk.jobs) > 0 }
+
+// Drained is notified when the persistent store finishes a job.
+func (s *Store) Drained() *loop.Waiters { return &s.disk.idle }
+
+// PersistentLoaded reports whether the stored values have been read.
+func (s *Store) PersistentLoaded() bool { return s.disk.Loaded }
+
+// LoadPersistent reads the stored values. From then on, sets are stored.
+func (s *Store) LoadPersistent(t *loop.Task) error {
+	s.LoadFiles(t) // /data/local.prop comes with the same partition
+	var stored []persist.Property
+	// Sets that arrive during the read queue up behind it, and so win.
+	s.disk.Loaded = true
+	return s.job(t, func(w *diskWork) (err error) {
+		stored, err = w.load()
+		return err
+	}, func(_ *diskWork, err error) error {
+		for _, p := range stored {
+			if strings.HasPrefix(p.Name, persistPrefix) {
+				s.Publish(p.Name, p.Value)
+			}
+		}
+		s.Publish("ro.persistent_properties.ready", "true")
+		return err
+	})
+}
+
+// persist makes a value durable and only then visible.
+func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error {
+	return s.job(t, func(w *diskWork) error { return w.store(name, value) }, func(_ *diskWork, err error) error {
+		if err == nil {
+			return s.put(t, name, value)
+		}
+		if regardless && s.put(t, name, value) == nil {
+			return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
+		}
+		return fmt.Errorf("cannot store %s in %s: %w", name, persist.Dir, err)
+	})
+}
+
+// diskWork is one job's access to the store, off the loop.
+type diskWork struct {
+	files       system.Files
+	proto       bool
+	diagnostics []source.Diagnostic
+}
+
+func (w *diskWork) load() ([]persist.Property, error) {
+	stored, err := w.readProto()
+	if err != nil || w.proto {
+		return stored, err
+	}
+	entries, err := w.files.ReadDir(persist.Dir)
+	if err != nil && !system.Missing(err) {
+		return nil, fmt.Errorf("cannot list %s: %w", persist.Dir, err)
+	}
+	for _, e := range entries {
+		if !strings.HasPrefix(e.Name, persistPrefix) {
+			continue
+		}
+		file := persist.Dir + "/" + e.Name
+		var data []byte
+		fault := propwire.CheckName(e.Name)
+		if e.Type != system.TypeRegular {
+			fault = errors.New("it is not a plain file")
+		} else if data, err = w.files.ReadFile(file, propwire.MaxValue); errors.Is(err, system.ErrTooLarge) {
+			fault = fmt.Errorf("it holds more than %d bytes", propwire.MaxValue)
+		} else if err != nil {
+			w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "cannot read it: %v", err))
+			continue
+		} else if fault == nil {
+			fault = propwire.CheckValue(e.Name, string(data))
+		}
+		if fault == nil {
+			stored = append(stored, persist.Property{Name: e.Name, Value: string(data)})
+		} else if err := w.setAside(e.Name, fault); err != nil {
+			w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "%v", err))
+		}
+	}
+	return stored, nil
+}
+
+// readProto returns the protobuf store's content, and notes if there is one.
+// Every write starts from the file, so a store that appears later, on a
+// partition mounted after the load, is added to and never overwritten.
+func (w *diskWork) readProto() ([]persist.Property, error) {
+	data, err := w.files.ReadFile(protoPath, maxProtoSize)
+	if system.Missing(err) {
+		return nil, nil
+	}
+	if err != nil && !errors.Is(err, system.ErrTooLarge) {
+		return nil, fmt.Errorf("cannot read %s: %w", protoPath, err)
+	}
+	w.proto = true
+	var stored []persist.Property
+	if err == nil {
+		stored, err = persist.Decode(data)
+	}
+	if err != nil {
+		return nil, w.setAside(persist.ProtoFile, err)
+	}
+	return stored, nil
+}
+
+// setAside moves a corrupt file to a name that nothing else has.
+func (w *diskWork) setAside(name string, fault error) error {
+	file := persist.Dir + "/" + name
+	kept := persist.Dir + "/corrupt." + name
+	for n := 2; ; n++ {
+		if _, err := w.files.Lstat(kept); err != nil {
+			break
+		}
+		kept = persist.Dir + "/corrupt." + strconv.Itoa(n) + "." + name
+	}
+	if err := w.files.Rename(file, kept); err != nil {
+		return fmt.Errorf("%s is corrupt (%w), and cannot be set aside: %w", file, fault, err)
+	}
+	w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "corrupt, so set aside as %s: %v", kept, fault))
+	return nil
+}
+
+func (w *diskWork) store(name, value string) error {
+	stored, err := w.readProto()
+	if err != nil {
+		return err
+	}
+	file, data := persist.Dir+"/"+name, []byte(value)
+	if w.proto {
+		if i := slices.IndexFunc(stored, func(p persist.Property) bool { return p.Name == name }); i >= 0 {
+			stored = slices.DeleteFunc(stored, func(p persist.Property) bool { return p.Name == name })
+			stored = slices.Insert(stored, i, persist.Property{Name: name, Value: value})
+		} else {
+			stored = append(stored, persist.Property{Name: name, Value: value})
+		}
+		file, data = protoPath, persist.Encode(stored)
+	}
+	if err = w.files.ReplaceFile(file, data); !system.Missing(err) {
+		return err
+	}
+	if err := system.MkdirAll(w.files, persist.Dir, 0o700); err != nil {
+		return err
+	}
+	if err := w.files.ReplaceFile(file, data); err != nil {
+		return err
+	}
+	return w.files.SyncDirs(persist.Dir)
+}

@@ -1,0 +1,202 @@
+// Package property owns the system properties: their rules, the shared area
+// that holds them, the sources that they are loaded from, the persistent store,
+// and the socket through which clients set them.
+package property
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/proparea"
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/access"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Store is all the properties.
+type Store struct {
+	// Changed is notified after every set.
+	Changed loop.Waiters
+	// OnSet is told of every set. From is the task that made it, or nil.
+	OnSet func(from *loop.Task, name, value string)
+	// Control carries out ctl.VERB. A nil caller is init itself.
+	Control func(t *loop.Task, caller *access.Caller, verb, value string) error
+
+	loop   *loop.Loop
+	sys    system.System
+	report *report.Reporter
+	rules  *access.Rules
+
+	writer    *proparea.Writer
+	reader    *proparea.Reader
+	workspace system.FD
+	areaSize  int
+
+	acts   map[string]func(t *loop.Task, value string) error
+	loaded []string // prop files that have been read
+	disk   disk
+}
+
+// NewStore makes the property area, or with resume takes over the one that the
+// previous binary left. If it cannot be shared, init keeps one to itself.
+func NewStore(l *loop.Loop, sys system.System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
+	s := &Store{loop: l, sys: sys, report: r, rules: rules, acts: map[string]func(*loop.Task, string) error{}}
+	s.OnSet = func(*loop.Task, string, string) {}
+	mem, fd, err := sys.MapArea(proparea.Path, proparea.Size, resume)
+	if err == nil && resume {
+		s.writer, err = proparea.Resume(mem, sys.Wake)
+	} else if err == nil {
+		s.writer, err = proparea.Create(mem, sys.Wake)
+	}
+	if err != nil {
+		r.Warnf(source.Pos{}, "cannot share %s, so clients must ask init for properties: %v", proparea.Path, err)
+		sys.Close(fd)
+		fd = system.NoFD
+		s.writer, _ = proparea.Create(make([]byte, proparea.Size), nil) // it is the right size
+	}
+	s.reader, s.workspace, s.areaSize = s.writer.Reader(), fd, len(mem)
+	return s
+}
+
+// Workspace returns a read-only descriptor of the area, or NoFD, and its size.
+func (s *Store) Workspace() (system.FD, int) { return s.workspace, s.areaSize }
+
+// Lookup returns a property's value and whether it is set. Like Get and All,
+// it may be called from work that runs aside.
+func (s *Store) Lookup(name string) (string, bool) { return s.reader.Get(name) }
+
+// Get returns a property's value, or "".
+func (s *Store) Get(name string) string {
+	value, _ := s.reader.Get(name)
+	return value
+}
+
+// All returns every property, in no particular order.
+func (s *Store) All() iter.Seq2[string, string] { return s.reader.All() }
+
+// Act makes setting a property do something. An error refuses the set.
+func (s *Store) Act(name string, act func(t *loop.Task, value string) error) { s.acts[name] = act }
+
+// Refusal is an error that carries Android's code for it.
+func Refusal(code propwire.Code, err error) error {
+	if _, coded := errors.AsType[*propwire.Error](err); err == nil || coded {
+		return err
+	}
+	return &propwire.Error{Code: code, Message: err.Error()}
+}
+
+// Code returns Android's code for the outcome of a set.
+func Code(err error) propwire.Code {
+	if e, ok := errors.AsType[*propwire.Error](err); ok {
+		return e.Code
+	}
+	if err != nil {
+		return propwire.SetFailed
+	}
+	return propwire.OK
+}
+
+func (s *Store) check(name, value string) error {
+	if err := propwire.CheckName(name); err != nil {
+		return Refusal(propwire.BadName, err)
+	}
+	if err := propwire.CheckValue(name, value); err != nil {
+		return Refusal(propwire.BadValue, err)
+	}
+	if strings.HasPrefix(name, "ro.") {
+		if old, set := s.Lookup(name); set {
+			return Refusal(propwire.ReadOnly, fmt.Errorf("%s is read-only, and already %.100q", name, old))
+		}
+	}
+	return nil
+}
+
+// Publish sets a property in memory alone, for init's own news. It never waits.
+func (s *Store) Publish(name, value string) {
+	err := s.check(name, value)
+	if err == nil {
+		err = s.put(nil, name, value)
+	}
+	if err != nil && Code(err) != propwire.ReadOnly {
+		s.report.Errorf(source.Pos{}, "cannot set %s: %v", name, err)
+	}
+}
+
+func (s *Store) put(from *loop.Task, name, value string) error {
+	if err := s.writer.Set(name, value); err != nil {
+		return err
+	}
+	s.report.Because(s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value}), func() {
+		s.OnSet(from, name, value)
+		s.Changed.Notify()
+		if strings.HasPrefix(name, "net.") && name != "net.change" && len(name) <= propwire.MaxValue {
+			_ = s.put(from, "net.change", name) // the set itself has succeeded
+		}
+	})
+	return nil
+}
+
+// Set sets a property with all that this entails. A nil caller is init itself.
+func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) error {
+	if verb, ok := strings.CutPrefix(name, "ctl."); ok && propwire.CheckName(name) == nil {
+		return Refusal(propwire.ControlFailed, s.Control(t, caller, verb, value))
+	}
+	invalid := s.check(name, value)
+	if caller != nil && Code(invalid) != propwire.BadName {
+		if err := s.rules.MaySet(*caller, name, value); err != nil {
+			return Refusal(propwire.Denied, err)
+		}
+	}
+	if invalid != nil {
+		return invalid
+	}
+	if act := s.acts[name]; act != nil {
+		if err := act(t, value); err != nil {
+			return Refusal(propwire.BadValue, err)
+		}
+	}
+	if s.disk.Loaded && strings.HasPrefix(name, persistPrefix) {
+		// A client's set is all or nothing. The boot's own still takes effect when
+		// the disk fails, since triggers that the device needs may hang on it.
+		return s.persist(t, name, value, caller == nil)
+	}
+	return s.put(t, name, value)
+}
+
+// State is what a re-exec hands over.
+type State struct {
+	// Values duplicates the area, in case that could not be shared.
+	Values []Pair   `json:"values"`
+	Files  []string `json:"files,omitempty"`
+	Disk   Disk     `json:"disk"`
+}
+
+// Pair is a property. The value is bytes because it need not be UTF-8.
+type Pair struct {
+	Name  string `json:"name"`
+	Value []byte `json:"value"`
+}
+
+// Save returns the state to hand over.
+func (s *Store) Save() State {
+	state := State{Files: s.loaded, Disk: s.disk.Disk}
+	for name, value := range s.All() {
+		state.Values = append(state.Values, Pair{name, []byte(value)})
+	}
+	return state
+}
+
+// Restore takes over from Save without firing anything.
+func (s *Store) Restore(state State) {
+	s.loaded, s.disk.Disk = state.Files, state.Disk
+	for _, p := range state.Values {
+		if _, set := s.Lookup(p.Name); !set {
+			_ = s.writer.Set(p.Name, string(p.Value)) // it fitted before
+		}
+	}
+}
