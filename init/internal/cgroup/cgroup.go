@@ -1,0 +1,196 @@
+// Package cgroup gives each service a cgroup v2 group, through which init can
+// limit it, measure it, and end every process that it made.
+package cgroup
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// ErrNoController means that the kernel does not offer a limit's controller here.
+var ErrNoController = errors.New("controller is not available in cgroup v2")
+
+// initLeaf is where init goes when it is in the way: below the machine's root,
+// a group that hands controllers down may not hold processes itself.
+const initLeaf = "init.scope"
+
+// Tree is the part of the hierarchy that holds services.
+type Tree struct {
+	sys  system.System
+	root string
+	// A group that was killed once is never used again, because some kernels
+	// kill whatever is later cloned into it.
+	killed map[string]bool
+}
+
+// Open returns the tree, or nil where cgroup v2 is absent or read-only.
+func Open(sys system.System) *Tree {
+	root := strings.TrimSuffix(sys.CgroupRoot(), "/"+initLeaf)
+	if root == "" {
+		return nil
+	}
+	if err := sys.Mkdir(root+"/moonrise", 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
+		return nil
+	}
+	return &Tree{sys: sys, root: root, killed: map[string]bool{}}
+}
+
+// Make returns the directory of a service's group.
+func (t *Tree) Make(service string) (string, error) {
+	dir := t.root + "/moonrise/" + service + ".service"
+	for n := 2; t.killed[dir] && !t.Remove(dir); n++ {
+		dir = t.root + "/moonrise/" + service + "+" + strconv.Itoa(n) + ".service"
+	}
+	if err := t.sys.Mkdir(dir, 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
+		return "", fmt.Errorf("cannot make the cgroup %s: %w", dir, err)
+	}
+	return dir, nil
+}
+
+// Set writes a limit. Its controller is enabled only now, since Android's files
+// mount controllers as version 1, which fails for one that version 2 holds.
+func (t *Tree) Set(dir, file, value string) error {
+	if _, err := t.sys.Stat(dir + "/" + file); err != nil {
+		controller, _, _ := strings.Cut(file, ".")
+		if !slices.Contains(strings.Fields(system.ReadText(t.sys, t.root+"/cgroup.controllers")), controller) {
+			return fmt.Errorf("the %s %w", controller, ErrNoController)
+		}
+		if err := t.enable(controller); err != nil {
+			return fmt.Errorf("cannot enable the %s controller: %w", controller, err)
+		}
+	}
+	if err := t.sys.WriteFile(dir+"/"+file, []byte(value)); errors.Is(err, syscall.EACCES) {
+		return fmt.Errorf("the cgroup has no writable file %s", file)
+	} else if err != nil {
+		return fmt.Errorf("cannot set %s to %q: %w", file, value, err)
+	}
+	return nil
+}
+
+func (t *Tree) enable(controller string) error {
+	plus := []byte("+" + controller)
+	err := t.sys.WriteFile(t.root+"/cgroup.subtree_control", plus)
+	if errors.Is(err, syscall.EBUSY) {
+		leaf := path.Join(t.root, initLeaf)
+		_ = t.sys.Mkdir(leaf, 0o755) // the write below tells
+		for _, pid := range t.members(t.root) {
+			_ = t.sys.WriteFile(leaf+"/cgroup.procs", []byte(strconv.Itoa(pid)))
+		}
+		err = t.sys.WriteFile(t.root+"/cgroup.subtree_control", plus)
+	}
+	if err != nil {
+		return err
+	}
+	return t.sys.WriteFile(t.root+"/moonrise/cgroup.subtree_control", plus)
+}
+
+func (t *Tree) members(dir string) (pids []int) {
+	for word := range strings.FieldsSeq(system.ReadText(t.sys, dir+"/cgroup.procs")) {
+		if pid, _ := strconv.Atoi(word); pid > 0 {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
+}
+
+// walk visits the groups that a service has made below its own, and then that.
+func (t *Tree) walk(dir string, visit func(dir string)) {
+	entries, _ := t.sys.ReadDir(dir)
+	for _, e := range entries {
+		if e.Type == system.TypeDir {
+			t.walk(dir+"/"+e.Name, visit)
+		}
+	}
+	visit(dir)
+}
+
+// Processes returns all the processes in and below a group.
+func (t *Tree) Processes(dir string) (pids []int) {
+	t.walk(dir, func(dir string) { pids = append(pids, t.members(dir)...) })
+	return pids
+}
+
+// Populated reports whether any process lives in the group.
+func (t *Tree) Populated(dir string) bool {
+	return strings.Contains(system.ReadText(t.sys, dir+"/cgroup.events"), "populated 1")
+}
+
+// Kill ends every process of the group.
+func (t *Tree) Kill(dir string) {
+	if !t.Populated(dir) {
+		return
+	}
+	t.killed[dir] = true
+	if t.sys.WriteFile(dir+"/cgroup.kill", []byte("1")) != nil { // before Linux 5.14
+		for _, pid := range t.Processes(dir) {
+			_ = t.sys.Kill(pid, system.SIGKILL) // it may be gone already
+		}
+	}
+}
+
+// Remove deletes a group, and reports whether it is gone.
+func (t *Tree) Remove(dir string) bool {
+	err := t.sys.Rmdir(dir)
+	if errors.Is(err, syscall.EBUSY) && !t.Populated(dir) {
+		t.walk(dir, func(dir string) { err = t.sys.Rmdir(dir) })
+	}
+	if err != nil && !system.Missing(err) {
+		return false
+	}
+	delete(t.killed, dir)
+	return true
+}
+
+// Usage is what a service takes.
+type Usage struct {
+	Memory uint64
+	CPU    time.Duration
+}
+
+// Measure returns the usage of a group, or with no group of one process. It
+// may run aside. Without the memory controller it adds up resident sizes.
+func Measure(files system.Files, dir string, pid int) (u Usage) {
+	pids := []string{strconv.Itoa(pid)}
+	if dir != "" {
+		u.Memory, _ = strconv.ParseUint(system.ReadText(files, dir+"/memory.current"), 10, 64)
+		u.CPU = time.Duration(after(system.ReadText(files, dir+"/cpu.stat"), "usage_usec")) * time.Microsecond
+		pids = strings.Fields(system.ReadText(files, dir+"/cgroup.procs"))
+	} else {
+		stat := system.ReadText(files, "/proc/"+pids[0]+"/stat")
+		if fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(fields) > 15 {
+			for _, field := range fields[11:15] { // user and system time, its own and its children's
+				ticks, _ := strconv.Atoi(field)
+				u.CPU += time.Duration(ticks) * 10 * time.Millisecond
+			}
+		}
+	}
+	if u.Memory == 0 {
+		for _, pid := range pids {
+			u.Memory += after(system.ReadText(files, "/proc/"+pid+"/status"), "VmRSS:") << 10
+		}
+	}
+	return u
+}
+
+// TotalMemory returns the machine's memory in bytes.
+func TotalMemory(files system.Files) uint64 {
+	return after(system.ReadText(files, "/proc/meminfo"), "MemTotal:") << 10
+}
+
+// after returns the number that follows key in a kernel file, or 0.
+func after(text, key string) (n uint64) {
+	_, rest, _ := strings.Cut(text, key)
+	for word := range strings.FieldsSeq(rest) {
+		n, _ = strconv.ParseUint(word, 10, 64)
+		break
+	}
+	return n
+}

@@ -1,0 +1,135 @@
+package logs
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	// MaxLine is the length at which a line is split.
+	MaxLine = 2048
+	// A stream that passes the allowance within a window is not read for the
+	// rest of it, which blocks the flooding writer and spares init's time.
+	window    = 100 * time.Millisecond
+	allowance = 256 << 10
+	readSize  = 8 << 10
+	// pipeSize is what a pipe holds unless the writer has enlarged it.
+	pipeSize = 64 << 10
+)
+
+// Stream is the output pipe of one process and its descendants. It is read
+// until they have all closed it, whatever has become of the service.
+type Stream struct {
+	Source  string    `json:"source"`
+	FD      system.FD `json:"fd"`
+	Options Options   `json:"options"`
+	Partial []byte    `json:"partial,omitempty"`
+
+	book  *Book
+	since time.Duration
+	spent int
+}
+
+// Capture returns a stream and the end of it that a child is to write to.
+func (b *Book) Capture(name string, options Options) (*Stream, system.FD, error) {
+	r, w, err := b.sys.Pipe()
+	if err != nil {
+		return nil, system.NoFD, err
+	}
+	s := &Stream{Source: name, FD: r, Options: options}
+	b.adopt(s)
+	return s, w, nil
+}
+
+// Stream returns the open stream that reads fd, or nil.
+func (b *Book) Stream(fd system.FD) *Stream { return b.streams[fd] }
+
+func (b *Book) adopt(s *Stream) {
+	s.book, b.streams[s.FD] = b, s
+	s.watch()
+}
+
+func (s *Stream) open() bool { return s != nil && s.book.streams[s.FD] == s }
+
+func (s *Stream) watch() {
+	if s.open() && s.book.sys.Watch(s.FD, system.Readable, s.readable) != nil {
+		s.book.loop.After(window, s.watch)
+	}
+}
+
+func (s *Stream) readable() {
+	if now := s.book.loop.Now(); now-s.since >= window {
+		s.since, s.spent = now, 0
+	}
+	if s.read(); s.spent >= allowance && s.open() {
+		s.book.sys.Unwatch(s.FD)
+		s.book.loop.At(s.since+window, s.watch)
+	}
+}
+
+// Drain reads what a process wrote before it died.
+func (s *Stream) Drain() {
+	for i := 0; i <= pipeSize/readSize && s.open() && s.read(); i++ {
+	}
+}
+
+// read reports whether there may be more.
+func (s *Stream) read() bool {
+	b := s.book
+	if b.buf == nil {
+		b.buf = make([]byte, readSize)
+	}
+	n, err := b.sys.Read(s.FD, b.buf)
+	if errors.Is(err, syscall.EAGAIN) {
+		return false
+	}
+	if n == 0 {
+		if len(s.Partial) > 0 {
+			s.line(s.Partial)
+		}
+		delete(b.streams, s.FD)
+		b.sys.Close(s.FD)
+		return false
+	}
+	s.spent += n
+	data := b.buf[:n]
+	if len(s.Partial) > 0 {
+		data = append(s.Partial, data...)
+	}
+	for {
+		end := bytes.IndexByte(data[:min(len(data), MaxLine+1)], '\n')
+		if end >= 0 {
+			s.line(data[:end])
+			data = data[end+1:]
+		} else if len(data) > MaxLine {
+			s.line(data[:MaxLine])
+			data = data[MaxLine:]
+		} else {
+			break
+		}
+	}
+	s.Partial = nil
+	if len(data) > 0 {
+		s.Partial = bytes.Clone(data)
+	}
+	return true
+}
+
+func (s *Stream) line(raw []byte) {
+	s.spent += lineCost
+	text := source.Printable(strings.ReplaceAll(string(bytes.TrimSuffix(raw, []byte("\r"))), "\t", "    "))
+	s.book.add(s.Source, text, s.Options.Size)
+	if s.Options.File != "" {
+		s.book.write(s.Options, text)
+	}
+	if s.Options.Echo {
+		s.book.report.Emit(report.Event{Kind: report.Log, Level: report.Info, Name: s.Source, Message: "[" + s.Source + "] " + text})
+	}
+}

@@ -1,0 +1,248 @@
+package service
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	// launchLimit is how long a command waits to hear that a program has begun.
+	// One that a slow disk holds up for longer is left to it.
+	launchLimit = 2 * time.Second
+	// startBatch is how many services a class starts between turns of the loop.
+	startBatch = 16
+)
+
+// Start starts the service, and first what it needs and wants. Args are extra
+// arguments, for a oneshot only.
+func (s *Service) Start(args []string) error {
+	if s.sup.final {
+		return fmt.Errorf("cannot start %s: init is shutting down", s.Name())
+	}
+	if len(args) > 0 && !s.Oneshot {
+		return fmt.Errorf("cannot pass arguments to %s: it is not a oneshot", s.Name())
+	}
+	if len(args) > 0 && s.Run != nil && s.Run.Ending == "" {
+		return fmt.Errorf("cannot pass arguments to %s: it is already running", s.Name())
+	}
+	s.Enabled, s.Passed = true, false
+	if s.State == Running || s.State == Starting {
+		return nil
+	}
+	s.Args, s.lastErr = args, nil
+	s.bringUp()
+	return s.lastErr
+}
+
+// bringUp heads for Running from any state but that.
+func (s *Service) bringUp() {
+	s.cause = s.sup.Report.Cause
+	if r := s.Run; r == nil {
+		s.pull()
+		s.begin()
+	} else if r.Ending == stopped || s.Oneshot && r.Ending != suspended {
+		r.Ending = restarted
+		s.pull()
+	}
+}
+
+// Launched waits until a service that was just started has begun its program,
+// and returns why it could not.
+func (s *Service) Launched(t *loop.Task) error {
+	err := s.sup.Changed.Until(t, launchLimit, func() bool {
+		return s.State != Starting && (s.Run == nil || s.Run.failure == nil)
+	})
+	if errors.Is(err, loop.ErrCancelled) {
+		return err
+	}
+	return s.lastErr
+}
+
+// Back is Launched for a service that may still have a prompt restart ahead.
+func (s *Service) Back(t *loop.Task) error {
+	if err := s.sup.Changed.Until(t, launchLimit, func() bool {
+		return s.State != Restarting || s.RestartAt > s.sup.Loop.Now()
+	}); errors.Is(err, loop.ErrCancelled) {
+		return err
+	}
+	return s.Launched(t)
+}
+
+// Gone waits until a service that was just stopped has ended its run.
+func (s *Service) Gone(t *loop.Task) error {
+	r := s.Run
+	err := s.sup.Changed.Until(t, system.Forever, func() bool { return r == nil || s.Run != r || r.Stuck })
+	if err == nil && r != nil && s.Run == r {
+		return fmt.Errorf("%s has outlived SIGKILL, and is still stopping", s.Name())
+	}
+	return err
+}
+
+// Stop stops and disables the service, with all that an earlier run left behind.
+func (s *Service) Stop() {
+	s.disable()
+	if dir := s.Leftovers; dir != "" && s.sup.cgroups != nil {
+		s.sup.cgroups.Kill(dir)
+	}
+}
+
+func (s *Service) disable() {
+	s.Enabled, s.Passed = false, false
+	s.halt(stopped, "it was stopped")
+}
+
+// Reset stops the service, but lets its class start it again.
+func (s *Service) Reset() {
+	s.Passed = false
+	s.Enabled = s.Enabled && !s.spec.Disabled
+	s.halt(stopped, "its class was reset")
+}
+
+// Restart stops the service if it runs, and starts it. Hurry is for an operator,
+// whose restart does not wait out the restart period.
+func (s *Service) Restart(hurry bool) error {
+	if s.State == Restarting && !hurry {
+		return nil
+	}
+	if s.Run == nil || s.sup.final {
+		return s.Start(nil)
+	}
+	s.Enabled, s.Passed, s.lastErr, s.cause = true, false, nil, s.sup.Report.Cause
+	s.Run.Hurry = s.Run.Hurry || hurry
+	if s.Run.Ending == exited || s.Run.Ending == faulted {
+		s.bringUp() // a crash stays a crash
+	} else {
+		s.halt(restarted, "it was asked to restart")
+	}
+	return nil
+}
+
+// Enable undoes `disabled`, and starts the service if its class has been started.
+func (s *Service) Enable() error {
+	if s.Enabled = true; s.Passed {
+		return s.Start(nil)
+	}
+	return nil
+}
+
+// SetOneshot and SetPause override the definition.
+func (s *Service) SetOneshot(on bool) { s.Oneshot = on }
+
+// SetPause is the sigstop option, at run time.
+func (s *Service) SetPause(on bool) { s.Pause = on }
+
+// RunOnce starts the service as a oneshot and waits for it to end.
+func (s *Service) RunOnce(t *loop.Task) error {
+	s.Oneshot = true
+	runs := s.Runs
+	if err := s.Start(nil); err != nil {
+		return err
+	}
+	t.Waits++
+	if err := s.sup.Changed.Until(t, system.Forever, func() bool { return s.State == Stopped || s.doomed() }); err != nil {
+		return err
+	}
+	switch {
+	case s.lastErr != nil:
+		return s.lastErr
+	case s.Runs == runs:
+		return fmt.Errorf("%s did not run: %s", s.Name(), s.Reason)
+	case !s.LastExit.OK():
+		return fmt.Errorf("%s %s", s.Name(), s.LastExit)
+	}
+	return nil
+}
+
+// Class returns the services of a class.
+func (sup *Supervisor) Class(class string) (members []*Service) {
+	for _, s := range sup.services {
+		if slices.Contains(s.spec.Classes, class) && !s.Retired {
+			members = append(members, s)
+		}
+	}
+	return members
+}
+
+// StartClass starts the enabled services of a class, side by side. Each reports
+// its own failure.
+func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
+	if !slices.Contains(sup.Classes, class) {
+		sup.Classes = append(sup.Classes, class)
+	}
+	members := sup.Class(class)
+	for i, s := range members {
+		if i%startBatch == startBatch-1 {
+			if err := t.Yield(); err != nil {
+				return err
+			}
+		}
+		s.startInClass()
+	}
+	err := sup.Changed.Until(t, launchLimit, func() bool {
+		for len(members) > 0 && members[0].State != Starting {
+			members = members[1:]
+		}
+		return len(members) == 0
+	})
+	if errors.Is(err, loop.ErrCancelled) {
+		return err
+	}
+	return nil
+}
+
+func (s *Service) startInClass() {
+	switch {
+	case s.Retired:
+	case s.Enabled:
+		_ = s.Start(nil) // it has been reported
+	case s.State == Stopped:
+		if s.Passed = true; s.Reason == "" {
+			s.Reason = "it is disabled"
+		}
+	default:
+		s.Passed = true
+	}
+}
+
+// StopClass stops the services of a class, and with disable set disables them.
+func (sup *Supervisor) StopClass(class string, disable bool) {
+	sup.Classes = slices.DeleteFunc(sup.Classes, func(c string) bool { return c == class })
+	stop := (*Service).Reset
+	if disable {
+		stop = (*Service).disable
+	}
+	sup.together(sup.Class(class), stop)
+}
+
+// RestartClass restarts the services of a class, or just the enabled ones.
+func (sup *Supervisor) RestartClass(class string, onlyEnabled bool) {
+	sup.together(sup.Class(class), func(s *Service) {
+		if s.Enabled || !onlyEnabled {
+			_ = s.Restart(false) // it has been reported
+		}
+	})
+}
+
+// together applies stop to a group before any of them is signalled, so that
+// each can wait for those of its dependents that are going too.
+func (sup *Supervisor) together(group []*Service, stop func(*Service)) {
+	var held []*Service
+	outer := sup.held
+	if outer == nil {
+		sup.held = &held
+	}
+	defer func() {
+		sup.held = outer
+		for _, s := range held {
+			s.terminate()
+		}
+	}()
+	for _, s := range group {
+		stop(s)
+	}
+}

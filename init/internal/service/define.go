@@ -1,0 +1,270 @@
+package service
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/unit"
+)
+
+// MaxDynamic bounds the services that handlers may declare.
+const MaxDynamic = 1024
+
+func (sup *Supervisor) add(spec *unit.Spec) *Service {
+	s := &Service{sup: sup, spec: spec}
+	s.State, s.Since = Stopped, sup.Loop.Now()
+	s.takeDefaults()
+	sup.services = append(sup.services, s)
+	sup.byName[spec.Name] = s
+	return s
+}
+
+func (s *Service) takeDefaults() {
+	s.Enabled, s.Oneshot = !s.spec.Disabled, s.spec.Oneshot
+	s.Pause = s.spec.Settings != nil && s.spec.Settings.Pause
+}
+
+// forget drops a retired service that has stopped.
+func (sup *Supervisor) forget(s *Service) {
+	if sup.byName[s.Name()] != s {
+		return
+	}
+	delete(sup.byName, s.Name())
+	sup.services = slices.DeleteFunc(slices.Clone(sup.services), func(x *Service) bool { return x == s })
+	sup.Logs.Forget(s.Name())
+	for _, d := range s.dependencies() {
+		d.dependents = slices.DeleteFunc(slices.Clone(d.dependents), func(x *Service) bool { return x == s })
+	}
+}
+
+// Define makes specs the set of services, at once. Unchanged ones carry on,
+// changed ones restart, and those that are gone stop. With catchUp, new ones
+// start if their class has been started.
+func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes {
+	var (
+		changes          protocol.Changes
+		changed, removed []*Service
+		fresh            []*Service
+	)
+	defined := make(map[string]bool, len(specs))
+	for _, spec := range specs {
+		defined[spec.Name] = true
+		s := sup.byName[spec.Name]
+		switch {
+		case s == nil:
+			fresh = append(fresh, sup.add(spec))
+			changes.Added = append(changes.Added, spec.Name)
+		case s.Retired:
+			s.spec, s.Retired, s.Dynamic = spec, false, false
+			s.takeDefaults()
+			fresh = append(fresh, s)
+			changes.Added = append(changes.Added, spec.Name)
+		default:
+			if s.Dynamic = false; s.redefine(spec) {
+				changed = append(changed, s)
+				changes.Changed = append(changes.Changed, spec.Name)
+			}
+		}
+	}
+	for _, s := range sup.services {
+		if !defined[s.Name()] && !s.Dynamic && !s.Retired {
+			s.Retired = true
+			removed = append(removed, s)
+			changes.Removed = append(changes.Removed, s.Name())
+		}
+	}
+	sup.rewire()
+	sup.together(slices.Concat(removed, changed), func(s *Service) {
+		if s.Retired {
+			s.halt(stopped, "it is no longer defined")
+		} else if s.State == Stopped {
+			fresh = append(fresh, s)
+		} else {
+			s.renew()
+		}
+	})
+	for _, s := range fresh {
+		if catchUp && slices.ContainsFunc(s.spec.Classes, func(c string) bool { return slices.Contains(sup.Classes, c) }) {
+			s.startInClass()
+		}
+	}
+	// A need that was not defined may be now.
+	for _, s := range slices.Clone(sup.services) {
+		if s.State == Waiting && slices.ContainsFunc(s.dependencies(), func(d *Service) bool { return slices.Contains(changes.Added, d.Name()) }) {
+			s.bringUp()
+		}
+	}
+	return changes
+}
+
+// rewire links the services anew. Files are free of cycles by now, but together
+// with what handlers declared and what is still stopping they may not be.
+func (sup *Supervisor) rewire() {
+	specs := make([]*unit.Spec, len(sup.services))
+	for i, s := range sup.services {
+		specs[i] = s.spec
+	}
+	for _, d := range unit.BreakCycles(specs) {
+		sup.Report.Diagnose(d)
+	}
+	sup.link()
+}
+
+// redefine swaps in a definition, and reports whether it differs.
+func (s *Service) redefine(spec *unit.Spec) (differs bool) {
+	old := s.spec
+	if s.spec = spec; old == spec {
+		return false
+	}
+	if old.Fingerprint() == spec.Fingerprint() && (old.Broken == nil) == (spec.Broken == nil) {
+		if spec.Command.Func != nil && s.State == Running && old.Origin != spec.Origin {
+			s.recheckCommand()
+		}
+		return false
+	}
+	// A service that was stopped or that has done its job stays down, but one
+	// that could not start gets another chance.
+	enabled := s.Enabled || s.lastErr != nil
+	if s.takeDefaults(); old.Disabled == spec.Disabled {
+		s.Enabled = enabled
+	}
+	s.Backoff, s.Crashes = 0, nil
+	return true
+}
+
+// renew restarts a service under its new definition.
+func (s *Service) renew() {
+	if s.Run != nil && s.Run.Ending == stopped {
+		return
+	}
+	s.cause = s.sup.Report.Cause
+	s.pull()
+	s.halt(suspended, "its definition changed")
+}
+
+// recheckCommand restarts a service whose edited script now gives another command.
+func (s *Service) recheckCommand() {
+	r, spec := s.Run, s.spec
+	s.sup.Loop.Post(func() {
+		s.sup.Loop.Go(func(t *loop.Task) {
+			argv, err := spec.Command.Func.Argv(t)
+			if err == nil && s.Run == r && r.Ending == "" && !slices.Equal(argv, r.Argv) {
+				s.renew()
+			}
+		})
+	})
+}
+
+// Declare adds a service that a handler defines, or changes one that it did.
+func (sup *Supervisor) Declare(spec *unit.Spec) error {
+	s := sup.byName[spec.Name]
+	if s == nil {
+		dynamic := 0
+		for _, other := range sup.services {
+			if other.Dynamic {
+				dynamic++
+			}
+		}
+		if dynamic >= MaxDynamic {
+			return fmt.Errorf("cannot declare %s: handlers have declared %d services already", spec.Name, MaxDynamic)
+		}
+		s = sup.add(spec)
+		s.Dynamic = true
+	} else if !s.Dynamic {
+		return fmt.Errorf("service %s is already defined at %s", spec.Name, s.spec.Pos())
+	}
+	differs := s.redefine(spec)
+	if sup.rewire(); differs && s.State != Stopped {
+		s.renew()
+	}
+	return nil
+}
+
+// Saved is what a re-exec hands over.
+type Saved struct {
+	shared
+	Services []SavedService `json:"services"`
+}
+
+// SavedService is one service, with the definition that it runs under.
+type SavedService struct {
+	record
+	Definition unit.Definition `json:"definition"`
+}
+
+// Save returns the state to hand over, and the descriptors that it names.
+func (sup *Supervisor) Save() (Saved, []system.FD) {
+	saved, fds := Saved{shared: sup.shared}, []system.FD{sup.Kallsyms}
+	for _, s := range sup.services {
+		def := s.spec.Definition
+		if s.Dynamic && def.Command.Func != nil && s.Run != nil {
+			def.Command.Words = s.Run.Argv // the function is lost with its script's state
+		}
+		saved.Services = append(saved.Services, SavedService{s.record, def})
+		for _, l := range s.Listeners {
+			fds = append(fds, l.FD)
+		}
+		if r := s.Run; r != nil {
+			fds = append(fds, r.NotifyFD, r.ReadyFD)
+			if sup.Logs.Stream(r.OutputFD) != r.output {
+				r.OutputFD = system.NoFD
+			}
+		}
+	}
+	return saved, slices.DeleteFunc(fds, func(fd system.FD) bool { return fd == system.NoFD })
+}
+
+// Restore takes over from Save. Nothing moves until Resume, so that Define can
+// put the current definitions in place first.
+func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
+	sup.shared, sup.childless = saved.shared, false
+	for _, old := range saved.Services {
+		spec, _ := options.New(old.Definition, sup.Props.Get) // its faults were reported when it loaded
+		s := sup.add(spec)
+		s.record = old.record
+		r := s.Run
+		if r == nil {
+			continue
+		}
+		r.output = sup.Logs.Stream(r.OutputFD)
+		if r.Exit == nil {
+			sup.children[r.PID] = func(exit system.Exit) { s.exited(r, exit) }
+		} else {
+			sup.draining = append(sup.draining, s)
+		}
+	}
+	sup.rewire()
+}
+
+// Resume sets the restored services' timers and watches going.
+func (sup *Supervisor) Resume() {
+	for _, s := range slices.Clone(sup.services) {
+		s.arm()
+		r := s.Run
+		if r == nil {
+			s.reconsider()
+			continue
+		}
+		if err := s.watchSignals(r); err != nil {
+			s.errorf("cannot listen to %s: %v", s.Name(), err)
+		}
+		if s.State == Running && s.Ready {
+			s.startHealth(r)
+		} else if s.State == Running {
+			s.watchPath(r)
+		}
+	}
+	sup.Reap()
+}
+
+// Valid reports whether the service can be restored.
+func (s SavedService) Valid() bool {
+	hasRun := s.State == Running || s.State == Stopping
+	return unit.CheckName(s.Definition.Name) == nil && (hasRun == (s.Run != nil) || s.State == Starting) &&
+		(hasRun || s.State == Stopped || s.State == Waiting || s.State == Restarting || s.State == Starting) &&
+		!slices.ContainsFunc(s.Definition.Options, func(l keyword.Line) bool { return len(l.Words) == 0 })
+}

@@ -1,0 +1,111 @@
+package service
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/unit"
+)
+
+// openListener is a listen socket, which outlives the runs of its service.
+type openListener struct {
+	FD   system.FD `json:"fd"`
+	Path string    `json:"path,omitempty"`
+	// Spec tells whether a new definition still asks for this very socket.
+	Spec string `json:"spec"`
+}
+
+// openListeners makes the sockets that the definition asks for, and keeps
+// those that are open already.
+func (s *Service) openListeners() error {
+	if len(s.spec.Listen)+len(s.Listeners) == 0 {
+		return nil
+	}
+	old := s.Listeners
+	wanted := make([]openListener, len(s.spec.Listen))
+	for i, l := range s.spec.Listen {
+		wanted[i] = openListener{Path: l.Path, Spec: fmt.Sprintf("%d %v %q %o %q %q", l.Type, l.Addr, l.Path, l.Mode, l.User, l.Group)}
+		for j := range old {
+			if old[j].Spec == wanted[i].Spec && wanted[i].FD == system.NoFD {
+				wanted[i].FD, old[j] = old[j].FD, openListener{}
+			}
+		}
+	}
+	s.closeListeners()
+	s.Listeners = wanted
+	for i, l := range s.spec.Listen {
+		if wanted[i].FD != system.NoFD {
+			continue
+		}
+		fd, err := s.bindListener(l)
+		if err != nil {
+			s.closeListeners()
+			return fmt.Errorf("cannot listen on %s: %w", cmp.Or(l.Path, l.Addr.String()), err)
+		}
+		wanted[i].FD = fd
+	}
+	return nil
+}
+
+func (s *Service) bindListener(l unit.Listener) (fd system.FD, err error) {
+	socket := system.Socket{Type: l.Type, Addr: l.Addr, Path: l.Path, Mode: l.Mode, Listen: l.Type != system.Datagram, ForChild: true}
+	if l.User != "" || l.Group != "" {
+		if socket.UID, socket.GID, err = s.sup.owner([]string{cmp.Or(l.User, "0"), cmp.Or(l.Group, "0")}); err != nil {
+			return system.NoFD, err
+		}
+	}
+	return s.sup.bind(socket)
+}
+
+// bind makes a socket, and the folders above it.
+func (sup *Supervisor) bind(socket system.Socket) (system.FD, error) {
+	fd, err := sup.Sys.Bind(socket)
+	if socket.Path == "" {
+		return fd, err
+	}
+	if system.Missing(err) && system.MkdirAll(sup.Sys, path.Dir(socket.Path), 0o755) == nil {
+		fd, err = sup.Sys.Bind(socket)
+	}
+	if err == nil && sup.Labeller != nil {
+		sup.Labeller.Created(socket.Path)
+	}
+	return fd, err
+}
+
+func (s *Service) closeListeners() {
+	for _, l := range s.Listeners {
+		if s.sup.Sys.Close(l.FD); l.FD != system.NoFD && l.Path != "" {
+			_ = s.sup.Sys.Remove(l.Path) // the service may have removed it
+		}
+	}
+	s.Listeners = nil
+}
+
+func (s *Service) unwatchListeners() {
+	for _, l := range s.Listeners {
+		s.sup.Sys.Unwatch(l.FD)
+	}
+}
+
+// awaitClient leaves an on_demand service Waiting until a socket has traffic.
+func (s *Service) awaitClient() {
+	for _, l := range s.Listeners {
+		err := s.sup.Sys.Watch(l.FD, system.Readable, func() {
+			s.unwatchListeners()
+			s.Demanded = true
+			s.begin()
+		})
+		if err != nil {
+			s.unwatchListeners()
+			s.cannotStart(err)
+			return
+		}
+	}
+	const reason = "it starts when a client comes"
+	if s.State != Waiting || s.Reason != reason {
+		s.enter(Waiting, reason)
+		s.propagate()
+	}
+}

@@ -1,0 +1,150 @@
+package service
+
+import (
+	"slices"
+
+	"github.com/moonrise-init/moonrise/init/internal/report"
+)
+
+// link rebuilds what is derived from the definitions.
+func (sup *Supervisor) link() {
+	sup.byProperty = map[string][]*Service{}
+	for _, s := range sup.services {
+		s.dependents = nil
+	}
+	for _, s := range sup.services {
+		for _, d := range s.dependencies() {
+			d.dependents = append(d.dependents, s)
+		}
+		if name := s.spec.Ready.Property; name != "" {
+			sup.byProperty[name] = append(sup.byProperty[name], s)
+		}
+		if s.spec.Kallsyms && sup.Kallsyms == 0 {
+			sup.Kallsyms, _ = sup.Sys.Open("/proc/kallsyms", false) // the start reports its absence
+		}
+	}
+}
+
+// dependencies returns what the service needs or wants, as far as it exists.
+func (s *Service) dependencies() (found []*Service) {
+	for _, name := range slices.Concat(s.spec.Needs, s.spec.Wants) {
+		if d := s.sup.byName[name]; d != nil {
+			found = append(found, d)
+		}
+	}
+	return found
+}
+
+// pull starts the dependencies that are down. One that is between a crash and
+// its restart is left to its own timer, or dependents would defeat its back-off.
+func (s *Service) pull() { s.pullExcept(map[*Service]bool{}) }
+
+func (s *Service) pullExcept(seen map[*Service]bool) {
+	for _, d := range s.dependencies() {
+		if seen[d] || d.Retired || d.Ready {
+			continue
+		}
+		seen[d] = true
+		switch {
+		case d.State == Waiting:
+			d.pullExcept(seen)
+		case d.State == Stopped:
+			d.cause, d.lastErr = s.sup.Report.Cause, nil
+			d.pullExcept(seen)
+			d.begin()
+		case d.Run != nil && d.Run.Ending == stopped && !s.sup.closing:
+			d.Run.Ending = suspended
+			d.pullExcept(seen)
+		}
+	}
+}
+
+// available reports whether a dependent may count on the service. The sockets
+// of an on_demand service take clients whether or not its program runs.
+func (s *Service) available() bool {
+	return s != nil && (s.Ready || s.spec.OnDemand && len(s.Listeners) > 0 && (s.Run == nil || s.Run.Ending != stopped))
+}
+
+// coming reports whether a service that is not ready can be expected to be.
+func (s *Service) coming() bool {
+	if s == nil || s.available() {
+		return false
+	}
+	if s.State == Stopping {
+		return s.Run.Ending == suspended || s.Run.Ending == restarted
+	}
+	return s.State == Starting || s.State == Running || s.State == Waiting && !s.doomed()
+}
+
+// doomed reports whether the service waits for a need that has failed or stopped.
+func (s *Service) doomed() bool {
+	return s.State == Waiting && s.blocked
+}
+
+// obstacle names the dependency that holds the service back, or gives "". It is
+// hopeless if that is a need which nothing is bringing up.
+func (s *Service) obstacle() (reason string, hopeless bool) {
+	for _, name := range s.spec.Needs {
+		switch d := s.sup.byName[name]; {
+		case d.available():
+		case d == nil:
+			return "it needs " + name + ", which is not defined", true
+		case !d.coming():
+			return "it needs " + name + ", which is " + string(d.State), true
+		case reason == "":
+			reason = "it needs " + name + ", which is not ready yet"
+		}
+	}
+	for _, name := range s.spec.Wants {
+		if reason == "" && s.sup.byName[name].coming() {
+			reason = "it wants " + name + ", which is not ready yet"
+		}
+	}
+	return reason, false
+}
+
+// propagate lets the dependents act on a change in the service.
+func (s *Service) propagate() {
+	for _, d := range s.dependents {
+		d.reconsider()
+	}
+}
+
+// reconsider starts a service whose wait is over, and suspends one whose need is gone.
+func (s *Service) reconsider() {
+	switch s.State {
+	case Waiting:
+		s.begin()
+	case Starting, Running:
+		for _, name := range s.spec.Needs {
+			if !s.sup.byName[name].available() {
+				s.halt(suspended, "it needs "+name+", which is gone")
+				return
+			}
+		}
+	}
+}
+
+// setReady records readiness, which belongs to the current run alone.
+func (s *Service) setReady(ready bool) {
+	if s.Ready == ready {
+		return
+	}
+	sup := s.sup
+	if s.Ready = ready; !ready {
+		sup.Props.Publish("init.ready."+s.Name(), "0")
+		return
+	}
+	id := sup.Report.Emit(report.Event{Kind: report.Ready, Pos: s.spec.Pos(), Name: s.Name(), Cause: s.running})
+	sup.Report.Because(id, func() {
+		sup.Props.Publish("init.ready."+s.Name(), "1")
+		sup.Announce(nil, "service-ready-"+s.Name())
+		for _, d := range s.dependents {
+			if d.State == Waiting {
+				d.cause = id
+			}
+		}
+		s.propagate()
+	})
+	sup.Changed.Notify()
+}

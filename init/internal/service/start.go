@@ -1,0 +1,157 @@
+package service
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"syscall"
+
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// ErrReported marks a failure to start that the supervisor has logged itself.
+var ErrReported = errors.New("reported")
+
+type startError struct{ error }
+
+func (e startError) Unwrap() []error { return []error{e.error, ErrReported} }
+
+// begin takes a service that has no run as far towards Running as it can go.
+func (s *Service) begin() {
+	s.RestartAt = 0
+	s.setReady(false)
+	if s.sup.final {
+		s.rest("shutting down")
+		return
+	}
+	if s.spec.Broken != nil {
+		s.cannotStart(s.spec.Broken)
+		return
+	}
+	if reason, hopeless := s.obstacle(); reason != "" {
+		s.unwatchListeners()
+		if s.State != Waiting || s.Reason != reason || s.blocked != hopeless {
+			changed := s.State != Waiting || s.blocked != hopeless
+			s.blocked = hopeless
+			s.sup.Report.Emit(report.Event{Kind: report.Held, Pos: s.spec.Pos(), Name: s.Name(), Message: reason})
+			s.enter(Waiting, reason)
+			if changed {
+				s.propagate()
+			}
+		}
+		return
+	}
+	s.blocked = false
+	if err := s.openListeners(); err != nil {
+		s.cannotStart(err)
+		return
+	}
+	if s.spec.OnDemand && !s.Demanded {
+		s.awaitClient()
+		return
+	}
+	s.Demanded = false
+	s.enter(Starting, "")
+	if command := s.spec.Command; command.Func == nil {
+		s.launch(keyword.Expand(command.Words, command.Literal, s.sup.Props.Get))
+	} else {
+		s.runHook(func(t *loop.Task) {
+			defer s.sup.Loop.After(hookLimit, t.Cancel).Stop()
+			argv, err := command.Func.Argv(t)
+			if s.hook == t && s.State == Starting {
+				s.launch(argv, err)
+			}
+		})
+	}
+	if s.State == Starting {
+		s.propagate()
+	}
+}
+
+// runHook runs a script on the service's behalf, beside the action queue.
+func (s *Service) runHook(body func(*loop.Task)) {
+	s.sup.hooks++
+	s.sup.Loop.Go(func(t *loop.Task) {
+		s.hook = t
+		defer func() {
+			if s.sup.hooks--; s.hook == t {
+				s.hook = nil
+				s.arm()
+			}
+			s.sup.Changed.Notify()
+		}()
+		body(t)
+	})
+}
+
+func (s *Service) launch(argv []string, err error) {
+	r := &run{Argv: slices.Concat(argv, s.Args), Started: s.sup.Loop.Now()}
+	if err == nil && len(argv) == 0 {
+		err = errors.New("its command is empty")
+	}
+	if err == nil {
+		err = s.spawn(r)
+	}
+	if err != nil {
+		s.release(r)
+		s.cannotStart(err)
+		return
+	}
+	s.Run, s.Args = r, nil
+}
+
+// launched hears whether the program of a run has begun.
+func (s *Service) launched(r *run, err error) {
+	if r.failure = err; err != nil || s.State != Starting {
+		return // its exit follows
+	}
+	s.lastErr = nil
+	r.EndBy = s.after(s.spec.Timeout)
+	if s.signalsReadiness() {
+		r.ReadyBy = s.after(s.spec.ReadyTimeout)
+	}
+	s.enter(Running, "")
+	s.sup.Props.Publish("ro.boottime."+s.Name(), strconv.FormatInt(int64(r.Started), 10))
+	s.watchPath(r)
+	if r.early || !s.signalsReadiness() && !s.Oneshot {
+		s.becomeReady(r)
+	}
+}
+
+// cannotStart reports a start that failed before there was a process. A
+// shortage may pass, so the start is tried again; a mistake will not.
+func (s *Service) cannotStart(err error) {
+	s.startFailed(err)
+	if transient(err) && !s.Oneshot && !s.sup.closing {
+		s.RestartAt = s.after(s.delayAfterCrash(0))
+		s.enter(Restarting, "it could not start: "+err.Error())
+	} else {
+		s.Enabled = s.Enabled && !errors.Is(err, errNoProgram)
+		s.rest("it could not start: " + err.Error())
+	}
+	s.propagate()
+}
+
+func (s *Service) startFailed(err error) {
+	s.lastErr = startError{fmt.Errorf("cannot start %s: %w", s.Name(), err)}
+	s.errorf("%v", s.lastErr)
+	s.rebootOnFailure()
+}
+
+func (s *Service) rebootOnFailure() {
+	if power, err := system.ParsePower(s.spec.RebootOnFailure); err == nil && !s.sup.closing {
+		s.errorf("%s failed, and has reboot_on_failure %s", s.Name(), power)
+		s.sup.Power(power)
+	}
+}
+
+func transient(err error) bool {
+	return slices.ContainsFunc([]error{
+		syscall.EAGAIN, syscall.ENOMEM, syscall.EMFILE, syscall.ENFILE, syscall.ENOSPC, syscall.ENOBUFS,
+		syscall.EIO, syscall.EINTR, syscall.EADDRINUSE, syscall.EADDRNOTAVAIL, system.ErrStalled, loop.ErrCancelled,
+	}, func(kind error) bool { return errors.Is(err, kind) })
+}

@@ -1,0 +1,67 @@
+package unit
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+)
+
+// BreakCycles names each cycle of needs and wants, and leaves none: a cycle
+// that has a want loses that want, and one of needs alone breaks its services.
+func BreakCycles(specs []*Spec) (found []source.Diagnostic) {
+	byName := map[string]*Spec{}
+	for _, s := range specs {
+		if len(s.Needs)+len(s.Wants) > 0 {
+			byName[s.Name] = s
+		}
+	}
+	acyclic := map[*Spec]bool{}
+	for _, root := range specs {
+		for byName[root.Name] != nil {
+			cycle := findCycle(root, byName, acyclic, nil)
+			if cycle == nil {
+				break
+			}
+			found = append(found, breakCycle(cycle))
+		}
+	}
+	return found
+}
+
+func findCycle(s *Spec, byName map[string]*Spec, acyclic map[*Spec]bool, trail []*Spec) []*Spec {
+	if s == nil || acyclic[s] {
+		return nil
+	}
+	if i := slices.Index(trail, s); i >= 0 {
+		return trail[i:]
+	}
+	trail = append(trail, s)
+	for _, name := range slices.Concat(s.Needs, s.Wants) {
+		if cycle := findCycle(byName[name], byName, acyclic, trail); cycle != nil {
+			return cycle
+		}
+	}
+	acyclic[s] = true
+	return nil
+}
+
+func breakCycle(cycle []*Spec) source.Diagnostic {
+	var names []string
+	for _, s := range cycle {
+		names = append(names, s.Name)
+	}
+	names = append(names, names[0])
+	text := "dependency cycle: " + strings.Join(names, " -> ")
+	for i, s := range slices.Backward(cycle) {
+		if next := names[i+1]; !slices.Contains(s.Needs, next) {
+			s.Wants = slices.DeleteFunc(s.Wants, func(name string) bool { return name == next })
+			return source.Errorf(s.Pos(), "%s; %s will not wait for %s", text, s.Name, next)
+		}
+	}
+	for _, s := range cycle {
+		s.Broken, s.Needs, s.Wants = fmt.Errorf("it is in a %s", text), nil, nil
+	}
+	return source.Errorf(cycle[0].Pos(), "%s; none of these can start", text)
+}

@@ -1,0 +1,119 @@
+package unit
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+func processOptions() Table {
+	const unbounded = 1<<63 - 1
+	return Table{
+		plain("user", keyword.User, "Runs it as this user. An unknown one keeps it from starting.",
+			func(s *Spec, args []string) { s.User = args[0] }).confining(),
+		plain("group", "GROUP...", "Runs it in the first group, with the others as supplementary groups. The default is root.",
+			func(s *Spec, args []string) { s.Groups = args }).confining(),
+		option("capabilities", "[CAPABILITY...]", "Gives it these capabilities, such as `NET_ADMIN`, and no way to others.", applyCapabilities).confining(),
+		option("capability", "[CAPABILITY...]", "The old name of `capabilities`.", applyCapabilities).confining(),
+		plain("seclabel", "CONTEXT", "Runs it in this SELinux context, if a policy is loaded.",
+			func(s *Spec, args []string) { s.settings().Label = args[0] }).confining(),
+		option("setenv", "NAME VALUE", "Adds a variable to its environment.", func(s *Spec, args []string) (err error) {
+			s.Env, err = SetEnv(s.Env, args[0], args[1])
+			return err
+		}).paired(),
+		option("rlimit", "RESOURCE SOFT HARD", "Sets a resource limit, as `setrlimit` does for all services.", func(s *Spec, args []string) error {
+			l, err := keyword.ParseLimit(args)
+			if err == nil {
+				s.settings().Limits = append(s.settings().Limits, l)
+			}
+			return err
+		}),
+		number("priority", "NICE", "Sets its scheduling priority, from -20 to 19.", -20, 19,
+			func(s *Spec, n int64) { s.settings().Priority = new(int(n)) }),
+		option("ioprio", "rt|be|idle LEVEL", "Sets its I/O scheduling class, and a level from 0 to 7.", func(s *Spec, args []string) error {
+			class, _ := keyword.Choose(args[0], "rt", "be", "idle")
+			level, err := keyword.ParseInt(args[1], 0, 7)
+			if err == nil {
+				s.settings().IOPriority = &system.IOPriority{Class: 1 + class, Level: int(level)}
+			}
+			return err
+		}),
+		number("oom_score_adjust", "SCORE", "Sets its `oom_score_adj`, from -1000 to 1000.", -1000, 1000,
+			func(s *Spec, n int64) { s.settings().OOMScore = new(int(n)) }),
+		plain("namespace", "pid|mnt [pid|mnt]", "Gives it a new process or mount namespace. With `pid` it gets both, and is PID 1 there.", func(s *Spec, args []string) {
+			p := s.settings()
+			p.NewMount, p.NewPID = true, p.NewPID || slices.Contains(args, "pid")
+		}).confining(),
+		plain("enter_namespace", "net PATH", "Runs it in the network namespace at PATH.",
+			func(s *Spec, args []string) { s.settings().NetNamespace = args[1] }).confining(),
+		list("writepid", "FILE...", "Writes its pid to these files before the program runs.", func(s *Spec) *[]string { return &s.PIDFiles }),
+		list("task_profiles", "PROFILE...", "Applies profiles from `task_profiles.json`: cgroups to join, attributes, timer slack and files to write.",
+			func(s *Spec) *[]string { return &s.Profiles }),
+		option("cgroup", "FILE VALUE", "Writes a cgroup v2 limit, such as `memory.max 64M`.", func(s *Spec, args []string) error {
+			if !strings.Contains(args[0], ".") || strings.Contains(args[0], "/") || args[0][0] == '.' {
+				return fmt.Errorf("%q is not a cgroup file such as memory.max", args[0])
+			}
+			s.Cgroup = append(s.Cgroup, keyword.Field{Name: args[0], Value: args[1]})
+			return nil
+		}).paired(),
+		number("memcg.limit_in_bytes", "BYTES", "Limits its memory (`memory.max`).", 0, unbounded,
+			func(s *Spec, n int64) { s.memory().Bytes = n }),
+		number("memcg.limit_percent", "PERCENT", "Limits its memory to a share of the machine's, if that is less.", 0, 100,
+			func(s *Spec, n int64) { s.memory().Percent = n }),
+		plain("memcg.limit_property", keyword.Property, "Takes the memory limit from a property, if that is set.",
+			func(s *Spec, args []string) { s.memory().Property = args[0] }),
+		number("memcg.soft_limit_in_bytes", "BYTES", "Memory above this is reclaimed first (`memory.low`).", 0, unbounded,
+			func(s *Spec, n int64) { s.memory().Soft = n }),
+		number("memcg.swappiness", "SWAPPINESS", "0 keeps it out of swap (`memory.swap.max`). Cgroup v2 has no finer control.", 0, 200,
+			func(s *Spec, n int64) { s.memory().Swappiness = n }),
+		plain("sigstop", "", "Stops it just before its program runs, for a debugger.", func(s *Spec, _ []string) { s.settings().Pause = true }),
+	}
+}
+
+func number(name, usage, doc string, least, most int64, set func(*Spec, int64)) Option {
+	return option(name, usage, doc, func(s *Spec, args []string) error {
+		n, err := keyword.ParseInt(args[0], least, most)
+		if err == nil {
+			set(s, n)
+		}
+		return err
+	})
+}
+
+// SetEnv returns env with a variable set, in its old place if it has one.
+func SetEnv(env []string, name, value string) ([]string, error) {
+	if name == "" || strings.ContainsAny(name, "=\x00") || strings.Contains(value, "\x00") {
+		return env, fmt.Errorf("%q cannot be set in an environment", name+"="+value)
+	}
+	return Override(env, name+"="+value), nil
+}
+
+// Override returns env with a NAME=VALUE entry in place of any of that name.
+func Override(env []string, entry string) []string {
+	prefix := entry[:strings.IndexByte(entry, '=')+1]
+	if i := slices.IndexFunc(env, func(e string) bool { return strings.HasPrefix(e, prefix) }); i >= 0 {
+		env[i] = entry
+		return env
+	}
+	return append(env, entry)
+}
+
+func applyCapabilities(s *Spec, args []string) error {
+	names := strings.Fields(`CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE
+		NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO SYS_CHROOT SYS_PTRACE SYS_PACCT
+		SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE AUDIT_CONTROL SETFCAP
+		MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF CHECKPOINT_RESTORE`)
+	var set uint64
+	for _, word := range args {
+		bit := slices.Index(names, strings.TrimPrefix(word, "CAP_"))
+		if bit < 0 {
+			return keyword.Unknown("capability", word, names)
+		}
+		set |= 1 << bit
+	}
+	s.settings().Capabilities = &set
+	return nil
+}
