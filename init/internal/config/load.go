@@ -1,0 +1,244 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"hash/fnv"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/rc"
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// MaxImportDepth is how deep imports may nest.
+const MaxImportDepth = 32
+
+// Entry is a file or folder to load.
+type Entry struct {
+	Path string `json:"path"`
+	// Name is what messages call it, if not Path.
+	Name string `json:"name,omitempty"`
+	// Optional entries may be absent.
+	Optional bool `json:"optional,omitempty"`
+}
+
+// Folders returns the folders that load after the entry files.
+func Folders() (entries []Entry) {
+	for _, dir := range []string{"/system/etc/init", "/system_ext/etc/init", "/vendor/etc/init", "/odm/etc/init", "/product/etc/init", "/etc/moonrise"} {
+		entries = append(entries, Entry{Path: dir, Optional: true})
+	}
+	return entries
+}
+
+// LoadDefault loads what a boot loads.
+func (c *Config) LoadDefault(t *loop.Task) {
+	if only := c.lookup("ro.boot.init_rc"); only != "" {
+		c.Load(t, []Entry{{Path: only}})
+		return
+	}
+	first := "/system/etc/init/hw/init.rc"
+	if err := t.Do(func() error { _, err := c.files.Stat(first); return err }); system.Missing(err) {
+		first = "/init.rc"
+	}
+	var entries []Entry
+	for _, file := range []string{first, "/init." + c.lookup("ro.hardware") + ".rc", "/init.lua"} {
+		entries = append(entries, Entry{Path: file, Optional: true})
+	}
+	c.Load(t, append(entries, Folders()...))
+}
+
+// Load adds entries, and what they import. No file loads twice.
+func (c *Config) Load(t *loop.Task, entries []Entry) {
+	services, reported := len(c.Services), len(c.Diagnostics)
+	l := loader{Config: c, task: t}
+	for _, e := range entries {
+		e.Path = path.Join("/", e.Path)
+		name := cmp.Or(e.Name, e.Path)
+		if err := l.visit(e.Path, name, true); err != nil && (!e.Optional || !system.Missing(err)) {
+			c.errorf(source.Pos{File: name}, "cannot load it: %v", err)
+		}
+	}
+	c.resolve(services)
+	c.sortDiagnostics(reported)
+}
+
+// sortDiagnostics puts the newest findings in the order of their files and lines.
+func (c *Config) sortDiagnostics(from int) {
+	slices.SortStableFunc(c.Diagnostics[from:], func(a, b source.Diagnostic) int {
+		if a.Pos.File == b.Pos.File {
+			return a.Pos.Line - b.Pos.Line
+		}
+		return cmp.Or(slices.Index(c.Files, a.Pos.File)-slices.Index(c.Files, b.Pos.File), strings.Compare(a.Pos.File, b.Pos.File))
+	})
+}
+
+type loader struct {
+	*Config
+	task *loop.Task
+	open []system.FileID // the chain of imports that led here
+}
+
+// content is what lies at a path.
+type content struct {
+	info    system.FileInfo
+	data    []byte
+	entries []system.DirEntry
+}
+
+var (
+	errCycle   = errors.New("it is already being loaded, so the imports form a cycle")
+	errTooDeep = errors.New("imports nest more than 32 deep")
+	errTooBig  = errors.New("it is larger than the limit of 4 MiB")
+)
+
+func (l *loader) read(file string) (content, error) {
+	return loop.Get(l.task, func() (c content, err error) {
+		if c.info, err = l.files.Stat(file); err != nil {
+			return c, err
+		}
+		switch {
+		case c.info.Is(system.TypeDir):
+			c.entries, err = l.files.ReadDir(file)
+		case c.info.Is(system.TypeRegular):
+			if c.data, err = l.files.ReadFile(file, source.MaxFileSize); errors.Is(err, system.ErrTooLarge) {
+				err = errTooBig
+			}
+		default:
+			err = errors.New("it is neither a file nor a folder")
+		}
+		return c, err
+	})
+}
+
+// visit loads a file, or if folders is set the files of a folder.
+func (l *loader) visit(file, name string, folders bool) error {
+	if l.Skip != nil && l.Skip(file) {
+		return nil
+	}
+	found, err := l.read(file)
+	switch id := found.info.ID; {
+	case err != nil:
+		return err
+	case slices.Contains(l.open, id):
+		if folders { // a file may import the folder that it lies in
+			return errCycle
+		}
+	case found.info.Is(system.TypeDir):
+		if folders {
+			l.folder(file, name, found.entries)
+		}
+	case l.seen[id]:
+	case len(l.open) > MaxImportDepth:
+		return errTooDeep
+	default:
+		l.seen[id] = true
+		l.open = append(l.open, id)
+		l.file(file, name, found.data)
+		l.open = l.open[:len(l.open)-1]
+	}
+	return nil
+}
+
+func (l *loader) folder(dir, name string, entries []system.DirEntry) {
+	for _, e := range entries {
+		if e.Type == system.TypeDir || Leftover(e.Name) {
+			continue
+		}
+		shown := path.Join(name, e.Name)
+		if err := l.visit(path.Join(dir, e.Name), shown, false); err != nil {
+			l.errorf(source.Pos{File: shown}, "cannot load it: %v", err)
+		}
+	}
+}
+
+// Leftover reports whether a name is a dot file, or what an editor or a package
+// manager left behind.
+func Leftover(name string) bool {
+	ext := path.Ext(name)
+	return name[0] == '.' || name[0] == '#' || strings.HasSuffix(name, "~") ||
+		slices.Contains([]string{".bak", ".old", ".orig", ".rej", ".save", ".swp", ".swo", ".tmp", ".rpmnew", ".rpmsave"}, ext) ||
+		strings.HasPrefix(ext, ".dpkg-") || strings.HasSuffix(name, "-opkg")
+}
+
+// IsLua reports whether a file is a script, as opposed to rc.
+func IsLua(file string) bool { return strings.HasSuffix(file, ".lua") }
+
+func (l *loader) file(file, name string, data []byte) {
+	l.Files = append(l.Files, name)
+	var (
+		blocks []keyword.Block
+		found  []source.Diagnostic
+		origin uint64
+	)
+	if IsLua(file) {
+		var text string
+		text, found = source.Decode(name, data)
+		l.Diagnostics = append(l.Diagnostics, found...)
+		blocks, found = l.language.Script(name, text)
+		hash := fnv.New64a()
+		_, _ = hash.Write(data) // a hash takes every write
+		origin = hash.Sum64()
+	} else {
+		blocks, found = parseRC(name, data)
+	}
+	l.Diagnostics = append(l.Diagnostics, found...)
+
+	var imports []keyword.Line
+	for _, b := range blocks {
+		if b.Header.Words[0] == "import" {
+			imports = append(imports, b.Header)
+		} else {
+			l.declare(b, origin)
+		}
+	}
+	for _, line := range imports {
+		l.follow(line)
+	}
+}
+
+// follow loads an import. What is absent may exist on another device or with
+// other properties, so that is only a warning.
+func (l *loader) follow(line keyword.Line) {
+	if len(line.Words) != 2 {
+		l.errorf(line.Pos, "import takes 1 argument, not %d", len(line.Words)-1)
+		return
+	}
+	if err := checkExpansions(line); err != nil {
+		l.errorf(line.Pos, "%v", err)
+		return
+	}
+	words, err := keyword.Expand(line.Words, line.Literal, l.lookup)
+	unset := err != nil
+	if !unset {
+		file := path.Join("/", words[1])
+		err = l.visit(file, file, true)
+	}
+	if unset || system.Missing(err) || errors.Is(err, errCycle) {
+		l.warnf(line.Pos, "cannot import %s: %v", words[1], err)
+	} else if err != nil {
+		l.errorf(line.Pos, "cannot import %s: %v", words[1], err)
+	}
+}
+
+func parseRC(name string, data []byte) ([]keyword.Block, []source.Diagnostic) {
+	parsed, found := rc.Parse(name, data)
+	blocks := make([]keyword.Block, len(parsed.Blocks))
+	for i, b := range parsed.Blocks {
+		blocks[i].Header = keyword.Line{Pos: b.Header.Pos, Words: b.Header.Words}
+		blocks[i].Lines = make([]keyword.Line, 0, len(b.Lines)+len(b.Dropped))
+		for _, line := range b.Lines {
+			blocks[i].Lines = append(blocks[i].Lines, keyword.Line{Pos: line.Pos, Words: line.Words})
+		}
+		for _, line := range b.Dropped {
+			if b.Header.Words[0] != "on" && len(line.Words) > 0 {
+				blocks[i].Lines = append(blocks[i].Lines, keyword.Line{Pos: line.Pos, Words: line.Words[:1], Garbled: true})
+			}
+		}
+	}
+	return blocks, found
+}
