@@ -1,0 +1,95 @@
+package engine
+
+import (
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/listener"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// ClassicStages are the events that follow late-init in a configuration which
+// queues none of them itself.
+func ClassicStages() []string {
+	return []string{"early-fs", "fs", "post-fs", "post-fs-data", "early-boot", "boot"}
+}
+
+func (e *Engine) boot(t *loop.Task) {
+	var sockets [2]system.FD
+	for i, file := range [...]string{propwire.SocketPath, protocol.SocketPath} {
+		var err error
+		if sockets[i], err = listener.Bind(e.Sys, file); err != nil {
+			e.Report.Errorf(source.Pos{}, "cannot listen on %s: %v", file, err)
+		}
+	}
+	e.makeServers(sockets)
+	if e.Load(t); t.Cancelled() {
+		return
+	}
+	e.Queue.Load(e.Config.Actions)
+	e.Services.Define(e.Config.Services, false)
+	e.live = true
+	e.acceptClients()
+	e.queueBoot()
+	if e.Config.Empty() {
+		e.rescue("there is nothing to boot: no action or service was found in /init.rc, /init.lua, /system/etc/init or /etc/moonrise")
+	}
+}
+
+func (e *Engine) makeServers(sockets [2]system.FD) {
+	for i, serve := range [...]func(*listener.Conn){e.Props.Serve, e.serve} {
+		e.servers[i] = listener.New(e.Loop, e.Sys, e.Report, sockets[i], serve)
+	}
+}
+
+func (e *Engine) acceptClients() {
+	for _, s := range e.servers {
+		s.Resume()
+	}
+}
+
+// queueBoot fills the queue as Android's init does.
+func (e *Engine) queueBoot() {
+	q := e.Queue
+	fire := func(event string) { _ = q.Trigger(nil, event) } // the queue has reported any refusal
+
+	if e.safe.On {
+		fire(SafeModeEvent)
+	}
+	fire("early-init")
+	fire("init")
+	if e.Props.Get("ro.bootmode") == "charger" {
+		fire("charger")
+	} else {
+		staged := q.Expect(ClassicStages())
+		fire("late-init")
+		q.Step("classic stages", func(*loop.Task) {
+			if !staged() {
+				for _, stage := range ClassicStages() {
+					fire(stage)
+				}
+			}
+		})
+	}
+	q.Step("queue the property check", func(*loop.Task) {
+		q.Step("load persistent properties", e.loadLastProperties)
+		q.CheckProperties()
+	})
+	e.Loop.Go(func(t *loop.Task) {
+		_ = q.Changed.Until(t, system.Forever, q.Idle) // nothing cancels this task
+		e.Timeline.Settle(e.Loop.Now())
+		e.Sys.Trim()
+	})
+}
+
+// loadLastProperties does what files before Android 4.0 leave to init.
+func (e *Engine) loadLastProperties(t *loop.Task) {
+	e.StorageChanged(t)
+	if e.Props.PersistentLoaded() {
+		return
+	}
+	if err := e.Props.LoadPersistent(t); err != nil && !t.Cancelled() {
+		e.Report.Errorf(source.Pos{}, "%v", err)
+	}
+}

@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// These words pass between binaries of different releases, and never change.
+const (
+	// TrialCommand is the subcommand with which a new binary is tried. It reads
+	// a state on its standard input, and prints TrialPassed if it can take over.
+	TrialCommand = "read-state"
+	TrialPassed  = "moonrise: state accepted"
+	// ResumeWord, followed by a descriptor, gives the new init the state.
+	ResumeWord = "--resume="
+)
+
+const (
+	trialLimit = 20 * time.Second
+	// quietLimit is how long a re-exec waits for a moment with nothing in flight.
+	quietLimit = 10 * time.Second
+)
+
+// reexec replaces init's binary, and returns only if that is refused.
+func (e *Engine) reexec(t *loop.Task, program string, client system.FD) (protocol.Changes, error) {
+	return e.exclusively("re-exec", func() (protocol.Changes, error) {
+		if !e.Queue.Armed() {
+			return protocol.Changes{}, errors.New("the boot has not finished")
+		}
+		// The new binary will load the files as they are now, with no way back.
+		cfg, scripts := e.read(t, e.safe.On)
+		scripts.Close()
+		if refused, err := e.vet(t, cfg); err != nil {
+			return refused, err
+		}
+		return protocol.Changes{}, e.replace(t, cmp.Or(program, e.options.Program), client)
+	})
+}
+
+func (e *Engine) replace(t *loop.Task, program string, client system.FD) error {
+	identify := func() (system.FileInfo, error) { return e.Sys.Stat(program) }
+	tried, err := loop.Get(t, identify)
+	if err == nil {
+		err = e.trial(t, program)
+	}
+	if err != nil {
+		return fmt.Errorf("%s is refused: %w", program, err)
+	}
+
+	defer e.Queue.Resume()
+	defer e.acceptClients()
+	if err := e.quiesce(t); err != nil {
+		return err
+	}
+	// From here on the loop must not turn, or the state would be out of date.
+	if now, err := system.Brief(e.Sys, identify); err != nil || now != tried {
+		return fmt.Errorf("%s changed while it was being tried", program)
+	}
+	e.Report.Infof("re-executing %s", program)
+	data, keep, err := e.save(program, client)
+	if err != nil {
+		return err
+	}
+	stash, err := e.Sys.Stash(data)
+	if err != nil {
+		return err
+	}
+	defer e.Sys.Close(stash)
+	if e.options.Log != nil {
+		e.options.Log.Flush(200 * time.Millisecond)
+	}
+	return e.Sys.Exec(program, []string{e.options.Name, "boot", ResumeWord + strconv.Itoa(int(stash))}, append(keep, stash))
+}
+
+// trial runs the new binary as an ordinary child, on the state as it is now.
+func (e *Engine) trial(t *loop.Task, program string) error {
+	data, _, err := e.save(program, system.NoFD)
+	if err != nil {
+		return err
+	}
+	job := service.Job{Argv: []string{program, TrialCommand}, Timeout: trialLimit}
+	result, err := e.Services.Capture(t, job, data, 4096)
+	switch {
+	case err != nil:
+		return fmt.Errorf("cannot try it: %w", err)
+	case !result.Exit.OK():
+		return fmt.Errorf("on trial it %s: %s", result.Exit, source.Printable(strings.TrimSpace(result.Stderr)))
+	case strings.TrimSpace(result.Stdout) != TrialPassed:
+		return errors.New("on trial it did not answer as Moonrise does")
+	}
+	return nil
+}
+
+// quiesce holds back new work, and waits until the old is done. Clients are held
+// last, since the running action may be waiting for one.
+func (e *Engine) quiesce(t *loop.Task) error {
+	e.Queue.Pause()
+	for deadline := e.Loop.Now() + quietLimit; ; {
+		busy := e.inFlight()
+		switch {
+		case e.closing != nil:
+			return errors.New("init is shutting down")
+		case busy == "":
+			return nil
+		case e.Loop.Now() >= deadline:
+			return fmt.Errorf("%s for more than %v", busy, quietLimit)
+		}
+		if err := t.Sleep(time.Millisecond); err != nil {
+			return err
+		}
+	}
+}
+
+// inFlight names what a re-exec would lose at this moment, or gives "".
+func (e *Engine) inFlight() string {
+	if a := e.Queue.Running(); a != nil {
+		return "the action at " + a.Pos.String() + " has held the queue"
+	}
+	if !e.Queue.Paused() {
+		return "the queue has been busy"
+	}
+	for _, s := range e.servers {
+		s.Pause()
+	}
+	switch {
+	case e.servers[0].Busy()+e.servers[1].Busy() > 0:
+		return "a client has been waiting"
+	case !e.Services.Settled():
+		return "a program has been starting"
+	case e.Props.Busy() || e.Logs.Writing():
+		return "the disk has been busy"
+	}
+	return ""
+}
+
+// resume carries on with a boot that the previous binary handed over.
+func (e *Engine) resume(t *loop.Task, state *State) {
+	e.restore(state)
+	cfg, scripts := e.read(t, e.safe.On)
+	e.Config, e.Scripts = cfg, scripts
+	e.Queue.Load(cfg.Actions)
+	var changes protocol.Changes
+	if cfg.Empty() {
+		e.Report.Warnf(source.Pos{}, "the files define nothing; the services keep their old definitions")
+	} else {
+		changes = e.Services.Define(cfg.Services, true)
+	}
+	e.live = true
+	e.Services.Resume()
+	e.Queue.Resume()
+	e.acceptClients()
+	e.reloaded("re-executed", changes)
+
+	if state.Client != system.NoFD {
+		answer, _ := json.Marshal(protocol.Response{Changes: &changes}) // plain data
+		_, _ = e.Sys.Write(state.Client, append(answer, '\n'))          // the client may have left
+		e.Sys.Close(state.Client)
+	}
+	e.Sys.Trim()
+}

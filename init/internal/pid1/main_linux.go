@@ -1,0 +1,122 @@
+package pid1
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/logger"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/linux"
+)
+
+// process is init, outside the engine.
+type process struct {
+	sys *linux.System
+	log *logger.Logger
+}
+
+// Main boots. Words are init's arguments. It returns an error unless the process
+// is PID 1, and an exit code only in a container.
+func Main(words []string) (int, error) {
+	sys, err := linux.New()
+	if err != nil {
+		return 0, err
+	}
+	p := &process{sys: sys, log: logger.New()}
+	power, failed := p.boot(words)
+	return p.end(power, failed), nil
+}
+
+func (p *process) say(level report.Level, format string, args ...any) {
+	p.log.Event(report.Event{Kind: report.Log, Level: level, Time: p.sys.Now(), Message: fmt.Sprintf(format, args...)})
+}
+
+// boot runs the engine until it ends, or until a fault that it cannot handle.
+func (p *process) boot(words []string) (power system.Power, failed bool) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			p.say(report.Error, "init cannot go on: %v: %s", fault, debug.Stack())
+			power, failed = system.Power{Reboot: true}, true
+		}
+	}()
+	options := engine.Options{Sys: p.sys, Log: p.log, Words: words, Name: os.Args[0]}
+	stash, resuming := resumeFD(words)
+	var problems []error
+	if !resuming {
+		problems = p.prepare()
+	}
+	p.openLog()
+	for _, err := range problems {
+		p.say(report.Warning, "%v", err)
+	}
+	p.sealDescriptors()
+	if options.Program, _ = os.Executable(); options.Program == "" {
+		options.Program = os.Args[0]
+	}
+	if resuming {
+		var err error
+		if options.Resume, err = readState(stash); err != nil {
+			// Booting afresh would start every service a second time.
+			p.say(report.Error, "%v; rebooting", err)
+			return system.Power{Reboot: true}, true
+		}
+	}
+
+	e := engine.New(options)
+	e.Start()
+	for {
+		if power, ended := e.Ended(); ended {
+			return power, e.Rescued()
+		}
+		e.Loop.Turn(system.Forever)
+	}
+}
+
+func resumeFD(words []string) (int, bool) {
+	if len(words) != 1 {
+		return 0, false
+	}
+	number, given := strings.CutPrefix(words[0], engine.ResumeWord)
+	fd, err := strconv.Atoi(number)
+	return fd, given && err == nil
+}
+
+func readState(fd int) (*engine.State, error) {
+	file := os.NewFile(uintptr(fd), "state")
+	defer file.Close() //nolint:errcheck // it is only read
+	data, err := io.ReadAll(file)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the state: %w", err)
+	}
+	return engine.DecodeState(data)
+}
+
+// end carries out the power command, or in a container gives the exit code.
+func (p *process) end(power system.Power, failed bool) int {
+	p.log.Flush(2 * time.Second)
+	if p.sys.Container() {
+		if failed {
+			return 1
+		}
+		return 0
+	}
+	if failed {
+		go p.sys.Sync()
+		time.Sleep(2 * time.Second)
+	}
+	for {
+		err := p.sys.Reboot(power)
+		p.say(report.Error, "cannot %s: %v", power, err)
+		time.Sleep(time.Minute)
+	}
+}
+
+// Container reports whether the process is PID 1 of a namespace, and not of the machine.
+func Container() bool { return linux.InContainer() }
