@@ -1,0 +1,30 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/moonrise-init/moonrise/init/internal/sandbox"
+	"github.com/moonrise-init/moonrise/scripts"
+)
+
+func sandboxCommands() []command {
+	return []command{{
+		name: "run", args: "[ROOT]", summary: "Really boot a root, or the demo, as PID 1 of a sandbox",
+		examples: []string{"run", "run ./rootfs --cmdline 'androidboot.hardware=acme'"},
+		setup: func(flags *pflag.FlagSet) func(*call) error {
+			cmdline := flags.String("cmdline", "", "more of the kernel command `line`")
+			return func(c *call) error {
+				code, err := sandbox.Run(sandbox.Options{
+					Root: c.arg(0), Files: scripts.Demo, Words: strings.Fields(*cmdline),
+					Stdin: c.stdin, Stdout: c.stdout, Stderr: c.stderr,
+				})
+				if err != nil {
+					return err
+				}
+				return exitCode(code)
+			}
+		},
+	}}
+}

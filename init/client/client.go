@@ -1,0 +1,65 @@
+// Package client talks to a running Moonrise: it reads, sets and watches
+// properties, and controls services.
+//
+// Reads go to the shared property area. They take no lock, make no system call
+// and never wake init. Everything else goes over init's sockets, where changing
+// anything needs root, or a grant by allow_prop or allow_ctl.
+//
+//	c, err := client.Open()
+//	if err != nil {
+//		return err
+//	}
+//	if err := c.Start(ctx, "web"); err != nil {
+//		return err
+//	}
+//	return c.WaitFor(ctx, "init.ready.web", "1")
+package client
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/moonrise-init/moonrise/compat/proparea"
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+)
+
+// Client is a handle on init. It is safe for concurrent use, holds no
+// descriptor, and lasts across a re-exec of init. A program needs only one: the
+// area stays mapped for the life of the process.
+type Client struct {
+	root string
+	area *proparea.Reader // nil if init could not share it
+}
+
+// ErrNotRunning means that no Moonrise was found.
+var ErrNotRunning = errors.New("moonrise is not running as init here")
+
+// Open finds the init of this system.
+func Open() (*Client, error) { return OpenRoot("/") }
+
+// OpenRoot finds the init whose /dev lies under root, such as a container's
+// /proc/PID/root.
+func OpenRoot(root string) (*Client, error) {
+	c := &Client{root: root}
+	mem, err := mapArea(c.path(proparea.Path))
+	if err == nil {
+		c.area, err = proparea.Open(mem)
+	}
+	if err != nil && !exists(c.path(protocol.SocketPath)) {
+		return nil, fmt.Errorf("%w: there is no %s", ErrNotRunning, c.path(protocol.SocketPath))
+	}
+	return c, nil
+}
+
+func (c *Client) path(name string) string { return filepath.Join(c.root, name) }
+
+// Error is init's refusal of a request.
+type Error struct {
+	// Code is Android's code for it.
+	Code    propwire.Code
+	Message string
+}
+
+func (e *Error) Error() string { return e.Message }

@@ -1,0 +1,128 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+)
+
+// Lookup returns a property's value, and whether it is set.
+func (c *Client) Lookup(name string) (string, bool) {
+	if c.area != nil {
+		return c.area.Get(name)
+	}
+	value, set := c.ask(name)[name]
+	return value, set
+}
+
+// Get returns a property's value, or "".
+func (c *Client) Get(name string) string {
+	value, _ := c.Lookup(name)
+	return value
+}
+
+// All returns every property.
+func (c *Client) All() map[string]string {
+	if c.area != nil {
+		return maps.Collect(c.area.All())
+	}
+	return c.ask("")
+}
+
+// ask is for an init that has no area to share.
+func (c *Client) ask(name string) map[string]string {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	response, _ := c.call(ctx, protocol.Request{Op: protocol.OpGetprop, Name: name}) // no answer reads as not set
+	return response.Properties
+}
+
+// Set sets a property, and returns once that has taken effect: for a persist.
+// property, once it is on the disk. A refusal is an [*Error].
+func (c *Client) Set(ctx context.Context, name, value string) error {
+	conn, err := dial(ctx, c.path(propwire.SocketPath))
+	if err != nil {
+		return err
+	}
+	defer conn.close()
+	// Init may refuse, and close, before it has read it all; the answer says why.
+	_, sent := conn.Write(propwire.AppendRequest(nil, propwire.Request{Version: 2, Name: name, Value: value}))
+	var reply [4]byte
+	if _, err := io.ReadFull(conn, reply[:]); err != nil {
+		if sent != nil {
+			err = sent
+		}
+		return fmt.Errorf("cannot set %s: init did not answer: %w", name, conn.explain(err))
+	}
+	code, err := propwire.ParseReply(reply[:])
+	if err == nil && code != propwire.OK {
+		return &Error{Code: code, Message: fmt.Sprintf("cannot set %s: %s", name, code)}
+	}
+	return err
+}
+
+// WaitFor returns once a property has a value, or with the context's error.
+func (c *Client) WaitFor(ctx context.Context, name, value string) error {
+	for range c.changes(ctx) {
+		if c.Get(name) == value {
+			return nil
+		}
+	}
+	return ctx.Err()
+}
+
+// Watch yields each property that starts with prefix and that changes after the
+// call, with its new value, until the context ends. As on Android, it sees
+// states and not sets: of several quick changes to one property it may yield
+// only the last.
+func (c *Client) Watch(ctx context.Context, prefix string) iter.Seq2[string, string] {
+	seen := c.All()
+	return func(yield func(string, string) bool) {
+		for range c.changes(ctx) {
+			now := c.All()
+			for _, name := range slices.Sorted(maps.Keys(now)) {
+				if old, known := seen[name]; strings.HasPrefix(name, prefix) && (!known || old != now[name]) && !yield(name, now[name]) {
+					return
+				}
+			}
+			if now != nil {
+				seen = now
+			}
+		}
+	}
+}
+
+// changes yields at once, and then whenever any property may have changed.
+func (c *Client) changes(ctx context.Context) iter.Seq[struct{}] {
+	return func(yield func(struct{}) bool) {
+		word, nap := new(uint32), 100*time.Millisecond
+		if c.area != nil {
+			word, nap = c.area.Serial(), 0
+		}
+		// A wake that comes just before the wait begins is lost, so it is repeated.
+		var over atomic.Bool
+		defer over.Store(true)
+		defer context.AfterFunc(ctx, func() {
+			for !over.Load() {
+				wake(word)
+				time.Sleep(time.Millisecond)
+			}
+		})()
+		for {
+			serial := atomic.LoadUint32(word)
+			if !yield(struct{}{}) || ctx.Err() != nil {
+				return
+			}
+			wait(word, serial, nap)
+		}
+	}
+}
