@@ -51,9 +51,9 @@ type group struct {
 
 func groups() []group {
 	return []group{
-		{"On a desktop", slices.Concat(sandboxCommands(), rehearsalCommands(), imageCommands())},
+		{"On a desktop", slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())},
 		{"On a running system", slices.Concat(controlCommands(), propertyCommands())},
-		{"Other", slices.Concat(bootCommands(), helpCommands())},
+		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands())},
 	}
 }
 

@@ -33,6 +33,8 @@ type Env struct {
 	Config   *config.Config
 	Commands Table
 	Boot     Boot
+	DeviceEnv
+	StorageEnv
 }
 
 // Boot is what commands can ask of the boot as a whole.

@@ -8,6 +8,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// DeviceEnv is what the device commands act on.
+type DeviceEnv struct{}
+
 func deviceCommands() []Command {
 	return []Command{
 		aside("insmod", "[-f] PATH [OPTION...]", "Loads a kernel module. `-f` ignores its version.", func(sys system.System, args []string) error {

@@ -9,6 +9,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// StorageEnv is what the filesystem and SELinux commands act on.
+type StorageEnv struct{}
+
 func storageCommands() []Command {
 	return []Command{
 		command("mount", "TYPE DEVICE PATH [FLAG...]",

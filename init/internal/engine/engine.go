@@ -105,6 +105,8 @@ func New(o Options) *Engine {
 		return err
 	})
 	e.Config, e.Scripts = e.newConfig()
+	e.initStorage()
+	e.initDevices()
 	return e
 }
 

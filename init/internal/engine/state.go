@@ -40,6 +40,9 @@ type State struct {
 	LogLevel report.Level      `json:"log_level"`
 	Timeline protocol.Timeline `json:"timeline"`
 
+	Devices deviceState  `json:"devices"`
+	Storage storageState `json:"storage"`
+
 	// Sockets are the property socket and the control socket.
 	Sockets [2]system.FD `json:"sockets"`
 	// Client is the connection that asked for the re-exec, and awaits its answer.
@@ -73,8 +76,11 @@ func (e *Engine) save(program string, client system.FD) ([]byte, []system.FD, er
 		Late: e.late, Safe: e.safe, LogLevel: e.logLevel, Timeline: e.Timeline.Report(e.Loop.Now()),
 		Sockets: [2]system.FD{e.servers[0].FD, e.servers[1].FD}, Client: client,
 	}
-	var keep []system.FD
+	var keep, devices []system.FD
 	state.Services, keep = e.Services.Save()
+	state.Devices, devices = e.saveDevices()
+	state.Storage = e.saveStorage()
+	keep = append(keep, devices...)
 	keep = append(keep, state.Sockets[0], state.Sockets[1], client)
 	for _, s := range state.Logs.Streams {
 		keep = append(keep, s.FD)
@@ -99,4 +105,6 @@ func (e *Engine) restore(state *State) {
 	e.Services.Restore(state.Services, e.serviceOptions)
 	e.makeServers(state.Sockets)
 	e.applyLogSettings()
+	e.restoreStorage(state.Storage)
+	e.restoreDevices(state.Devices)
 }

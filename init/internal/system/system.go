@@ -23,6 +23,8 @@ type System interface {
 	Descriptors
 	Processes
 	Machine
+	Devices
+	Storage
 }
 
 // Forever is a deadline that never comes.

@@ -1,0 +1,3 @@
+package cli
+
+func daemonCommands() []command { return nil }

@@ -1,0 +1,4 @@
+package system
+
+// Devices is the hardware that init drives itself.
+type Devices interface{}
