@@ -77,7 +77,8 @@ func (w *writer) number(depth int) string {
 	case 2:
 		return "#" + w.expression(text, depth)
 	case 3:
-		return a + " ^ " + w.pick("2", "3", "0", "-1", "-2", "0.5", "10")
+		// The C library's pow is now and then one bit off, so powers are compared to ten digits.
+		return fmt.Sprintf("tonumber(('%%.10g'):format(real(%s ^ %s + 0)))", a, w.pick("2", "3", "0", "-1", "-2", "0.5", "10"))
 	case 4:
 		return fmt.Sprintf("math.%s(%s)", w.pick("floor", "ceil", "abs", "sqrt", "modf", "frexp"), a)
 	case 5:
@@ -256,7 +257,7 @@ func (w *writer) library() {
 	default:
 		w.line("show(pcall(function() return %s(%s) end))", w.pick("type", "tonumber", "select", "rawget", "rawequal", "ipairs", "assert",
 			"getmetatable", "setmetatable", "unpack", "string.len", "string.char", "string.sub", "string.byte", "string.upper", "string.find",
-			"table.maxn", "table.getn", "table.insert", "math.floor", "math.max", "math.frexp", "coroutine.status", "coroutine.wrap"), w.oddArguments())
+			"table.maxn", "table.getn", "table.insert", "math.floor", "math.max", "math.ldexp", "coroutine.status", "coroutine.wrap"), w.oddArguments())
 	}
 }
 

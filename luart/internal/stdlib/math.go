@@ -37,7 +37,8 @@ func unary(name string, f func(float64) float64) vm.Entry {
 func binary(name string, f func(x, y float64) float64) vm.Entry {
 	return vm.Export(name, func(t *vm.Thread) int {
 		t.Step(4)
-		return t.Return(t.Number(f(t.CheckNumber(1), t.CheckNumber(2))))
+		y := t.CheckNumber(2) // first, as in Debian's build, which matters when both are wrong
+		return t.Return(t.Number(f(t.CheckNumber(1), y)))
 	})
 }
 
@@ -59,7 +60,8 @@ func mathFrexp(t *vm.Thread) int {
 }
 
 func mathLdexp(t *vm.Thread) int {
-	return t.Return(lua.LNumber(math.Ldexp(t.CheckNumber(1), t.CheckInt(2))))
+	exponent := t.CheckInt(2)
+	return t.Return(lua.LNumber(math.Ldexp(t.CheckNumber(1), exponent)))
 }
 
 func mathModf(t *vm.Thread) int {
