@@ -137,6 +137,9 @@ func (q *Queue) Running() *Action {
 	return q.worker.link.action
 }
 
+// HeldBy reports whether t is the task that runs the actions.
+func (q *Queue) HeldBy(t *loop.Task) bool { return q.worker != nil && q.worker.task == t }
+
 // Served counts the events that have left the queue.
 func (q *Queue) Served() int { return q.served }
 

@@ -44,7 +44,7 @@ func waitForProp(c *Call) error {
 		return nil
 	}
 	assumed := false
-	defer c.Loop.Expect(loop.Expectation{Pos: c.Pos, What: fmt.Sprintf("%s becomes %q", name, value), Timeout: system.Forever, Meet: func() {
+	defer c.Loop.Expect(loop.Expectation{Pos: c.Pos, Task: c.Task, What: fmt.Sprintf("%s becomes %q", name, value), Timeout: system.Forever, Meet: func() {
 		assumed = true
 		c.Props.Publish(name, value)
 		c.Props.Changed.Notify() // for an ro. property that is set to something else

@@ -41,6 +41,8 @@ func (w *Waiters) Until(t *Task, timeout time.Duration, met func() bool) error {
 // run, in which nothing may ever satisfy it, can take it as met.
 type Expectation struct {
 	Pos source.Pos
+	// Task is the one that waits.
+	Task *Task
 	// What completes "assuming that …".
 	What string
 	// Since is when the wait began, and Timeout how long it may last.
@@ -68,7 +70,7 @@ func (t *Task) AwaitPath(pos source.Pos, path string, timeout time.Duration) err
 	err := t.Await(timeout, func(wake func(error)) {
 		found := func() { wake(nil) }
 		cancel = t.loop.sys.AwaitPath(path, found)
-		end = t.loop.Expect(Expectation{Pos: pos, What: path + " appears", Timeout: timeout, Meet: found})
+		end = t.loop.Expect(Expectation{Pos: pos, Task: t, What: path + " appears", Timeout: timeout, Meet: found})
 	})
 	cancel()
 	end()

@@ -26,6 +26,9 @@ const (
 // host implements [luart.Host].
 type host struct{ r *Runtime }
 
+// Host gives another Lua runtime the view that these scripts have.
+func (r *Runtime) Host() luart.Host { return host{r} }
+
 func (h host) Getprop(name string) (string, bool) { return h.r.Props.Lookup(name) }
 
 func (h host) Props(prefix string) map[string]string {

@@ -48,6 +48,11 @@ func (s *Service) probe(t *loop.Task, h *unit.Health) error {
 
 func (s *Service) check(t *loop.Task, h *unit.Health) error {
 	sys := s.sup.Sys
+	if s.sup.Unwell != nil {
+		if err := s.sup.Unwell(s.Name()); err != nil {
+			return err
+		}
+	}
 	switch {
 	case h.Line.Func != nil:
 		return h.Line.Func.Test(t)

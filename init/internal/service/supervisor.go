@@ -53,6 +53,8 @@ type Supervisor struct {
 	Changed loop.Waiters
 	// Labeller is nil unless a security policy is loaded; labels are then ignored.
 	Labeller Labeller
+	// Unwell, if set, is asked before each health check. An error fails the check.
+	Unwell func(name string) error
 
 	shared
 	services []*Service // in load order
