@@ -22,6 +22,10 @@ func (e startError) Unwrap() []error { return []error{e.error, ErrReported} }
 
 // begin takes a service that has no run as far towards Running as it can go.
 func (s *Service) begin() {
+	// Starting its dependencies may have started it already.
+	if s.Run != nil || s.State == Starting {
+		return
+	}
 	s.RestartAt = 0
 	s.setReady(false)
 	if s.sup.final {

@@ -26,7 +26,9 @@ func (s *Service) halt(why ending, reason string) {
 	r := s.Run
 	if r == nil {
 		s.hook.Cancel()
-		s.hook = nil
+		if s.hook = nil; s.State == Starting {
+			s.State = Waiting // it was only asking a script for its command
+		}
 		s.setReady(false)
 		if why == stopped {
 			s.rest(reason)
