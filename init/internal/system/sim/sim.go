@@ -36,6 +36,7 @@ type System struct {
 	files
 	descriptors
 	processes
+	hardware
 	limits []system.Limit
 }
 
