@@ -112,6 +112,10 @@ func (sup *Supervisor) rewire() {
 		sup.Report.Diagnose(d)
 	}
 	sup.link()
+	// One that was waiting for a dependent to stop may have none any more.
+	for _, s := range sup.services {
+		s.terminate()
+	}
 }
 
 // redefine swaps in a definition, and reports whether it differs.
