@@ -45,12 +45,22 @@ var sectionKeywords = []string{"on", "service", "service_redefine", "import"}
 
 // Parse reads an rc file. A line that cannot be read is reported and left out,
 // a header that cannot be read takes its section with it, and the rest loads.
-func Parse(file string, data []byte) (File, []source.Diagnostic) {
+func Parse(file string, data []byte) (File, []source.Diagnostic) { return parse(file, data, true) }
+
+// Blocks is [Parse] for a reader that has no use for the comments.
+func Blocks(file string, data []byte) ([]Block, []source.Diagnostic) {
+	parsed, found := parse(file, data, false)
+	return parsed.Blocks, found
+}
+
+func parse(file string, data []byte, comments bool) (File, []source.Diagnostic) {
 	text, found := findings.Decode(file, data)
 	p := parser{found: found, open: noSection}
 	scanner := words.NewScanner(text, found)
-	scanner.Comment = func(line int, text string, trailing bool) {
-		p.file.Comments = append(p.file.Comments, Comment{line, text, trailing})
+	if comments {
+		scanner.Comment = func(line int, text string, trailing bool) {
+			p.file.Comments = append(p.file.Comments, Comment{line, text, trailing})
+		}
 	}
 	for line, more := scanner.Next(); more; {
 		var next words.Line

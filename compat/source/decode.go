@@ -23,7 +23,7 @@ func Decode(file string, data []byte) (text string, diags []Diagnostic) {
 		return "", []Diagnostic{Errorf(Pos{File: file}, "cannot read the file: %s", why)}
 	}
 	differs := func(line int, message string) {
-		diags = append(diags, Diagnostic{Pos{file, line}, Warning, message, true})
+		diags = append(diags, Diagnostic{Pos: Pos{file, line}, Severity: Warning, Message: message, Portability: true})
 	}
 	if len(data) > MaxFileSize {
 		return refuse("it is larger than the limit of 4 MiB; split it")

@@ -39,6 +39,9 @@ type Diagnostic struct {
 	// Portability marks what is harmless to Moonrise, but which Android's own
 	// init would read differently. Only `check` shows it.
 	Portability bool
+	// Circumstantial marks what depends on the other files and the properties
+	// of a device, and so says nothing about a file on its own.
+	Circumstantial bool
 }
 
 // String returns "file:line: severity: text", with control characters escaped.

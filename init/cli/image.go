@@ -17,6 +17,9 @@ func imageCommands() []command {
 				if *output == "" {
 					return usagef("name the image with -o FILE")
 				}
+				if err := checkRoot(c, c.arg(0)); err != nil {
+					return err
+				}
 				return image.WriteFile(*output, image.Options{Root: c.arg(0), Binary: *binary})
 			}
 		},

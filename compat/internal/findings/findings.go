@@ -14,6 +14,14 @@ import (
 // Max is how many errors, and how many warnings, one file reports.
 const Max = 100
 
+// A line costs a hundred bytes of memory or more however short it is, so the
+// size of a file alone bounds too little. A file of 4 MiB stays within these
+// if its lines average 14 bytes and its words 4. Comment lines do not count.
+const (
+	maxLines = 300_000
+	maxWords = 1 << 20
+)
+
 // List holds the findings about one file.
 type List struct {
 	file             string
@@ -25,7 +33,31 @@ type List struct {
 // source.Decode found.
 func Decode(file string, data []byte) (string, *List) {
 	text, diags := source.Decode(file, data)
-	return text, &List{file: file, diags: diags}
+	l := &List{file: file, diags: diags}
+	if what := excess(text); what != "" {
+		l.Errorf(0, "cannot read the file: it has more than the limit of %s; split it", what)
+		text = ""
+	}
+	return text, l
+}
+
+// excess names the limit that text passes, or returns "".
+func excess(text string) string {
+	if len(text) <= 2*maxLines {
+		return ""
+	}
+	lines, words := 0, 0
+	for _, line := range Lines(text) {
+		if lines++; lines > maxLines {
+			return "300,000 lines"
+		}
+		for range strings.FieldsSeq(line) {
+			if words++; words > maxWords {
+				return "1,048,576 words"
+			}
+		}
+	}
+	return ""
 }
 
 // Pos returns the position of a line of the file.

@@ -189,7 +189,8 @@ func copyPerLine(sys system.System, args []string) error {
 
 func parseDevice(args []string) (numbers [2]uint32, err error) {
 	for i := range numbers {
-		n, err := keyword.ParseInt(args[2+i], 0, 1<<20-1)
+		// MediaTek's files end the line with a semicolon, which its init overlooks.
+		n, err := keyword.ParseInt(strings.TrimSuffix(args[2+i], ";"), 0, 1<<20-1)
 		if err != nil {
 			return numbers, err
 		}

@@ -18,7 +18,7 @@ func machineCommands() []Command {
 	return []Command{
 		word("hostname", "NAME", "Sets the host name.", system.System.SetHostname),
 		word("domainname", "NAME", "Sets the domain name.", system.System.SetDomainname),
-		word("ifup", "INTERFACE", "Brings a network interface up.", system.System.InterfaceUp),
+		word("ifup", "NAME", "Brings a network interface up.", system.System.InterfaceUp),
 		word("chdir", "PATH", "Changes the working folder of init, and of programs started from now on.", system.System.Chdir),
 		word("chroot", "PATH", "Changes the root of init, and of programs started from now on.", system.System.Chroot),
 		aside("sysclktz", "MINUTES", "Tells the kernel the time zone of the hardware clock, in minutes west of Greenwich.",

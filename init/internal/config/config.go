@@ -16,6 +16,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
+// MaxServices is how many services the files may define.
+const MaxServices = 50_000
+
 // Language is what a configuration is read against.
 type Language struct {
 	// Command returns the native command of a name, or nil.
@@ -42,6 +45,7 @@ type Config struct {
 	files    system.Files
 	lookup   func(string) string
 
+	tally  Tally
 	seen   map[system.FileID]bool
 	places map[string]int // of each name in Services
 	// unresolved are the lines whose commands may be defined by a later file.
@@ -53,7 +57,7 @@ type Config struct {
 func New(language Language, files system.Files, lookup func(string) string) *Config {
 	return &Config{
 		language: language, files: files, lookup: lookup,
-		Builtins: map[string]keyword.Line{}, seen: map[system.FileID]bool{}, places: map[string]int{},
+		Builtins: map[string]keyword.Line{}, tally: Tally{}, seen: map[system.FileID]bool{}, places: map[string]int{},
 	}
 }
 
@@ -61,11 +65,13 @@ func New(language Language, files system.Files, lookup func(string) string) *Con
 func (c *Config) Empty() bool { return len(c.Actions)+len(c.Services) == 0 }
 
 func (c *Config) errorf(pos source.Pos, format string, args ...any) {
-	c.Diagnostics = append(c.Diagnostics, source.Errorf(pos, format, args...))
+	c.note(source.Errorf(pos, format, args...))
 }
 
-func (c *Config) warnf(pos source.Pos, format string, args ...any) {
-	c.Diagnostics = append(c.Diagnostics, source.Warningf(pos, format, args...))
+func (c *Config) note(found ...source.Diagnostic) {
+	for _, d := range found {
+		c.Diagnostics = c.tally.Append(c.Diagnostics, d)
+	}
 }
 
 // declare takes in one block other than an import. Origin is a hash of its file.
@@ -83,14 +89,38 @@ func (c *Config) declare(b keyword.Block, origin uint64) {
 	case "builtin":
 		c.Builtins[header.Words[1]] = header
 	default:
+		if len(c.Services) >= MaxServices {
+			c.errorf(header.Pos, "there are more than the limit of %d services; this one is skipped", MaxServices)
+			return
+		}
+		b.Lines = c.withoutExcessJunk(b.Lines)
 		spec, found := c.language.Service(b, c.lookup)
-		if c.Diagnostics = append(c.Diagnostics, found...); spec != nil {
+		if c.note(found...); spec != nil {
 			if header.Func != nil {
 				spec.Origin = origin
 			}
 			c.addService(spec, header.Words[0] == "service_redefine")
 		}
 	}
+}
+
+// withoutExcessJunk drops the unknown options that are too many to be reported,
+// since finding a suggestion for each would take seconds.
+func (c *Config) withoutExcessJunk(options []keyword.Line) []keyword.Line {
+	if len(options) == 0 {
+		return options
+	}
+	room := c.tally.room(options[0].Pos.File)
+	if len(options) <= room {
+		return options
+	}
+	return slices.DeleteFunc(options, func(line keyword.Line) bool {
+		if c.language.Options.Find(line.Words[0]) != nil {
+			return false
+		}
+		room--
+		return room < 0
+	})
 }
 
 // Service understands a service block. The spec is nil if its header is wrong.
@@ -117,7 +147,10 @@ func (c *Config) addService(spec *unit.Spec, redefine bool) {
 	} else if redefine || spec.Override {
 		c.Services[i] = spec
 	} else {
-		c.errorf(spec.Pos(), "service %s is already defined at %s, so this one is ignored; add override to replace it", spec.Name, c.Services[i].Pos())
+		first := c.Services[i].Pos()
+		d := source.Errorf(spec.Pos(), "service %s is already defined at %s, so this one is ignored; add override to replace it", spec.Name, first)
+		d.Circumstantial = first.File != d.Pos.File
+		c.note(d)
 		return
 	}
 	if len(spec.OnRestart) > 0 {
@@ -130,6 +163,9 @@ func (c *Config) addService(spec *unit.Spec, redefine bool) {
 func (c *Config) resolve(from int) {
 	for _, lines := range c.unresolved {
 		*lines = slices.DeleteFunc(*lines, func(line keyword.Line) bool {
+			if !c.knows(line) && c.tally.room(line.Pos.File) == 0 {
+				return true
+			}
 			err := c.Validate(line)
 			if err != nil {
 				c.errorf(line.Pos, "%v", err)
@@ -146,7 +182,15 @@ func (c *Config) resolve(from int) {
 			}
 		}
 	}
-	c.Diagnostics = append(c.Diagnostics, unit.BreakCycles(c.Services)...)
+	c.note(unit.BreakCycles(c.Services)...)
+}
+
+func (c *Config) knows(line keyword.Line) bool {
+	if line.Func != nil {
+		return true
+	}
+	_, defined := c.Builtins[line.Words[0]]
+	return defined || c.language.Command(line.Words[0]) != nil
 }
 
 // Validate checks a command as far as that can be done before it runs.

@@ -64,12 +64,12 @@ func (c *Config) Load(t *loop.Task, entries []Entry) {
 		}
 	}
 	c.resolve(services)
-	c.sortDiagnostics(reported)
+	c.Sort(c.Diagnostics[reported:])
 }
 
-// sortDiagnostics puts the newest findings in the order of their files and lines.
-func (c *Config) sortDiagnostics(from int) {
-	slices.SortStableFunc(c.Diagnostics[from:], func(a, b source.Diagnostic) int {
+// Sort puts findings in the order in which their files loaded, and of their lines.
+func (c *Config) Sort(found []source.Diagnostic) {
+	slices.SortStableFunc(found, func(a, b source.Diagnostic) int {
 		if a.Pos.File == b.Pos.File {
 			return a.Pos.Line - b.Pos.Line
 		}
@@ -219,16 +219,18 @@ func (l *loader) follow(line keyword.Line) {
 		err = l.visit(file, file, true)
 	}
 	if unset || system.Missing(err) || errors.Is(err, errCycle) {
-		l.warnf(line.Pos, "cannot import %s: %v", words[1], err)
+		d := source.Warningf(line.Pos, "cannot import %s: %v", words[1], err)
+		d.Circumstantial = !errors.Is(err, errCycle)
+		l.note(d)
 	} else if err != nil {
 		l.errorf(line.Pos, "cannot import %s: %v", words[1], err)
 	}
 }
 
 func parseRC(name string, data []byte) ([]keyword.Block, []source.Diagnostic) {
-	parsed, found := rc.Parse(name, data)
-	blocks := make([]keyword.Block, len(parsed.Blocks))
-	for i, b := range parsed.Blocks {
+	parsed, found := rc.Blocks(name, data)
+	blocks := make([]keyword.Block, len(parsed))
+	for i, b := range parsed {
 		blocks[i].Header = keyword.Line{Pos: b.Header.Pos, Words: b.Header.Words}
 		blocks[i].Lines = make([]keyword.Line, 0, len(b.Lines)+len(b.Dropped))
 		for _, line := range b.Lines {

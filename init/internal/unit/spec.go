@@ -168,7 +168,7 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 			found = append(found, source.Warningf(line.Pos, "%s is skipped: %s", o.Name, o.Skipped))
 		}
 		if err := o.applyTo(s, line, lookup); errors.Is(err, errUnset) {
-			found = append(found, source.Warningf(line.Pos, "%v", err))
+			found = append(found, source.Diagnostic{Pos: line.Pos, Severity: source.Warning, Message: err.Error(), Circumstantial: true})
 		} else if err != nil {
 			found = append(found, source.Errorf(line.Pos, "%v", err))
 			s.lacks(o, line)

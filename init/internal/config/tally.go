@@ -1,0 +1,31 @@
+package config
+
+import "github.com/moonrise-init/moonrise/compat/source"
+
+// maxFindings is how many errors, and how many warnings, are shown for one file.
+const maxFindings = 100
+
+// Tally counts the findings about each file, so that a file of junk cannot
+// flood the log.
+type Tally map[tallied]int
+
+type tallied struct {
+	file     string
+	severity source.Severity
+}
+
+// Append adds d to list, unless its file has had its share. The first finding
+// past that says so instead.
+func (t Tally) Append(list []source.Diagnostic, d source.Diagnostic) []source.Diagnostic {
+	key := tallied{d.Pos.File, d.Severity}
+	if t[key] > maxFindings {
+		return list
+	}
+	if t[key]++; t[key] > maxFindings {
+		d.Message = "too many " + string(d.Severity) + "s; the rest in this file are not shown"
+	}
+	return append(list, d)
+}
+
+// room is how many more errors about a file Append would take.
+func (t Tally) room(file string) int { return maxFindings + 1 - t[tallied{file, source.Error}] }
