@@ -206,6 +206,15 @@ func TestFloodsOfTasksEnd(t *testing.T) {
 	}
 }
 
+func TestAFloodOfTimersIsCancelled(t *testing.T) {
+	w := newWorld(t, luart.Config{Deterministic: true})
+	_, err := w.call(w.handler(`task(function() while true do after(1, function() print("flood") end) end end)
+		after(2, function() task(function() print("room") end) end)`))
+	if overrun(t, w.failures[0]); err != nil || w.output() != "room" {
+		t.Errorf("got %v, %.40q", err, w.output())
+	}
+}
+
 func TestBuiltinsShareTheCallersBudget(t *testing.T) {
 	w := newWorld(t, small())
 	w.load("/b.lua", `builtin("again", function() again() end) builtin("work", function() for i = 1, 5e5 do end end)`)

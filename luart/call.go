@@ -26,8 +26,11 @@ type Func struct {
 	pos    Pos
 	record *record
 
-	once bool          // a task or one-shot timer: dropped after its call
-	debt time.Duration // a task's task starts with what its parent had used, so that a chain of them ends
+	// For a task or timer.
+	parent *vm.Run
+	stop   func()
+	once   bool          // it is called only once
+	debt   time.Duration // a task's task starts with what its parent had used, so that a chain of them ends
 }
 
 // record is a function's history with the budgets.
@@ -82,9 +85,10 @@ func (f *Func) Pos() Pos { return f.pos }
 // builtin on the same Thread, and the two then share a budget. A result that cannot be converted comes back as nil.
 func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	if f.once {
-		defer f.root.Release()
+		defer f.release()
 	}
 	if f.record.off() {
+		f.release()
 		return nil, ErrSwitchedOff
 	}
 	r := f.unit.runtime
@@ -120,7 +124,10 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	if err == nil {
 		err = c.unfinishedService()
 	}
-	return results, c.judge(err)
+	if err = c.judge(err); f.record.off() {
+		f.release()
+	}
+	return results, err
 }
 
 func (c *call) leave() {
@@ -182,7 +189,6 @@ func (c *call) judge(err error) error {
 	rec.clean = 0
 	if rec.overruns++; rec.off() {
 		failure.Message += fmt.Sprintf("; the function at %s is now switched off", c.fn.pos)
-		c.fn.root.Release() // and with it whatever only this function had hoarded
 		if r := c.unit.runtime; !slices.Contains(r.off, c.fn.pos) {
 			r.off = append(r.off, c.fn.pos)
 		}

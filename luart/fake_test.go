@@ -25,7 +25,6 @@ type world struct {
 
 	now      time.Duration
 	waiting  []*thread
-	live     int
 	yields   int
 	onYield  func()
 	onLog    func()
@@ -139,7 +138,10 @@ func (w *world) Module(_ luart.Thread, name string) (file, source string, err er
 
 func (w *world) ReadFile(_ luart.Thread, name string, limit int) ([]byte, error) {
 	data, err := w.files.ReadFile(name[1:])
-	return data[:min(len(data), limit)], err
+	if len(data) > limit {
+		return nil, luart.ErrTooLarge
+	}
+	return data, err
 }
 
 func (w *world) Exists(_ luart.Thread, name string) (bool, error) {
@@ -221,12 +223,7 @@ func (t *thread) Run(_ luart.Pos, spec luart.RunSpec) (luart.RunResult, error) {
 
 func (t *thread) Spawn(_ luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
 	w := t.w
-	if w.live >= 1024 {
-		return nil, fmt.Errorf("too many tasks and timers: %w", luart.ErrFlood)
-	}
-	w.live++
 	child := w.start(delay, func(t *thread) {
-		defer func() { w.live-- }()
 		for !t.cancelled {
 			_, err := fn.Call(t)
 			if err != nil {

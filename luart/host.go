@@ -29,7 +29,9 @@ var (
 	// ErrCancelled, from any Thread or Host method, unwinds the call past every pcall and is returned by Call.
 	ErrCancelled = errors.New("cancelled")
 	// ErrFlood, wrapped by an error from any Thread method, ends the call as an overrun.
-	ErrFlood = errors.New("flood")
+	ErrFlood = errors.New("the script floods init")
+	// ErrTooLarge is wrapped by ReadFile's error for a file of more bytes than its limit.
+	ErrTooLarge = errors.New("the file is too large")
 	// ErrSwitchedOff is returned by Call for a function that overran repeatedly.
 	ErrSwitchedOff = errors.New("switched off after repeated overruns")
 )
@@ -59,7 +61,7 @@ type Host interface {
 	Uptime() time.Duration
 	// Module finds the source for require. The error is fs.ErrNotExist when there is none.
 	Module(t Thread, name string) (file, source string, err error)
-	// ReadFile reads at most limit bytes.
+	// ReadFile reads a whole file, or fails with ErrTooLarge.
 	ReadFile(t Thread, path string, limit int) ([]byte, error)
 	Exists(t Thread, path string) (bool, error)
 	List(t Thread, dir string) ([]string, error)

@@ -12,7 +12,7 @@ import (
 
 const (
 	defaultReadLimit = 1 << 20
-	firstRead        = 4096 + 1 // more than a file of sysfs holds
+	firstRead        = 4096 // what a file of sysfs holds at most
 )
 
 func hostOf(t *vm.Thread) Host { return current(t).unit.runtime.host }
@@ -59,30 +59,24 @@ func ask[T any](t *vm.Thread, method func(Host, Thread, string) (T, error), path
 	return result, err
 }
 
-// fsRead is fs.read(path [, count]). With a count it reads that many bytes at most; without, a whole file.
+// fsRead is fs.read(path [, limit]).
 func fsRead(t *vm.Thread) int {
-	path, whole := checkName(t, "path"), t.Arg(2) == lua.LNil
-	limit := t.OptInt(2, defaultReadLimit+1)
+	path, limit := checkName(t, "path"), t.OptInt(2, defaultReadLimit)
 	if limit < 1 {
-		t.ArgError(2, "the count must be at least 1")
+		t.ArgError(2, "the limit must be at least 1")
 	}
 	// The engine's buffer counts against the budget. Most files are a line long, and a thousand tasks may be reading.
-	size := limit
-	if whole {
-		size = firstRead
+	for size := min(firstRead, limit); ; size += min(3*size, limit-size) {
+		data, err := readFile(t, path, size)
+		switch {
+		case err == nil:
+			return t.Return(t.NewString(string(data)))
+		case !errors.Is(err, ErrTooLarge):
+			return failed(t, fmt.Errorf("cannot read %s: %w", path, err))
+		case size == limit:
+			return failed(t, fmt.Errorf("cannot read %s: it is over %d bytes; give fs.read a larger limit", path, limit))
+		}
 	}
-	data, err := readFile(t, path, size)
-	for err == nil && len(data) == size && size < limit {
-		size = min(16*size, limit)
-		data, err = readFile(t, path, size)
-	}
-	if err != nil {
-		return failed(t, err)
-	}
-	if whole && len(data) > defaultReadLimit {
-		return failed(t, fmt.Errorf("cannot read %s: it is over %d MiB; give fs.read a count of bytes", path, defaultReadLimit>>20))
-	}
-	return t.Return(t.NewString(string(data)))
 }
 
 func readFile(t *vm.Thread, path string, limit int) ([]byte, error) {
@@ -102,9 +96,10 @@ func fsExists(t *vm.Thread) int {
 // fsNames makes fs.list and fs.glob.
 func fsNames(method func(Host, Thread, string) ([]string, error)) vm.Function {
 	return func(t *vm.Thread) int {
-		names, err := ask(t, method, checkName(t, "path"))
+		path := checkName(t, "path")
+		names, err := ask(t, method, path)
 		if err != nil {
-			return failed(t, err)
+			return failed(t, fmt.Errorf("cannot list %s: %w", path, err))
 		}
 		table := t.PushTable()
 		for i, name := range names {

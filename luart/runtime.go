@@ -68,6 +68,7 @@ type unit struct {
 	shared   map[*lua.LFunction]*Func   // passed to the engine as values
 	spawned  map[Pos]*record            // the closures of one definition share a record
 	services map[string]*serviceBuilder // declared by its handlers
+	tasks    []*Func                    // its live tasks and timers
 	logs     logLimit
 }
 

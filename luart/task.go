@@ -3,6 +3,7 @@ package luart
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	lua "github.com/yuin/gopher-lua"
@@ -16,6 +17,8 @@ const (
 	longestWait  = 100 * 365 * 24 * time.Hour
 	// taskCost is charged for starting a task or timer, and bounds a chain of tasks that start each other.
 	taskCost = 100 * time.Microsecond
+	// maxTasks bounds the live tasks and timers of one script, so that it leaves room for the others'.
+	maxTasks = 1024
 )
 
 // toDuration converts seconds, and holds math.huge to a time that cannot overflow.
@@ -67,23 +70,33 @@ func every(t *vm.Thread) int {
 // spawn hands fn to the engine and returns its handle.
 func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duration) int {
 	t.Spend(taskCost)
-	f := c.unit.newFunc(t, fn)
-	f.once = period == 0
-	if !fn.IsG {
-		f.record = c.unit.recordOf(t, fn.Proto)
+	if len(c.unit.tasks) >= maxTasks {
+		// They would leave the script unable to start any other.
+		for _, f := range slices.Clone(c.unit.tasks) {
+			if f.parent == c.run {
+				f.cancel(t)
+			}
+		}
+		t.Overrun("the script has %d tasks and timers already; those that this call started are cancelled", maxTasks)
 	}
+	rec := &record{}
+	if !fn.IsG {
+		rec = c.unit.recordOf(t, fn.Proto)
+	}
+	f := c.unit.newFunc(t, fn)
+	f.record, f.parent, f.once = rec, c.run, period == 0
+	c.unit.tasks = append(c.unit.tasks, f)
 	if delay < shortestWait && c.fn.once {
 		f.debt = c.run.Used()
 	}
-	var cancel func()
 	defer func() {
-		if cancel == nil {
-			f.root.Release()
+		if f.stop == nil {
+			f.release()
 		}
 	}()
 	pos := here(t)
 	err := outside(t, func() (err error) {
-		cancel, err = c.thread.Spawn(pos, f, delay, period)
+		f.stop, err = c.thread.Spawn(pos, f, delay, period)
 		return err
 	})
 	if err != nil {
@@ -91,11 +104,25 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 	}
 	handle := t.PushTable()
 	t.Set(handle, lua.LString("cancel"), t.NewClosure(func(t *vm.Thread) int {
-		f.root.Release()
-		t.Pause(cancel)
+		f.cancel(t)
 		return 0
 	}))
 	return 1
+}
+
+func (f *Func) cancel(t *vm.Thread) {
+	f.release()
+	if f.stop != nil {
+		t.Pause(f.stop)
+	}
+}
+
+// release lets go of a function that will not be called again, and of whatever only it holds.
+func (f *Func) release() {
+	f.root.Release()
+	if i := slices.Index(f.unit.tasks, f); i >= 0 {
+		f.unit.tasks = slices.Delete(f.unit.tasks, i, i+1)
+	}
 }
 
 func (u *unit) recordOf(t *vm.Thread, proto *lua.FunctionProto) *record {

@@ -3,6 +3,7 @@ package script
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
@@ -21,7 +22,7 @@ func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error
 	// A builtin that Lua calls runs on its caller's thread, and shares its budget.
 	th, nested := t.Local.(*thread)
 	if !nested || th.Runtime != f.runtime {
-		th = &thread{f.runtime, t}
+		th = &thread{Runtime: f.runtime, task: t}
 		defer func(outer any) { t.Local = outer }(t.Local)
 		t.Local = th
 	}
@@ -33,9 +34,36 @@ func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error
 	case errors.Is(err, luart.ErrSwitchedOff):
 		err = fmt.Errorf("the function at %s is %w", pos, err)
 	default:
-		f.runtime.Report.Diagnose(diagnose(pos, err))
+		f.runtime.reportFault(pos, err)
 	}
 	return results, err
+}
+
+// Scripts may fail a burst of times, and then once each faultInterval, before
+// their errors are left out of the log.
+const (
+	faultBurst    = 200
+	faultInterval = time.Second
+)
+
+func (r *Runtime) reportFault(pos source.Pos, err error) {
+	if e, ok := errors.AsType[*luart.Error](err); ok && e.Overrun {
+		r.Sys.Trim() // give back what it took
+	} else {
+		now := r.Loop.Now()
+		if r.faultsPaidAt <= now {
+			r.faultsPaidAt, r.droppingFaults = now, false
+		}
+		if r.faultsPaidAt-now >= faultBurst*faultInterval {
+			if !r.droppingFaults {
+				r.Report.Errorf(pos, "scripts have failed %d times in a burst; only one error a second is logged", faultBurst)
+			}
+			r.droppingFaults = true
+			return
+		}
+		r.faultsPaidAt += faultInterval
+	}
+	r.Report.Diagnose(diagnose(pos, err))
 }
 
 // Handle implements [keyword.Func].

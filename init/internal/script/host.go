@@ -80,7 +80,7 @@ func read[T any](h host, t luart.Thread, work func(files system.Files) (T, error
 		return system.Brief(h.r.Sys, call)
 	}
 	result, err := loop.Get(th.task, call)
-	return result, th.translate(err)
+	return result, th.resume(err)
 }
 
 func (h host) Module(t luart.Thread, name string) (string, string, error) {
@@ -109,7 +109,7 @@ func (h host) Module(t luart.Thread, name string) (string, string, error) {
 func (h host) ReadFile(t luart.Thread, file string, limit int) ([]byte, error) {
 	data, err := read(h, t, func(files system.Files) ([]byte, error) { return files.ReadFile(file, limit) })
 	if errors.Is(err, system.ErrTooLarge) {
-		err = fmt.Errorf("it is larger than %d bytes", limit)
+		err = luart.ErrTooLarge
 	}
 	return data, err
 }

@@ -26,5 +26,5 @@ func (th *thread) Run(pos luart.Pos, spec luart.RunSpec) (result luart.RunResult
 		}
 		return report.Error
 	})
-	return result, th.translate(err)
+	return result, th.resume(err)
 }

@@ -51,6 +51,12 @@ type Runtime struct {
 	lua     *luart.Runtime // nil until a script loads
 	scripts []*luart.Script
 	spawned []*spawned
+
+	turnstile      turnstile
+	kept           map[string]int // the size of each export and grant
+	keptBytes      int
+	faultsPaidAt   time.Duration
+	droppingFaults bool
 }
 
 // New returns a runtime that costs nothing until a script is loaded.

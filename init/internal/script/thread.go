@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/action"
@@ -12,17 +13,29 @@ import (
 	"github.com/moonrise-init/moonrise/luart"
 )
 
-// MaxSpawned bounds the live tasks and timers of all scripts together.
-const MaxSpawned = 1024
+const (
+	// maxSpawned bounds the live tasks and timers of all scripts together.
+	maxSpawned = 8192
+	// The engine keeps an event's name while it waits, and exports and grants for
+	// good, where Lua's memory budget does not see them.
+	maxEventName = 256
+	maxKept      = 1 << 20
+)
 
 // thread is a task of the loop as Lua sees it.
 type thread struct {
 	*Runtime
 	task *loop.Task
+	// spawned is set for a task or timer, of which there may be thousands.
+	spawned bool
 }
 
-// translate gives the errors that must end a call the names that luart knows.
-func (th *thread) translate(err error) error {
+// resume follows each wait. It gives the errors that must end a call the names
+// that luart knows.
+func (th *thread) resume(err error) error {
+	if th.spawned {
+		th.turnstile.pass(th.Loop, th.task)
+	}
 	switch {
 	case th.task.Cancelled():
 		return luart.ErrCancelled
@@ -34,17 +47,44 @@ func (th *thread) translate(err error) error {
 
 // Command implements [luart.Thread].
 func (th *thread) Command(pos luart.Pos, argv []string) (bool, error) {
+	if err := th.admit(argv); err != nil {
+		return false, err
+	}
 	waits := th.task.Waits
 	err := th.World.Command(th.task, th.line(pos, argv, nil))
-	_ = th.task.Yield() // one command, then a look for events; translate sees a cancellation
-	return th.task.Waits > waits, th.translate(err)
+	_ = th.task.Yield() // one command, then a look for events; resume sees a cancellation
+	return th.task.Waits > waits, th.resume(err)
+}
+
+// admit refuses a command that would let a script bloat the engine.
+func (r *Runtime) admit(argv []string) error {
+	switch argv[0] {
+	case "trigger":
+		if len(argv[1]) > maxEventName {
+			return fmt.Errorf("%w: an event's name is over %d bytes", luart.ErrFlood, maxEventName)
+		}
+	case "export", "allow_prop", "allow_ctl":
+		key, size := strings.Join(argv, " "), 64*len(argv)
+		if size += len(key); argv[0] == "export" {
+			key = argv[1] // a new value replaces the old
+		}
+		if r.keptBytes+size-r.kept[key] > maxKept {
+			return fmt.Errorf("%w: exports and grants would pass %d MiB", luart.ErrFlood, maxKept>>20)
+		}
+		if r.kept == nil {
+			r.kept = map[string]int{}
+		}
+		r.keptBytes += size - r.kept[key]
+		r.kept[key] = size
+	}
+	return nil
 }
 
 // Sleep implements [luart.Thread].
-func (th *thread) Sleep(d time.Duration) error { return th.translate(th.task.Sleep(d)) }
+func (th *thread) Sleep(d time.Duration) error { return th.resume(th.task.Sleep(d)) }
 
 // Yield implements [luart.Thread].
-func (th *thread) Yield() error { return th.translate(th.task.Yield()) }
+func (th *thread) Yield() error { return th.resume(th.task.Yield()) }
 
 // Declare implements [luart.Thread].
 func (th *thread) Declare(s *luart.Service) error { return th.World.Declare(th.service(s)) }
@@ -72,8 +112,8 @@ func (s *spawned) end() {
 // outlasts the period makes the next wait.
 func (th *thread) Spawn(_ luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
 	r := th.Runtime
-	if len(r.spawned) >= MaxSpawned {
-		return nil, fmt.Errorf("%w: there are %d tasks and timers already", luart.ErrFlood, MaxSpawned)
+	if len(r.spawned) >= maxSpawned {
+		return nil, fmt.Errorf("%w: there are %d tasks and timers already", luart.ErrFlood, maxSpawned)
 	}
 	s := &spawned{runtime: r}
 	r.spawned = append(r.spawned, s)
@@ -81,7 +121,10 @@ func (th *thread) Spawn(_ luart.Pos, fn *luart.Func, delay, period time.Duration
 	schedule = func(at time.Duration) {
 		s.timer = r.Loop.At(at, func() {
 			r.Loop.Go(func(t *loop.Task) {
-				s.task = t
+				s.task, t.Local = t, &thread{r, t, true}
+				if r.turnstile.pass(r.Loop, t); s.over {
+					return
+				}
 				_, err := (&function{r, fn}).call(t)
 				if period == 0 || s.over || errors.Is(err, luart.ErrSwitchedOff) {
 					s.end()

@@ -34,7 +34,7 @@ type survey struct {
 func (r *Realm) survey(wipe bool) *survey {
 	r.mark = max(r.mark+1, 1) // what is alive has the last mark, or is new and has 0
 	s := &survey{
-		mark: r.mark, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes,
+		mark: r.mark, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes + len(r.running)*callBytes,
 		protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{},
 	}
 	s.find(r.globals)

@@ -22,7 +22,8 @@ const (
 	frameBytes     = 88
 	nestingBytes   = 2048 // of Go stack, which grows by doubling
 	threadBytes    = 1536
-	rootBytes      = 192 // with the engine's handle on it
+	callBytes      = 6 << 10 // the engine's goroutine under a call
+	rootBytes      = 256     // with the engine's handle on it
 	protoBytes     = 256
 
 	longString = 1024

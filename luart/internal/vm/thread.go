@@ -81,6 +81,7 @@ func (r *Realm) Protect(run *Run, owner any, body func(t *Thread)) (err error) {
 			t.in.Stack.Values = nil // closed upvalues still point to the stack
 		}
 	}()
+	t.Allocate(callBytes + threadBytes)
 	body(t)
 	return nil
 }

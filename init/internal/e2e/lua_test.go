@@ -1,0 +1,125 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/testrig"
+	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+)
+
+// runaway is a script whose handler of the event "go" must not harm PID 1.
+type runaway struct {
+	name, script string
+	logged       string // a regular expression
+}
+
+func handlerOf(body string) string { return `on("go", function() ` + body + " end)\n" }
+
+// runaways returns those that luart's tests use, and the ones that take the engine to show.
+func runaways(t *testing.T) []runaway {
+	list := []runaway{
+		{"hoard across calls", `hoard = {} ` + handlerOf(`hoard[#hoard + 1] = ("x"):rep(2^20) trigger("go")`), "not enough memory"},
+		{"hoard of small tables", handlerOf(`while true do hoard = {hoard, x = 1} end`), "not enough memory"},
+		{"garbage beside a hoard", handlerOf(`hoard = ("x"):rep(2^23) while true do local s = ("y"):rep(2^22) .. "" end`), "ran for over|not enough memory"},
+		{"hoard in sleeping tasks", handlerOf(`for _ = 1, 1000 do after(0.1, function() local s = ("x"):rep(2^18) sleep(999) end) end`), "not enough memory"},
+		{"deep sleeping tasks", handlerOf(`local function f(n) if n < 190 then pcall(f, n + 1) end sleep(999) end ` +
+			`for _ = 1, 1000 do after(0.1, function() f(1) end) end`), "not enough memory"},
+		{"tasks that read", handlerOf(`for _ = 1, 1000 do after(0.1, function() fs.read("/dev/zero", 2^24) end) end`), "not enough memory"},
+		{"spinning tasks", handlerOf(`for _ = 1, 1000 do after(0.1, function() while true do end end) end`), "switched off"},
+		{"chain of tasks", handlerOf(`local function f() task(f) end f()`), "ran for over"},
+		{"tree of tasks", handlerOf(`local function f() task(f) task(f) end f()`), "tasks and timers already"},
+		{"failing timer", handlerOf(`every(0.001, function() error("again") end)`), "only one error a second"},
+		{"trigger loop", handlerOf(`trigger("go")`), "trigger loop"},
+		{"flood of long triggers", handlerOf(`for i = 1, math.huge do trigger(("x"):rep(1e5) .. i) end`), "name is over"},
+		{"flood of exports", handlerOf(`for i = 1, math.huge do export("V" .. i, ("x"):rep(1e4) .. i) end`), "exports and grants"},
+		{"flood of long commands", handlerOf(`for i = 1, math.huge do write("/missing/x", ("x"):rep(1e6) .. i) end`), "ran for over"},
+		{"flood of properties", handlerOf(`for i = 1, math.huge do setprop("ro.p" .. i, ("x"):rep(1e4) .. i) end`), "ran for over"},
+		{"flood of services", handlerOf(`for i = 1, math.huge do service("s" .. i, {command = {"/x", ("x"):rep(1e5) .. i}}) end`), "not enough memory"},
+		{"recursive builtin", `builtin("again", function() again() end) ` + handlerOf(`again()`), "builtins call each other"},
+		{"loop at top level", `while true do end`, "ran for over"},
+		{"nested source", "return " + strings.Repeat("{", 1<<20), "syntax levels"},
+		{"long source", strings.Repeat("a=1 ", 1<<19), "not enough memory"},
+	}
+	data, err := os.ReadFile(testrig.ModuleRoot() + "/luart/testdata/runaways.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for line := range strings.Lines(string(data)) {
+		if fields := strings.SplitN(strings.TrimSpace(line), " | ", 3); len(fields) == 3 {
+			list = append(list, runaway{fields[0], handlerOf(fields[2]), strings.ReplaceAll(fields[1], ",", "|")})
+		}
+	}
+	return list
+}
+
+// With -v this prints each runaway's figures. The time is not asserted, since a loaded machine stretches it.
+func TestLuaRunawaysLeavePID1Working(t *testing.T) {
+	for _, r := range runaways(t) {
+		t.Run(r.name, func(t *testing.T) {
+			s := ns.Boot(t, ns.Config{Files: testrig.Files{
+				"etc/moonrise/a.lua": r.script,
+				"etc/moonrise/b.lua": `on("go", function() task(function() setprop("next", #("x"):rep(2^20)) end) end)
+					on("later", function() task(function() setprop("later", #("x"):rep(2^20)) end) end)
+					on("flood", function() end)`,
+			}})
+			began := time.Now()
+			s.Must("/sbin/moonrise", "trigger", "go")
+			s.WaitProp("next", "1048576")
+			took := time.Since(began)
+			// On a loaded machine the clock may end it before the memory does.
+			s.Log.Wait(`a\.lua:1.*(` + r.logged + `|ran for over)`)
+			testrig.Eventually(t, "the queue takes events again", func() bool { return s.Run("/sbin/moonrise", "trigger", "later").Code == 0 })
+			s.WaitProp("later", "1048576")
+			peak, _ := strconv.Atoi(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(s.ReadFile("/proc/1/status"))[1])
+			if peak >= 64<<10 {
+				t.Errorf("PID 1 peaked at %d kB", peak)
+			}
+			t.Logf("the next handler ran after %.2f s; PID 1 peaked at %.1f MiB", took.Seconds(), float64(peak)/1024)
+		})
+	}
+}
+
+func TestLuaBusyHandlerLetsPID1Serve(t *testing.T) {
+	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.lua_time=600"}, Txtar: `
+-- init.rc --
+service once /probe orphans 20
+    oneshot
+-- init.lua --
+on("boot", function()
+  setprop("spin", "yes")
+  while getprop("spin") == "yes" do end
+  setprop("ended", "yes")
+end)
+`})
+	s.WaitProp("spin", "yes")
+	s.Must("start", "once")
+	s.WaitProp("init.svc.once", "stopped")
+	s.Must("setprop", "spin", "no")
+	s.WaitProp("ended", "yes")
+}
+
+func TestLuaStatusShowsWhatWasSwitchedOff(t *testing.T) {
+	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.lua_time=0.2", "moonrise.lua_memory=2"}, Txtar: `
+-- init.lua --
+on("boot", function()
+  every(0.01, function() while true do end end)
+  every(0.01, function() return ("x"):rep(2^22) end)
+end)
+`})
+	s.Log.Wait(`init\.lua:2.*ran for over 200ms.*switched off`)
+	s.Log.Wait(`init\.lua:3.*may hold 2 MiB.*switched off`)
+	status := s.Must("/sbin/moonrise", "status")
+	for line := 2; line <= 3; line++ {
+		if !strings.Contains(status, fmt.Sprint("/init.lua:", line)) {
+			t.Errorf("status does not name line %d:\n%s", line, status)
+		}
+	}
+}
