@@ -15,6 +15,7 @@ import (
 const (
 	commandCost = 50 * time.Microsecond
 	failureCost = time.Millisecond
+	byteCost    = 20 * time.Nanosecond
 )
 
 const (
@@ -35,8 +36,7 @@ func command(k Keyword) vm.Function {
 				t.Errorf("bad argument #%d to '%s' (%v)", i, k.Name, err)
 			}
 		}
-		t.Spend(commandCost)
-		t.Scan(line.bytes)
+		t.Spend(commandCost + time.Duration(line.bytes)*byteCost)
 		pos, waited := here(t), false
 		err := outside(t, func() (err error) {
 			waited, err = c.thread.Command(pos, line.list)

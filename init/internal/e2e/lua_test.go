@@ -43,10 +43,12 @@ func runaways(t *testing.T) []runaway {
 		{"flood of long commands", handlerOf(`for i = 1, math.huge do write("/missing/x", ("x"):rep(1e6) .. i) end`), "ran for over"},
 		{"flood of properties", handlerOf(`for i = 1, math.huge do setprop("ro.p" .. i, ("x"):rep(1e4) .. i) end`), "ran for over"},
 		{"flood of services", handlerOf(`for i = 1, math.huge do service("s" .. i, {command = {"/x", ("x"):rep(1e5) .. i}}) end`), "not enough memory"},
+		{"hoard at top level", `local t = {} while true do t[#t + 1] = true end`, "not enough memory"},
+		{"buffer at top level", `local s = "x" while true do s = ("%s%s%q"):format(s, s, s) end`, "not enough memory"},
 		{"recursive builtin", `builtin("again", function() again() end) ` + handlerOf(`again()`), "builtins call each other"},
 		{"loop at top level", `while true do end`, "ran for over"},
-		{"nested source", "return " + strings.Repeat("{", 1<<20), "syntax levels"},
-		{"long source", strings.Repeat("a=1 ", 1<<19), "not enough memory"},
+		{"nested file", "return " + strings.Repeat("{", 1<<20), "syntax levels"},
+		{"long file", strings.Repeat("a=1 ", 1<<19), "not enough memory"},
 	}
 	data, err := os.ReadFile(testrig.ModuleRoot() + "/luart/testdata/runaways.txt")
 	if err != nil {
@@ -60,10 +62,12 @@ func runaways(t *testing.T) []runaway {
 	return list
 }
 
-// With -v this prints each runaway's figures. The time is not asserted, since a loaded machine stretches it.
+// With -v this prints each runaway's figures. A loaded machine stretches the time until the next handler, so the
+// bound is put on the processor time that PID 1 took instead.
 func TestLuaRunawaysLeavePID1Working(t *testing.T) {
 	for _, r := range runaways(t) {
 		t.Run(r.name, func(t *testing.T) {
+			t.Parallel()
 			s := ns.Boot(t, ns.Config{Files: testrig.Files{
 				"etc/moonrise/a.lua": r.script,
 				"etc/moonrise/b.lua": `on("go", function() task(function() setprop("next", #("x"):rep(2^20)) end) end)
@@ -74,6 +78,9 @@ func TestLuaRunawaysLeavePID1Working(t *testing.T) {
 			s.Must("/sbin/moonrise", "trigger", "go")
 			s.WaitProp("next", "1048576")
 			took := time.Since(began)
+			if busy := processorTime(s); busy > 3*time.Second {
+				t.Errorf("PID 1 ran for %v before the next handler", busy)
+			}
 			// On a loaded machine the clock may end it before the memory does.
 			s.Log.Wait(`a\.lua:1.*(` + r.logged + `|ran for over)`)
 			testrig.Eventually(t, "the queue takes events again", func() bool { return s.Run("/sbin/moonrise", "trigger", "later").Code == 0 })
@@ -85,6 +92,14 @@ func TestLuaRunawaysLeavePID1Working(t *testing.T) {
 			t.Logf("the next handler ran after %.2f s; PID 1 peaked at %.1f MiB", took.Seconds(), float64(peak)/1024)
 		})
 	}
+}
+
+func processorTime(s *ns.System) time.Duration {
+	_, rest, _ := strings.Cut(s.ReadFile("/proc/1/stat"), ") ")
+	fields := strings.Fields(rest)
+	user, _ := strconv.Atoi(fields[11])
+	kernel, _ := strconv.Atoi(fields[12])
+	return time.Duration(user+kernel) * 10 * time.Millisecond
 }
 
 func TestLuaBusyHandlerLetsPID1Serve(t *testing.T) {

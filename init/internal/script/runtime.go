@@ -52,6 +52,8 @@ type Runtime struct {
 	scripts []*luart.Script
 	spawned []*spawned
 
+	memoryBudget   int64
+	squeezed       bool
 	turnstile      turnstile
 	kept           map[string]int // the size of each export and grant
 	keptBytes      int
@@ -78,6 +80,7 @@ func (r *Runtime) config() luart.Config {
 	}
 	cfg.RunBudget = r.Props.SecondsSetting("lua_time", time.Second)
 	cfg.MemoryBudget = r.Props.NumberSetting("lua_memory", 16, 1, 1<<14) << 20
+	r.memoryBudget = cfg.MemoryBudget
 	return cfg
 }
 
@@ -86,6 +89,7 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 	if r.lua == nil {
 		r.lua = luart.New(host{r}, r.config())
 	}
+	defer r.squeeze()()
 	script, err := r.lua.Load(file, text)
 	if err != nil {
 		return nil, []source.Diagnostic{diagnose(source.Pos{File: file}, err)}

@@ -84,7 +84,10 @@ func (r *Runtime) admit(argv []string) error {
 func (th *thread) Sleep(d time.Duration) error { return th.resume(th.task.Sleep(d)) }
 
 // Yield implements [luart.Thread].
-func (th *thread) Yield() error { return th.resume(th.task.Yield()) }
+func (th *thread) Yield() error {
+	th.squeezeAWhile()
+	return th.resume(th.task.Yield())
+}
 
 // Declare implements [luart.Thread].
 func (th *thread) Declare(s *luart.Service) error { return th.World.Declare(th.service(s)) }

@@ -40,6 +40,7 @@ type Machine struct {
 	realms []*Realm
 
 	held      int // the sum of every realm's live and fresh bytes
+	large     int // bytes of large blocks since the last brake
 	threshold int // a census is due when held passes it
 
 	template *lua.LState

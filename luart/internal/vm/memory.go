@@ -3,6 +3,7 @@ package vm
 import (
 	"cmp"
 	"fmt"
+	"runtime"
 	"slices"
 
 	lua "github.com/yuin/gopher-lua"
@@ -27,6 +28,7 @@ const (
 	protoBytes     = 256
 
 	longString = 1024
+	largeBlock = 8 << 10
 	// blamedAllowance lets a script that is over the budget run far enough to drop what it holds.
 	blamedAllowance = 16 << 10
 )
@@ -41,6 +43,18 @@ func (t *Thread) Allocate(bytes int) {
 	}
 	r.fresh += bytes
 	m.held += bytes
+	if bytes >= largeBlock {
+		m.brake(bytes)
+	}
+}
+
+// brake waits for Go's collector after a budget's worth of large blocks. They can be made at gigabytes a second, and
+// the collector, which sees no work in them, does not slow a script down as it does for small objects.
+func (m *Machine) brake(bytes int) {
+	if m.large += bytes; m.large > max(m.budget, 8<<20) {
+		runtime.GC()
+		m.large = bytes
+	}
 }
 
 // makeRoom takes a census. Over the budget, the script that holds the most is to blame. The others may go a quarter
