@@ -256,11 +256,21 @@ func (b *serviceBuilder) namedFields(table *lua.LTable) ([]string, error) {
 	return names, nil
 }
 
-// list makes one line of a table: its named fields as key=value, then its items.
+// list makes one line of a table: its named fields as key=value, then its items. A field that holds a list or a
+// function comes last, as key= and what it holds.
 func (b *serviceBuilder) list(pos Pos, k Keyword, table *lua.LTable, fields []string) error {
-	var items []lua.LValue
+	var items, last []lua.LValue
 	for _, key := range fields {
 		value := table.RawGetString(key)
+		if list, isList := value.(*lua.LTable); last == nil && (isList || k.Func && value.Type() == lua.LTFunction) {
+			if last = []lua.LValue{b.t.NewString(key + "=")}; !isList {
+				last = append(last, value)
+			}
+			for i := 1; isList && i <= min(vm.Len(list), maxWords+1); i++ {
+				last = append(last, vm.GetInt(list, i))
+			}
+			continue
+		}
 		if flag, ok := value.(lua.LBool); ok {
 			value = lua.LString(flag.String())
 		}
@@ -276,7 +286,7 @@ func (b *serviceBuilder) list(pos Pos, k Keyword, table *lua.LTable, fields []st
 	for i, n := 1, vm.Len(table); i <= n; i++ {
 		items = append(items, vm.GetInt(table, i))
 	}
-	return b.line(pos, k, items...)
+	return b.line(pos, k, append(items, last...)...)
 }
 
 func (b *serviceBuilder) line(pos Pos, k Keyword, items ...lua.LValue) error {

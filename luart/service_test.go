@@ -31,6 +31,8 @@ func TestServiceTablesBecomeOptionLines(t *testing.T) {
 		`setenv = {{"B", 2}, {"A", 1}}`:                           {"setenv B 2", "setenv A 1"},
 		`critical = {window = 10}`:                                {"critical window=10"},
 		`health = {"tcp", 80, period = 5, failures = 2}`:          {"health failures=2 period=5 tcp 80"},
+		`health = {exec = {"/bin/check", "-q"}, period = 5}`:      {"health period=5 exec= /bin/check -q"},
+		`health = {check = function() end, period = 5}`:           {"health period=5 check= <function>"},
 		`health = {function() end, period = 0.5}`:                 {"health period=0.5 <function>"},
 		`onrestart = function() end`:                              {"onrestart <function>"},
 		`onrestart = {{"restart", "a"}, function() end}`:          {"onrestart restart a", "onrestart <function>"},

@@ -9,8 +9,8 @@ import (
 
 // Pos is a place in a file. Lines count from 1; line 0 is the file as a whole.
 type Pos struct {
-	File string
-	Line int
+	File string `json:"file"`
+	Line int    `json:"line"`
 }
 
 // String returns "file:line", or "file" for line 0.

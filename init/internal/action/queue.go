@@ -31,6 +31,7 @@ type Event struct {
 	step   func(*loop.Task)
 	cause  report.ID
 	origin *link
+	rest   []*Action // matched already, behind an action that was cut short
 }
 
 // Queue runs the actions that events match, one command at a time.
@@ -71,8 +72,12 @@ func NewQueue(l *loop.Loop, r *report.Reporter, lookup func(string) string, comm
 func (q *Queue) Load(actions []*Action) { q.index = newIndex(actions) }
 
 // Drop keeps the actions of the given files from running, even those that the
-// current event has matched already.
-func (q *Queue) Drop(files func(string) bool) { q.dropped = files }
+// current event has matched already, and cuts short one that is running.
+func (q *Queue) Drop(files func(string) bool) {
+	if q.dropped = files; q.Running() != nil && files(q.Running().Pos.File) {
+		q.worker.task.Cancel()
+	}
+}
 
 // Trigger queues an event. From is the task that asks, or nil.
 func (q *Queue) Trigger(from *loop.Task, name string) error {
@@ -206,7 +211,7 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 	defer func() {
 		if q.worker == w {
 			q.worker = nil
-			q.kick() // only a panic leaves events behind
+			q.kick() // only a panic, or Drop, leaves events behind
 		}
 		q.Changed.Notify()
 	}()
@@ -224,10 +229,16 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 			continue
 		}
 		q.armed = q.armed || e.Kind == Check
-		for _, a := range q.match(&e) {
-			if !t.Cancelled() && (q.dropped == nil || !q.dropped(a.Pos.File)) {
+		if e.rest == nil {
+			e.rest = q.match(&e)
+		}
+		for ; len(e.rest) > 0 && !t.Cancelled(); e.rest = e.rest[1:] {
+			if a := e.rest[0]; q.dropped == nil || !q.dropped(a.Pos.File) {
 				q.run(w, a, &e)
 			}
+		}
+		if len(e.rest) > 0 && q.worker == w {
+			q.events = slices.Insert(q.events, 0, e)
 		}
 	}
 	if len(q.events) == 0 {

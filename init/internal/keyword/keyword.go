@@ -34,7 +34,10 @@ type Block struct {
 }
 
 // Field is a named value that a handler is told about its event.
-type Field struct{ Name, Value string }
+type Field struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
 
 // Func is a function in a script, in each of the roles that it can be given.
 // It reports its own faults, with their place.

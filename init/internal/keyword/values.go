@@ -77,13 +77,33 @@ func ParseInt(word string, least, most int64) (int64, error) {
 	return 0, fmt.Errorf("%q is not a whole number from %d to %d", word, least, most)
 }
 
-// ParseSeconds reads a time in seconds, which may have a fraction.
+// ParseSeconds reads a time in seconds, which may have a fraction, or one with
+// a unit, such as 500ms or 2m.
 func ParseSeconds(word string) (time.Duration, error) {
 	s, err := strconv.ParseFloat(word, 64)
+	if d, malformed := time.ParseDuration(word); err != nil && malformed == nil {
+		s, err = d.Seconds(), nil
+	}
 	if err != nil || !(s >= 0 && s <= 1e9) {
 		return 0, fmt.Errorf("%q is not a number of seconds from 0 to 1000000000", word)
 	}
 	return time.Duration(s*float64(time.Second) + 0.5), nil
+}
+
+// ParseSize reads a number of bytes within bounds, which may end in K, M or G.
+func ParseSize(word string, least, most int64) (int64, error) {
+	digits, shift := strings.TrimSuffix(strings.TrimSuffix(strings.ToUpper(word), "B"), "I"), 0
+	if n := len(digits) - 1; n > 0 && strings.IndexByte("KMG", digits[n]) >= 0 {
+		digits, shift = digits[:n], 10+10*strings.IndexByte("KMG", digits[n])
+	}
+	n, err := strconv.ParseInt(digits, 10, 64)
+	switch {
+	case err != nil || n < 0:
+		return 0, fmt.Errorf("%q is not a size such as 4096, 64K or 2M", word)
+	case n > most>>shift || n<<shift < least:
+		return 0, fmt.Errorf("%q is not a size from %d to %d bytes", word, least, most)
+	}
+	return n << shift, nil
 }
 
 // ParseLimit reads RESOURCE SOFT HARD. A resource is a number or a name such

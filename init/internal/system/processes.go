@@ -27,7 +27,8 @@ type Processes interface {
 
 	// Stash puts data where a child or the next binary can read it.
 	Stash(data []byte) (FD, error)
-	// Exec replaces init's program, and returns only if it cannot.
+	// Exec replaces init's program, and returns only if it cannot: with EINTR
+	// if a signal has come that the loop has yet to see.
 	Exec(path string, argv []string, keep []FD) error
 }
 

@@ -40,6 +40,8 @@ type poller struct {
 
 	signals  chan os.Signal
 	onSignal func(system.Signal)
+	// waiting makes each signal wait for the loop at most once, however many arrive.
+	waiting [65]atomic.Bool
 
 	slots   chan struct{}
 	stalled atomic.Int32
@@ -218,8 +220,7 @@ func (p *poller) Briefly(work func()) error {
 func (p *poller) OnSignal(handle func(system.Signal)) {
 	p.onSignal = handle
 	go func() {
-		// Each signal waits for the loop at most once, however many arrive.
-		var waiting [65]atomic.Bool
+		waiting := &p.waiting
 		for received := range p.signals {
 			sig, _ := received.(syscall.Signal)
 			// SIGURG is the runtime's own, for preemption.

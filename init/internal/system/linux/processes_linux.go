@@ -190,5 +190,9 @@ func (s *System) Exec(path string, argv []string, keep []system.FD) error {
 	}
 	inherit(0)
 	defer inherit(unix.FD_CLOEXEC)
+	defer s.holdSignals()()
+	if s.signalWaits() {
+		return unix.EINTR
+	}
 	return syscall.Exec(path, argv, os.Environ())
 }
