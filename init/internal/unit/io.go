@@ -1,7 +1,6 @@
 package unit
 
 import (
-	"errors"
 	"fmt"
 	"path"
 	"slices"
@@ -22,7 +21,7 @@ func ioOptions() Table {
 		option("socket", "NAME TYPE MODE [USER] [GROUP] [CONTEXT]",
 			"Makes `/dev/socket/NAME` and passes it as `ANDROID_SOCKET_NAME`. TYPE is `stream`, `dgram` or `seqpacket`, with any of `+passcred` and `+listen`.",
 			applySocket).expanding(),
-		option("listen", "KIND [ADDRESS...]",
+		option("listen", "ADDRESS...",
 			"Passes a socket through `LISTEN_FDS`, and keeps it open across restarts: `tcp [HOST:]PORT`, `udp [HOST:]PORT`, or `unix`, `unixgram` or `unixpacket` "+
 				"and a path. Any of `name=`, `mode=`, `user=` and `group=` may be added.", applyListen),
 		option("file", "PATH r|w|rw", "Opens a file and passes it as `ANDROID_FILE_PATH`.", func(s *Spec, args []string) error {
@@ -40,7 +39,7 @@ func ioOptions() Table {
 			}
 		}),
 		flag("stdio_to_kmsg", "Copies its output to init's log, and so to the kernel's.", func(s *Spec) *bool { return &s.Log.Echo }),
-		number("log_size", "BYTES", "Keeps this much of its output in memory, not 16 KiB.", 256, 64<<20, func(s *Spec, n int64) { s.Log.Size = int(n) }),
+		size("log_size", "Keeps this much of its output in memory, not 16 KiB.", 256, 64<<20, func(s *Spec, n int64) { s.Log.Size = int(n) }),
 		option("log_file", "PATH [BYTES] [COUNT]", "Writes its output to a file too, rotated at BYTES (1 MiB) into COUNT (3) older files.", applyLogFile),
 	}
 }
@@ -76,54 +75,13 @@ func applySocket(s *Spec, args []string) error {
 	return nil
 }
 
-func applyListen(s *Spec, args []string) (err error) {
-	l := Listener{Mode: 0o666, Name: s.Name}
-	var words []string
-	for _, word := range args {
-		switch key, value, _ := strings.Cut(word, "="); key {
-		case "name":
-			l.Name = value
-		case "user":
-			l.User = value
-		case "group":
-			l.Group = value
-		case "mode":
-			if l.Mode, err = rc.ParseMode(value); err != nil {
-				return err
-			}
-		default:
-			words = append(words, word)
-		}
-	}
-	if len(words) == 1 { // tcp:80
-		words = strings.SplitN(words[0], ":", 2)
-	}
-	if len(words) != 2 {
-		return errors.New("give a kind and an address, such as tcp 8080 or unix /run/web.sock")
-	}
-	kind, err := keyword.Choose(words[0], "tcp", "udp", "unix", "unixgram", "unixpacket")
-	if err != nil {
-		return err
-	}
-	l.Type = [...]system.SocketType{system.Stream, system.Datagram, system.Stream, system.Datagram, system.SeqPacket}[kind]
-	if !strings.HasPrefix(words[0], "unix") {
-		l.Addr, err = parseAddress(words[1], "0.0.0.0")
-	} else if l.Path = words[1]; !path.IsAbs(l.Path) {
-		err = fmt.Errorf("%q is not an absolute path", l.Path)
-	}
-	if err == nil {
-		s.Listen = append(s.Listen, l)
-	}
-	return err
-}
-
 func applyLogFile(s *Spec, args []string) (err error) {
 	size, keep := int64(1<<20), int64(3)
 	if !path.IsAbs(args[0]) {
 		err = fmt.Errorf("%q is not an absolute path", args[0])
 	}
 	if len(args) > 1 && err == nil {
-		size, err = keyword.ParseInt(args[1], 1, 1<<63-1)
+		size, err = keyword.ParseSize(args[1], 1, 1<<63-1)
 	}
 	if len(args) > 2 && err == nil {
 		keep, err = keyword.ParseInt(args[2], 0, 100)

@@ -52,20 +52,14 @@ func processOptions() Table {
 		list("writepid", "FILE...", "Writes its pid to these files before the program runs.", func(s *Spec) *[]string { return &s.PIDFiles }),
 		list("task_profiles", "PROFILE...", "Applies profiles from `task_profiles.json`: cgroups to join, attributes, timer slack and files to write.",
 			func(s *Spec) *[]string { return &s.Profiles }),
-		option("cgroup", "FILE VALUE", "Writes a cgroup v2 limit, such as `memory.max 64M`.", func(s *Spec, args []string) error {
-			if !strings.Contains(args[0], ".") || strings.Contains(args[0], "/") || args[0][0] == '.' {
-				return fmt.Errorf("%q is not a cgroup file such as memory.max", args[0])
-			}
-			s.Cgroup = append(s.Cgroup, keyword.Field{Name: args[0], Value: args[1]})
-			return nil
-		}).paired(),
-		number("memcg.limit_in_bytes", "BYTES", "Limits its memory (`memory.max`).", 0, unbounded,
+		option("cgroup", "FILE [VALUE...]", "Writes a cgroup v2 limit, such as `memory.max 64M` or `cpu.max 50000 100000`.", applyCgroup).paired(),
+		size("memcg.limit_in_bytes", "Limits its memory (`memory.max`).", 0, unbounded,
 			func(s *Spec, n int64) { s.memory().Bytes = n }),
 		number("memcg.limit_percent", "PERCENT", "Limits its memory to a share of the machine's, if that is less.", 0, 100,
 			func(s *Spec, n int64) { s.memory().Percent = n }),
 		plain("memcg.limit_property", keyword.Property, "Takes the memory limit from a property, if that is set.",
 			func(s *Spec, args []string) { s.memory().Property = args[0] }),
-		number("memcg.soft_limit_in_bytes", "BYTES", "Memory above this is reclaimed first (`memory.low`).", 0, unbounded,
+		size("memcg.soft_limit_in_bytes", "Memory above this is reclaimed first (`memory.low`).", 0, unbounded,
 			func(s *Spec, n int64) { s.memory().Soft = n }),
 		number("memcg.swappiness", "SWAPPINESS", "0 keeps it out of swap (`memory.swap.max`). Cgroup v2 has no finer control.", 0, 200,
 			func(s *Spec, n int64) { s.memory().Swappiness = n }),
@@ -81,6 +75,38 @@ func number(name, usage, doc string, least, most int64, set func(*Spec, int64)) 
 		}
 		return err
 	})
+}
+
+func size(name, doc string, least, most int64, set func(*Spec, int64)) Option {
+	return option(name, "BYTES", doc, func(s *Spec, args []string) error {
+		n, err := keyword.ParseSize(args[0], least, most)
+		if err == nil {
+			set(s, n)
+		}
+		return err
+	})
+}
+
+// applyCgroup knows the controllers, because at run time a misspelt one looks
+// like one that the kernel lacks, and the service would run without its limit.
+func applyCgroup(s *Spec, args []string) error {
+	controllers := strings.Fields("memory cpu pids io cpuset hugetlb rdma misc dmem cgroup")
+	file, value := args[0], strings.Join(args[1:], " ")
+	if len(args) == 1 {
+		file, value, _ = strings.Cut(file, "=")
+	}
+	switch controller, limit, _ := strings.Cut(file, "."); {
+	case limit == "" || strings.Contains(file, "/") || value == "":
+		return fmt.Errorf(`%q is not a cgroup v2 file and its value; write cgroup memory.max 64M, or in Lua cgroup = { ["memory.max"] = "64M" }`, strings.Join(args, " "))
+	case !slices.Contains(controllers, controller):
+		return keyword.Unknown("controller", controller, controllers)
+	case slices.Contains([]string{"memory.limit_in_bytes", "cpu.shares", "cpu.cfs_quota_us"}, file):
+		return fmt.Errorf("%s belongs to cgroup v1; version 2 has memory.max, cpu.weight and cpu.max", file)
+	case controller == "cgroup" && !strings.HasPrefix(limit, "max."):
+		return fmt.Errorf("%s is not a limit", file)
+	}
+	s.Cgroup = append(s.Cgroup, keyword.Field{Name: file, Value: value})
+	return nil
 }
 
 // SetEnv returns env with a variable set, in its old place if it has one.

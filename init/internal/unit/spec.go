@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -99,33 +98,11 @@ type Critical struct {
 	Target string
 }
 
-// Health is a periodic check. One of Exec, TCP and Line is set.
-type Health struct {
-	Period, Timeout time.Duration
-	Failures        int
-
-	Exec []string
-	TCP  netip.AddrPort
-	// Line is a function, or a command such as a Lua builtin.
-	Line keyword.Line
-}
-
 // Socket is one of Android's sockets in /dev/socket, made anew at each start.
 type Socket struct {
 	system.Socket
 	Name  string
 	Owner []string
-}
-
-// Listener is a socket passed as systemd passes them, kept across restarts.
-type Listener struct {
-	Type  system.SocketType
-	Addr  netip.AddrPort
-	Path  string
-	Mode  uint32
-	Name  string
-	User  string
-	Group string
 }
 
 // Memory is Android's memcg options. A negative number is absent.

@@ -1,0 +1,122 @@
+package unit
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/rc"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// maxSocketPath is what fits a sockaddr_un.
+const maxSocketPath = 107
+
+// Listener is a socket passed as systemd passes them, kept across restarts.
+type Listener struct {
+	Type  system.SocketType
+	Addr  netip.AddrPort
+	Path  string
+	Mode  uint32
+	Name  string
+	User  string
+	Group string
+}
+
+// Address is the path or the address that it is bound to.
+func (l Listener) Address() string { return cmp.Or(l.Path, l.Addr.String()) }
+
+func listenKinds() []string { return []string{"tcp", "udp", "unix", "unixgram", "unixpacket"} }
+
+// applyListen takes one or more addresses, which share the line's settings.
+func applyListen(s *Spec, args []string) (err error) {
+	shared := Listener{Mode: 0o666, Name: s.Name}
+	var words []string
+	for _, word := range args {
+		switch key, value, joined := cutKind(word); {
+		case joined && key == "name":
+			shared.Name = value
+		case joined && key == "user":
+			shared.User = value
+		case joined && key == "group":
+			shared.Group = value
+		case joined && key == "mode":
+			if shared.Mode, err = rc.ParseMode(value); err != nil {
+				return err
+			}
+		case slices.Contains(listenKinds(), key):
+			if words = append(words, key); value != "" {
+				words = append(words, strings.TrimPrefix(value, "//"))
+			}
+		case joined && (key == "port" || key == "path"):
+			words = append(words, value)
+		default:
+			words = append(words, word)
+		}
+	}
+	if len(words) == 0 || slices.Contains(listenKinds(), words[len(words)-1]) {
+		return errors.New("give an address, such as tcp 8080 or unix /run/web.sock")
+	}
+	all, kind := slices.Clone(s.Listen), ""
+	for _, word := range words {
+		if slices.Contains(listenKinds(), word) {
+			kind = word
+			continue
+		}
+		l := shared
+		if err := l.locate(kind, word); err != nil {
+			return err
+		}
+		if slices.ContainsFunc(all, func(o Listener) bool { return o.Address() == l.Address() && (o.Type == l.Type || l.Path != "") }) {
+			return fmt.Errorf("the service already listens on %s", l.Address())
+		}
+		all = append(all, l)
+	}
+	s.Listen = all
+	return nil
+}
+
+// locate reads an address. With no kind, a path is a Unix stream and the rest is TCP.
+func (l *Listener) locate(kind, address string) (err error) {
+	if l.Type = system.Stream; kind == "udp" || kind == "unixgram" {
+		l.Type = system.Datagram
+	} else if kind == "unixpacket" {
+		l.Type = system.SeqPacket
+	}
+	switch {
+	case !strings.HasPrefix(kind, "unix") && (kind != "" || !path.IsAbs(address)):
+		if l.Addr, err = parseAddress(address, "0.0.0.0"); err != nil {
+			err = fmt.Errorf("%w; write tcp 8080, udp 127.0.0.1:53 or unix /run/web.sock mode=0660 user=www", err)
+		}
+	case !path.IsAbs(address) || len(address) > maxSocketPath:
+		err = fmt.Errorf("%q is not an absolute path of up to %d bytes", address, maxSocketPath)
+	case path.Clean(address) == propwire.SocketPath || path.Clean(address) == protocol.SocketPath:
+		err = fmt.Errorf("%s is init's own socket", address)
+	default:
+		l.Path = address
+	}
+	return err
+}
+
+// parseAddress reads [HOST:]PORT. Init resolves no names, as that could block.
+func parseAddress(word, defaultHost string) (netip.AddrPort, error) {
+	host, port := defaultHost, word
+	if i := strings.LastIndexByte(word, ':'); i >= 0 {
+		if host, port = word[:i], word[i+1:]; host == "" || host == "*" {
+			host = defaultHost
+		} else if host == "localhost" {
+			host = "127.0.0.1"
+		}
+	}
+	addr, err := netip.ParseAddrPort(host + ":" + port)
+	if err != nil || addr.Port() == 0 {
+		return addr, fmt.Errorf("%q is not PORT, IPV4:PORT or [IPV6]:PORT", word)
+	}
+	return addr, nil
+}
