@@ -91,7 +91,7 @@ func (d *deviceFlags) locate(root, file string, supplied map[string][]byte) (con
 	if err != nil {
 		return entry, err
 	}
-	defer f.Close() //nolint:errcheck // it is only read
+	defer f.Close()
 	entry.Path = fmt.Sprintf("/.given/%d/%s", len(supplied), filepath.Base(file))
 	supplied[entry.Path], err = io.ReadAll(io.LimitReader(f, source.MaxFileSize+1))
 	return entry, err

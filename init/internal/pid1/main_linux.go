@@ -90,7 +90,7 @@ func resumeFD(words []string) (int, bool) {
 
 func readState(fd int) (*engine.State, error) {
 	file := os.NewFile(uintptr(fd), "state")
-	defer file.Close() //nolint:errcheck // it is only read
+	defer file.Close()
 	data, err := io.ReadAll(file)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the state: %w", err)

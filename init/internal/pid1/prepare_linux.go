@@ -118,7 +118,7 @@ func (console) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	file := os.NewFile(uintptr(fd), system.Console)
-	defer file.Close() //nolint:errcheck // a terminal reports nothing on close
+	defer file.Close()
 	return file.Write(p)
 }
 

@@ -17,7 +17,7 @@ type step struct {
 	// index is the step's place counted from 1, or 0 if it may fail. After a
 	// failure the child sends index and errno to the parent.
 	index uintptr
-	errno uintptr
+	errno uintptr //nolint:unused // the assembly writes it
 }
 
 // cloneAndWalk blocks all signals, makes the call in steps[0], which must be a

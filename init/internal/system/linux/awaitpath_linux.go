@@ -32,7 +32,7 @@ func (s *System) AwaitPath(target string, found func()) (cancel func()) {
 		if err == nil {
 			notices.Store(os.NewFile(uintptr(fd), "inotify"))
 			// Closing takes the kernel milliseconds, which the waiter need not share.
-			defer func() { go notices.Load().Close() }() //nolint:errcheck // nothing was written
+			defer func() { go notices.Load().Close() }()
 		}
 		buf := make([]byte, 1024)
 		for pause := 5 * time.Millisecond; ; pause = min(pause*5/4, time.Second) {

@@ -190,7 +190,8 @@ func (s *System) Reboot(p system.Power) error {
 	case s.container:
 		return errors.New("a container has no machine of its own")
 	case p == system.Power{Reason: system.Halt}:
-		return unix.Reboot(unix.LINUX_REBOOT_CMD_HALT)
+		halt := uint32(unix.LINUX_REBOOT_CMD_HALT) // too large for a constant int of 32 bits
+		return unix.Reboot(int(halt))
 	case !p.Reboot:
 		return unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF)
 	case p.Reason == "":

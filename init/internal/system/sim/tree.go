@@ -88,7 +88,7 @@ func (s *System) content(n *node, limit int) ([]byte, error) {
 		if err != nil {
 			return nil, syscall.EACCES
 		}
-		defer file.Close() //nolint:errcheck // it is only read
+		defer file.Close()
 		data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
 		if err != nil {
 			return nil, syscall.EIO
