@@ -133,21 +133,26 @@ func (k *checker) arity(keyword Keyword, call *ast.FuncCallExpr) {
 
 func (k *checker) command(keyword Keyword, call *ast.FuncCallExpr) {
 	k.arity(keyword, call)
+	var line words
 	for i, arg := range call.Args {
-		var got lua.LValueType
+		value := compile.Literal(arg)
 		switch arg.(type) {
-		case *ast.NilExpr:
-			got = lua.LTNil
-		case *ast.TrueExpr, *ast.FalseExpr:
-			got = lua.LTBool
 		case *ast.TableExpr:
-			got = lua.LTTable
+			value = &lua.LTable{}
 		case *ast.FunctionExpr:
-			got = lua.LTFunction
-		default:
+			value = &lua.LFunction{}
+		}
+		if value == nil {
 			continue
 		}
-		k.suspect(arg.Line(), fmt.Sprintf("bad argument #%d to '%s' (string or number expected, got %s)", i+1, keyword.Name, got), keyword.Name)
+		if err := line.add(value); err != nil {
+			k.suspect(arg.Line(), fmt.Sprintf("bad argument #%d to '%s' (%v)", i+1, keyword.Name, err), keyword.Name)
+		}
+	}
+	if n := len(line.list); keyword.Validate != nil && n == len(call.Args) && keyword.arityProblem(n, "") == "" {
+		if err := keyword.Validate(line.list); err != nil {
+			k.suspect(call.Line(), err.Error(), keyword.Name)
+		}
 	}
 }
 

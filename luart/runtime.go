@@ -28,6 +28,8 @@ type Keyword struct {
 	Min, Max int  // how many words follow it; a negative Max is no bound
 	Pairs    bool // option: a map gives one line a pair
 	Func     bool // option: it accepts a function
+	// Validate, if set, lets Check judge a command whose words are all written out.
+	Validate func(words []string) error
 }
 
 // Function is an extra global. The Thread is nil at top level. Its error is raised in Lua.

@@ -67,7 +67,7 @@ func New(w World, o Options) *Runtime { return &Runtime{World: w, options: o} }
 func (r *Runtime) config() luart.Config {
 	describe := func(k *keyword.Keyword) luart.Keyword {
 		least, most := k.Arity()
-		return luart.Keyword{Name: k.Name, Min: least, Max: most}
+		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: func(words []string) error { return k.Validate(words, false) }}
 	}
 	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.options.Functions}
 	for _, k := range r.options.Commands() {

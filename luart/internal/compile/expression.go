@@ -8,8 +8,8 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/number"
 )
 
-// literal returns the value of e if it is a constant.
-func literal(e ast.Expr) lua.LValue {
+// Literal returns the value of e if it is a constant, and a Go nil if not.
+func Literal(e ast.Expr) lua.LValue {
 	switch e := e.(type) {
 	case *ast.NilExpr:
 		return lua.LNil
@@ -27,7 +27,7 @@ func literal(e ast.Expr) lua.LValue {
 		return lua.LNumber(n)
 	case *ast.UnaryMinusOpExpr:
 		if digits, ok := e.Expr.(*ast.NumberExpr); ok {
-			return -literal(digits).(lua.LNumber)
+			return -Literal(digits).(lua.LNumber)
 		}
 	}
 	return nil
@@ -63,7 +63,7 @@ func (f *function) register(e ast.Expr) int {
 
 // operand is register, but leaves a constant where it is.
 func (f *function) operand(e ast.Expr) int {
-	if v := literal(e); v != nil {
+	if v := Literal(e); v != nil {
 		return f.constantOperand(v)
 	}
 	return f.register(e)
@@ -137,7 +137,7 @@ func (f *function) into(to int, e ast.Expr) {
 		f.note(b, e.Lhs)
 		f.note(c, e.Rhs)
 	case *ast.UnaryMinusOpExpr:
-		if v := literal(e); v != nil {
+		if v := Literal(e); v != nil {
 			f.load(to, v)
 		} else {
 			f.unary(lua.OP_UNM, to, e.Expr)
@@ -163,7 +163,7 @@ func (f *function) into(to int, e ast.Expr) {
 		f.multiple(e, 1)
 		f.move(to, scratch)
 	default:
-		f.load(to, literal(e))
+		f.load(to, Literal(e))
 	}
 	f.free = scratch
 	f.ascend()
@@ -297,7 +297,7 @@ func (f *function) jumpIf(want bool, e ast.Expr) []int {
 	case *ast.RelationalOpExpr:
 		f.compare(want, e)
 	default:
-		if v := literal(e); v == nil {
+		if v := Literal(e); v == nil {
 			f.emit(lua.OP_TEST, f.tested(e), 0, bit(want))
 		} else if lua.LVAsBool(v) != want {
 			return nil

@@ -1,0 +1,684 @@
+---@meta
+-- Generated from the keyword table by "go test ./init/internal/script -update". Do not edit.
+-- luacheck: ignore 111 121 212 631
+
+---@class Service
+---@field command Word[]|string|fun(): Word[] The program and its arguments, or a function that is asked at each start.
+---@field class? Word|table `class CLASS...`: Puts the service in these classes instead of `default`.
+---@field disabled? boolean `disabled`: Keeps `class_start` from starting it.
+---@field oneshot? boolean `oneshot`: Does not restart it when it exits, and lets its children live on.
+---@field override? boolean `override`: Replaces an earlier service of the same name.
+---@field interface? table `interface NAME INSTANCE`: Lets `interface_start` and its kin find the service as `NAME/INSTANCE`.
+---@field keycodes? Word|table `keycodes CODE...`: Starts it when all of these keys are held at once. One word may list them with commas, or be `none`.
+---@field onrestart? Word|table|function `onrestart COMMAND [ARG...]`: Runs a command, or in Lua a function, after it exits and before it restarts.
+---@field restart_period? Word `restart_period SECONDS`: Restarts it this long after its previous start, not 5 s. Less than 5 counts only after a clean exit.
+---@field timeout_period? Word `timeout_period SECONDS`: Stops it once it has run this long. It then restarts, unless it is a oneshot.
+---@field stop_timeout? Word `stop_timeout SECONDS`: Stops it with SIGTERM, and SIGKILL after this long. The default is 5 in Lua and 0 in rc.
+---@field gentle_kill? boolean `gentle_kill`: The same as `stop_timeout 0.2`.
+---@field critical? boolean|Word|table `critical [window=MINUTES] [target=TARGET]`: Reboots to `recovery` if it exits more than 4 times in 4 minutes. `window=off` turns that off.
+---@field reboot_on_failure? Word `reboot_on_failure POWER`: Sets `sys.powerctl` to this if it cannot start or exits with a failure.
+---@field shutdown? Word `shutdown critical`: Starts it at shutdown if need be, and stops it after all others.
+---@field updatable? boolean `updatable`: Lets an APEX replace the service.
+---@field needs? Word|table `needs SERVICE...`: Starts those first and waits until they are ready. It stops when one of them does, and returns with it.
+---@field wants? Word|table `wants SERVICE...`: Starts those first and waits until they are ready or have failed.
+---@field ready? Word|table `ready HOW [WHAT]`: How it signals readiness: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.
+---@field ready_timeout? Word `ready_timeout SECONDS`: Treats it as crashed if `ready` takes longer than this. The default is 90; 0 waits for ever.
+---@field backoff? table `backoff MIN MAX`: Restarts it MIN seconds after an exit, doubling up to MAX, and from MIN again after a stable run.
+---@field watchdog? Word `watchdog SECONDS`: Treats it as crashed if it goes this long without sending `WATCHDOG=1` to `NOTIFY_SOCKET`.
+---@field health? Word|table|function `health CHECK [ARG...]`: Treats it as crashed if a check keeps failing: `exec PROGRAM ARG...`, `tcp [HOST:]PORT`, `call COMMAND ARG...` or a Lua function, with any of `period=10`, `timeout=5` and `failures=3`.
+---@field on_demand? boolean `on_demand`: Opens its `listen` sockets when it is started, but runs the program only once a client comes.
+---@field user? Word `user USER`: Runs it as this user. An unknown one keeps it from starting.
+---@field group? Word|table `group GROUP...`: Runs it in the first group, with the others as supplementary groups. The default is root.
+---@field capabilities? boolean|Word|table `capabilities [CAPABILITY...]`: Gives it these capabilities, such as `NET_ADMIN`, and no way to others.
+---@field capability? boolean|Word|table `capability [CAPABILITY...]`: The old name of `capabilities`.
+---@field seclabel? Word `seclabel CONTEXT`: Runs it in this SELinux context, if a policy is loaded.
+---@field setenv? table `setenv NAME VALUE`: Adds a variable to its environment.
+---@field rlimit? table `rlimit RESOURCE SOFT HARD`: Sets a resource limit, as `setrlimit` does for all services.
+---@field priority? Word `priority NICE`: Sets its scheduling priority, from -20 to 19.
+---@field ioprio? table `ioprio rt|be|idle LEVEL`: Sets its I/O scheduling class, and a level from 0 to 7.
+---@field oom_score_adjust? Word `oom_score_adjust SCORE`: Sets its `oom_score_adj`, from -1000 to 1000.
+---@field namespace? "pid"|"mnt"|table `namespace pid|mnt [pid|mnt]`: Gives it a new process or mount namespace. With `pid` it gets both, and is PID 1 there.
+---@field enter_namespace? table `enter_namespace net PATH`: Runs it in the network namespace at PATH.
+---@field writepid? Word|table `writepid FILE...`: Writes its pid to these files before the program runs.
+---@field task_profiles? Word|table `task_profiles PROFILE...`: Applies profiles from `task_profiles.json`: cgroups to join, attributes, timer slack and files to write.
+---@field cgroup? Word|table `cgroup FILE [VALUE...]`: Writes a cgroup v2 limit, such as `memory.max 64M` or `cpu.max 50000 100000`.
+---@field ["memcg.limit_in_bytes"]? Word `memcg.limit_in_bytes BYTES`: Limits its memory (`memory.max`).
+---@field ["memcg.limit_percent"]? Word `memcg.limit_percent PERCENT`: Limits its memory to a share of the machine's, if that is less.
+---@field ["memcg.limit_property"]? Word `memcg.limit_property PROPERTY`: Takes the memory limit from a property, if that is set.
+---@field ["memcg.soft_limit_in_bytes"]? Word `memcg.soft_limit_in_bytes BYTES`: Memory above this is reclaimed first (`memory.low`).
+---@field ["memcg.swappiness"]? Word `memcg.swappiness SWAPPINESS`: 0 keeps it out of swap (`memory.swap.max`). Cgroup v2 has no finer control.
+---@field sigstop? boolean `sigstop`: Stops it just before its program runs, for a debugger.
+---@field socket? table `socket NAME TYPE MODE [USER] [GROUP] [CONTEXT]`: Makes `/dev/socket/NAME` and passes it as `ANDROID_SOCKET_NAME`. TYPE is `stream`, `dgram` or `seqpacket`, with any of `+passcred` and `+listen`.
+---@field listen? Word|table `listen ADDRESS...`: Passes a socket through `LISTEN_FDS`, and keeps it open across restarts: `tcp [HOST:]PORT`, `udp [HOST:]PORT`, or `unix`, `unixgram` or `unixpacket` and a path. Any of `name=`, `mode=`, `user=` and `group=` may be added.
+---@field file? table `file PATH r|w|rw`: Opens a file and passes it as `ANDROID_FILE_PATH`.
+---@field shared_kallsyms? boolean `shared_kallsyms`: Passes `/proc/kallsyms` as `file` would, but opened when the files were loaded, before addresses are hidden.
+---@field console? boolean|Word `console [TERMINAL]`: Runs it on the console, or on `/dev/TERMINAL`, in a session of its own.
+---@field stdio_to_kmsg? boolean `stdio_to_kmsg`: Copies its output to init's log, and so to the kernel's.
+---@field log_size? Word `log_size BYTES`: Keeps this much of its output in memory, not 16 KiB.
+---@field log_file? Word|table `log_file PATH [BYTES] [COUNT]`: Writes its output to a file too, rotated at BYTES (1 MiB) into COUNT (3) older files.
+
+--- `start SERVICE`
+---
+--- Starts a service, and first what it needs. `NAME:A B` passes arguments to a oneshot.
+---@param service Word
+---@return true? ok
+---@return string? err
+function start(service) end
+
+--- `stop SERVICE`
+---
+--- Stops a service and disables it.
+---@param service Word
+---@return true? ok
+---@return string? err
+function stop(service) end
+
+--- `restart [--only-if-running] SERVICE`
+---
+--- Stops a service if it runs, and starts it.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function restart(...) end
+
+--- `enable SERVICE`
+---
+--- Undoes `disabled`, and starts the service if its class has been started.
+---@param service Word
+---@return true? ok
+---@return string? err
+function enable(service) end
+
+--- `class_start CLASS`
+---
+--- Starts the enabled services of a class, and fires `class_start:CLASS`.
+---@param class Word
+---@return true? ok
+---@return string? err
+function class_start(class) end
+
+--- `class_stop CLASS`
+---
+--- Stops the services of a class and disables them.
+---@param class Word
+---@return true? ok
+---@return string? err
+function class_stop(class) end
+
+--- `class_reset CLASS`
+---
+--- Stops the services of a class, and lets `class_start` start them again.
+---@param class Word
+---@return true? ok
+---@return string? err
+function class_reset(class) end
+
+--- `class_restart [--only-enabled] CLASS`
+---
+--- Restarts the services of a class.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function class_restart(...) end
+
+--- `interface_start INTERFACE`
+---
+--- Starts the service that provides an interface.
+---@param interface Word
+---@return true? ok
+---@return string? err
+function interface_start(interface) end
+
+--- `interface_stop INTERFACE`
+---
+--- Stops the service that provides an interface.
+---@param interface Word
+---@return true? ok
+---@return string? err
+function interface_stop(interface) end
+
+--- `interface_restart INTERFACE`
+---
+--- Restarts the service that provides an interface.
+---@param interface Word
+---@return true? ok
+---@return string? err
+function interface_restart(interface) end
+
+--- `allow_ctl NAME WHO...`
+---
+--- Lets users, or `:groups`, start, stop and restart a service. `NAME:*` lets them pass arguments too, and `*` is every service.
+---@param name Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function allow_ctl(name, ...) end
+
+--- `exec WORD...`
+---
+--- Runs a program and waits for it: `exec [CONTEXT [USER [GROUP...]]] -- PROGRAM ARG...`, or just the program. `-` is no context.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function exec(...) end
+
+--- `exec_background WORD...`
+---
+--- The same as `exec`, without waiting.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function exec_background(...) end
+
+--- `exec_start SERVICE`
+---
+--- Starts a service as a oneshot and waits for it.
+---@param service Word
+---@return true? ok
+---@return string? err
+function exec_start(service) end
+
+--- `export NAME VALUE`
+---
+--- Sets an environment variable for all programs started from now on.
+---@param name Word
+---@param value Word
+---@return true? ok
+---@return string? err
+function export(name, value) end
+
+--- `load_exports FILE`
+---
+--- Runs the `export NAME VALUE` lines of a file.
+---@param file Word
+---@return true? ok
+---@return string? err
+function load_exports(file) end
+
+--- `setrlimit RESOURCE SOFT HARD`
+---
+--- Sets a resource limit, by name (`nofile`) or number, for all programs started from now on.
+---@param resource Word
+---@param soft Word
+---@param hard Word
+---@return true? ok
+---@return string? err
+function setrlimit(resource, soft, hard) end
+
+--- `installkey PATH`
+---
+--- Under file-based encryption, has `vdc` install the device key.
+---@param path Word
+---@return true? ok
+---@return string? err
+function installkey(path) end
+
+--- `init_user0`
+---
+--- Under file-based encryption, has `vdc` prepare the first user's storage.
+---@return true? ok
+---@return string? err
+function init_user0() end
+
+--- `setprop PROPERTY VALUE`
+---
+--- Sets a property.
+---@param property Word
+---@param value Word
+---@return true? ok
+---@return string? err
+function setprop(property, value) end
+
+--- `wait_for_prop PROPERTY VALUE`
+---
+--- Waits until a property has a value.
+---@param property Word
+---@param value Word
+---@return true? ok
+---@return string? err
+function wait_for_prop(property, value) end
+
+--- `trigger EVENT`
+---
+--- Adds an event to the end of the queue.
+---@param event Word
+---@return true? ok
+---@return string? err
+function trigger(event) end
+
+--- `allow_prop PREFIX WHO...`
+---
+--- Lets users, or `:groups`, set the properties that start with PREFIX.
+---@param prefix Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function allow_prop(prefix, ...) end
+
+--- `load_system_props`
+---
+--- Reads the prop files that have appeared since the boot began.
+---@return true? ok
+---@return string? err
+function load_system_props() end
+
+--- `load_persist_props`
+---
+--- Reads the stored `persist.*` values, and stores every set from then on.
+---@return true? ok
+---@return string? err
+function load_persist_props() end
+
+--- `load_all_props`
+---
+--- The old name for both of the above.
+---@return true? ok
+---@return string? err
+function load_all_props() end
+
+--- `mkdir PATH [MODE] [USER] [GROUP] [OPTION] [OPTION]`
+---
+--- Makes a folder (0755, root), or gives one that exists the mode and owner that are named.
+---@param path Word
+---@param mode? Word
+---@param user? Word
+---@param group? Word
+---@param option? Word
+---@param option6? Word
+---@return true? ok
+---@return string? err
+function mkdir(path, mode, user, group, option, option6) end
+
+--- `chmod MODE PATH`
+---
+--- Changes a file's mode.
+---@param mode Word
+---@param path Word
+---@return true? ok
+---@return string? err
+function chmod(mode, path) end
+
+--- `chown USER [GROUP] PATH`
+---
+--- Changes a file's owner.
+---@param user Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function chown(user, ...) end
+
+--- `write PATH TEXT`
+---
+--- Writes text to a file, which is made (0600) or emptied first.
+---@param path Word
+---@param text Word
+---@return true? ok
+---@return string? err
+function write(path, text) end
+
+--- `copy FROM TO`
+---
+--- Copies a file. FROM must not be writable by group or others.
+---@param from Word
+---@param to Word
+---@return true? ok
+---@return string? err
+function copy(from, to) end
+
+--- `copy_per_line FROM TO`
+---
+--- Copies a file with one write a line, as sysfs needs it.
+---@param from Word
+---@param to Word
+---@return true? ok
+---@return string? err
+function copy_per_line(from, to) end
+
+--- `symlink TARGET PATH`
+---
+--- Makes a symbolic link.
+---@param target Word
+---@param path Word
+---@return true? ok
+---@return string? err
+function symlink(target, path) end
+
+--- `rm PATH`
+---
+--- Removes a file.
+---@param path Word
+---@return true? ok
+---@return string? err
+function rm(path) end
+
+--- `rmdir PATH`
+---
+--- Removes an empty folder.
+---@param path Word
+---@return true? ok
+---@return string? err
+function rmdir(path) end
+
+--- `mknod PATH b|c MAJOR MINOR`
+---
+--- Makes a device node (0600).
+---@param path Word
+---@param choice "b"|"c"
+---@param major Word
+---@param minor Word
+---@return true? ok
+---@return string? err
+function mknod(path, choice, major, minor) end
+
+--- `wait PATH [SECONDS]`
+---
+--- Waits for a file to exist, for 5 s or as long as given.
+---@param path Word
+---@param seconds? Word
+---@return true? ok
+---@return string? err
+function wait(path, seconds) end
+
+--- `readahead PATH [--fully]`
+---
+--- Reads a file, or all below a folder, into the cache, beside the boot.
+---@param path Word
+---@param fully? Word
+---@return true? ok
+---@return string? err
+function readahead(path, fully) end
+
+--- `mount TYPE DEVICE PATH [FLAG...]`
+---
+--- Mounts a filesystem. Flags are words such as `ro` and `nosuid`, and `wait`; a last word that is none holds the filesystem's options.
+---@param type Word
+---@param device Word
+---@param path Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function mount(type, device, path, ...) end
+
+--- `umount PATH`
+---
+--- Unmounts a filesystem.
+---@param path Word
+---@return true? ok
+---@return string? err
+function umount(path) end
+
+--- `mount_all [WORD...]`
+---
+--- Mounts what an fstab lists.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function mount_all(...) end
+
+--- `umount_all [FSTAB]`
+---
+--- Unmounts what an fstab lists.
+---@param fstab? Word
+---@return true? ok
+---@return string? err
+function umount_all(fstab) end
+
+--- `swapon_all [FSTAB]`
+---
+--- Swaps on what an fstab lists.
+---@param fstab? Word
+---@return true? ok
+---@return string? err
+function swapon_all(fstab) end
+
+--- `swapoff PATH`
+---
+--- Stops swapping on a device or file.
+---@param path Word
+---@return true? ok
+---@return string? err
+function swapoff(path) end
+
+--- `verity_load_state`
+---
+--- Reads dm-verity's mode.
+---@return true? ok
+---@return string? err
+function verity_load_state() end
+
+--- `verity_update_state`
+---
+--- Publishes the state of verified partitions.
+---@return true? ok
+---@return string? err
+function verity_update_state() end
+
+--- `insmod [-f] PATH [OPTION...]`
+---
+--- Loads a kernel module. `-f` ignores its version.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function insmod(...) end
+
+--- `device PATH MODE USER GROUP`
+---
+--- Adds a rule for device nodes, as a line of ueventd.rc does.
+---@param path Word
+---@param mode Word
+---@param user Word
+---@param group Word
+---@return true? ok
+---@return string? err
+function device(path, mode, user, group) end
+
+--- `bootchart start|stop`
+---
+--- Starts or stops sampling the boot.
+---@param choice "start"|"stop"
+---@return true? ok
+---@return string? err
+function bootchart(choice) end
+
+--- `bootchart_init`
+---
+--- The old name of `bootchart start`.
+---@return true? ok
+---@return string? err
+function bootchart_init() end
+
+--- `restorecon PATH...`
+---
+--- Gives files the labels of file_contexts.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function restorecon(...) end
+
+--- `restorecon_recursive PATH...`
+---
+--- The same, for all that lies below.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function restorecon_recursive(...) end
+
+--- `setcon CONTEXT`
+---
+--- Changes init's own context.
+---@param context Word
+---@return true? ok
+---@return string? err
+function setcon(context) end
+
+--- `setenforce 0|1`
+---
+--- Makes the policy permissive or enforcing.
+---@param choice "0"|0|"1"|1
+---@return true? ok
+---@return string? err
+function setenforce(choice) end
+
+--- `setsebool NAME VALUE`
+---
+--- Sets a boolean of the policy.
+---@param name Word
+---@param value Word
+---@return true? ok
+---@return string? err
+function setsebool(name, value) end
+
+--- `hostname NAME`
+---
+--- Sets the host name.
+---@param name Word
+---@return true? ok
+---@return string? err
+function hostname(name) end
+
+--- `domainname NAME`
+---
+--- Sets the domain name.
+---@param name Word
+---@return true? ok
+---@return string? err
+function domainname(name) end
+
+--- `ifup NAME`
+---
+--- Brings a network interface up.
+---@param name Word
+---@return true? ok
+---@return string? err
+function ifup(name) end
+
+--- `chdir PATH`
+---
+--- Changes the working folder of init, and of programs started from now on.
+---@param path Word
+---@return true? ok
+---@return string? err
+function chdir(path) end
+
+--- `chroot PATH`
+---
+--- Changes the root of init, and of programs started from now on.
+---@param path Word
+---@return true? ok
+---@return string? err
+function chroot(path) end
+
+--- `sysclktz MINUTES`
+---
+--- Tells the kernel the time zone of the hardware clock, in minutes west of Greenwich.
+---@param minutes Word
+---@return true? ok
+---@return string? err
+function sysclktz(minutes) end
+
+--- `setkey TABLE INDEX VALUE`
+---
+--- Changes an entry of the console's keymap.
+---@param table Word
+---@param index Word
+---@param value Word
+---@return true? ok
+---@return string? err
+function setkey(table, index, value) end
+
+--- `loglevel LEVEL`
+---
+--- Sets how much init logs, from 3 (errors) to 7 (every command). The default is 6.
+---@param level Word
+---@return true? ok
+---@return string? err
+function loglevel(level) end
+
+--- `powerctl POWER`
+---
+--- Shuts down in order: `shutdown[,REASON]` or `reboot[,TARGET]`.
+---@param power Word
+---@return true? ok
+---@return string? err
+function powerctl(power) end
+
+--- `boot_ok`
+---
+--- Marks this boot as a good one, for safe mode. Setting `sys.boot_completed` to 1 does the same.
+---@return true? ok
+---@return string? err
+function boot_ok() end
+
+--- `perform_apex_config [--bootstrap]`
+---
+--- Skipped: Moonrise has no APEX support.
+---@param bootstrap? Word
+---@return true? ok
+---@return string? err
+function perform_apex_config(bootstrap) end
+
+--- `parse_apex_configs`
+---
+--- Skipped: Moonrise has no APEX support.
+---@return true? ok
+---@return string? err
+function parse_apex_configs() end
+
+--- `enter_default_mount_ns`
+---
+--- Skipped: Moonrise has no APEX support.
+---@return true? ok
+---@return string? err
+function enter_default_mount_ns() end
+
+--- `setup_runtime_bionic`
+---
+--- Skipped: Moonrise has no APEX support.
+---@return true? ok
+---@return string? err
+function setup_runtime_bionic() end
+
+--- `update_linker_config`
+---
+--- Skipped: Moonrise does not configure Android's linker.
+---@return true? ok
+---@return string? err
+function update_linker_config() end
+
+--- `mark_post_data`
+---
+--- Skipped: it belongs to vold's protocol, which Moonrise does not speak.
+---@return true? ok
+---@return string? err
+function mark_post_data() end
+
+--- `class_start_post_data CLASS`
+---
+--- Skipped: it belongs to vold's protocol, which Moonrise does not speak.
+---@param class Word
+---@return true? ok
+---@return string? err
+function class_start_post_data(class) end
+
+--- `class_reset_post_data CLASS`
+---
+--- Skipped: it belongs to vold's protocol, which Moonrise does not speak.
+---@param class Word
+---@return true? ok
+---@return string? err
+function class_reset_post_data(class) end
+
+--- `remount_userdata`
+---
+--- Skipped: it belongs to vold's protocol, which Moonrise does not speak.
+---@return true? ok
+---@return string? err
+function remount_userdata() end
+
+--- `setusercryptopolicies PATH`
+---
+--- Skipped: Moonrise sets no encryption policies.
+---@param path Word
+---@return true? ok
+---@return string? err
+function setusercryptopolicies(path) end
