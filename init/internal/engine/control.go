@@ -121,7 +121,7 @@ func (e *Engine) operate(c *listener.Conn, request protocol.Request) error {
 	switch request.Op {
 	case protocol.OpStop:
 		s.Stop()
-		return s.Gone(c.Task)
+		return s.Cleared(c.Task)
 	case protocol.OpStart:
 		err = s.Start(args)
 	default:
@@ -158,10 +158,10 @@ func (e *Engine) status(c *listener.Conn, name string) (status *protocol.System,
 
 // follow sends the lines so far and then each new one, until the client leaves.
 func (e *Engine) follow(c *listener.Conn, name string, response protocol.Response) {
-	c.Lasting = true
 	follower := e.Logs.Follow(name)
 	defer follower.Close()
 	for err := error(nil); err == nil && send(c, response) == nil; {
+		c.Lasting = true // having been answered once, it knows to come back after a re-exec
 		// A client has nothing more to say, so readable means gone.
 		if err = e.Sys.Watch(c.Conn, system.Readable, c.Task.Cancel); err == nil {
 			response.Lines, err = follower.Next(c.Task)

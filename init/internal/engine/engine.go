@@ -73,7 +73,7 @@ type Engine struct {
 	starting *loop.Task // until the files have loaded
 	live     bool       // they have
 	changing bool       // a reload or a re-exec is under way
-	late     []config.Entry
+	loads    []*load    // the boot's own, and then each late one
 	safe     safeMode
 
 	closing *system.Power // the shutdown has begun
@@ -83,7 +83,7 @@ type Engine struct {
 
 // New returns an engine that has done nothing yet.
 func New(o Options) *Engine {
-	e := &Engine{options: o, serviceOptions: unit.Options(), logLevel: report.Info}
+	e := &Engine{options: o, serviceOptions: unit.Options(), logLevel: report.Info, loads: []*load{{}}}
 	e.Sys, e.Boot, e.Commands = o.Sys, e, builtin.Commands()
 	e.Timeline = timeline.New(o.Sys.Now())
 	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.Timeline.Event, e.log}, o.Sinks...)...)

@@ -26,19 +26,41 @@ func (e *Engine) language() config.Language {
 	return config.Language{Command: e.Commands.Keyword, CommandNames: e.Commands.Names, Options: e.serviceOptions}
 }
 
+// load is one occasion on which the boot read files.
+type load struct {
+	// Entries are empty for the first, which reads the entry files.
+	Entries []config.Entry `json:"entries,omitempty"`
+	// Props are those that its imports and options named, as they were then.
+	// Reading again with today's values would give what no boot ever loads.
+	Props []keyword.Field `json:"properties,omitempty"`
+}
+
+func (e *Engine) pinned(l *load) func(string) string {
+	return func(name string) string {
+		i := slices.IndexFunc(l.Props, func(p keyword.Field) bool { return p.Name == name })
+		if i < 0 {
+			i, l.Props = len(l.Props), append(l.Props, keyword.Field{Name: name, Value: e.Props.Get(name)})
+		}
+		return l.Props[i].Value
+	}
+}
+
 // read loads the files aside, touching nothing that is running.
 func (e *Engine) read(t *loop.Task, safe bool) (*config.Config, *script.Runtime) {
 	cfg, scripts := e.newConfig()
 	if safe {
-		cfg.Skip = e.vendorFiles(t)
+		cfg.Skip = e.vendorFiles()
 	}
-	if e.options.Entries != nil {
-		cfg.Load(t, e.options.Entries)
-	} else {
-		cfg.LoadDefault(t)
-	}
-	if len(e.late) > 0 {
-		cfg.Load(t, e.late)
+	// A late load may come while this one waits for the disk.
+	for i := 0; i < len(e.loads); i++ {
+		switch cfg.ExpandWith(e.pinned(e.loads[i])); {
+		case i > 0:
+			cfg.Load(t, e.loads[i].Entries)
+		case e.options.Entries != nil:
+			cfg.Load(t, e.options.Entries)
+		default:
+			cfg.LoadDefault(t)
+		}
 	}
 	return cfg, scripts
 }
@@ -60,7 +82,7 @@ func (e *Engine) Load(t *loop.Task) {
 	given()
 	e.applyLogSettings()
 
-	e.countBoot(t)
+	e.beginSafeMode(t)
 	e.Config, e.Scripts = e.read(t, e.safe.On)
 	e.reportFindings(0)
 }
@@ -73,12 +95,12 @@ func (e *Engine) reportFindings(from int) {
 
 // LoadLate implements [builtin.Boot].
 func (e *Engine) LoadLate(t *loop.Task, entries []config.Entry) {
-	for _, entry := range entries {
-		if !slices.Contains(e.late, entry) {
-			e.late = append(e.late, entry)
-		}
+	i := slices.IndexFunc(e.loads[1:], func(l *load) bool { return slices.Equal(l.Entries, entries) }) + 1
+	if i == 0 {
+		i, e.loads = len(e.loads), append(e.loads, &load{Entries: entries})
 	}
 	cfg := e.Config
+	cfg.ExpandWith(e.pinned(e.loads[i]))
 	reported := len(cfg.Diagnostics)
 	if cfg.Load(t, entries); cfg != e.Config || t.Cancelled() {
 		return

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -39,11 +40,11 @@ func (e *Engine) reexec(t *loop.Task, program string, client system.FD) (protoco
 			return protocol.Changes{}, errors.New("the boot has not finished")
 		}
 		// The new binary will load the files as they are now, with no way back.
-		cfg, scripts := e.read(t, e.safe.On)
-		scripts.Close()
-		if refused, err := e.vet(t, cfg); err != nil {
+		_, scripts, refused, err := e.readAndVet(t)
+		if err != nil {
 			return refused, err
 		}
+		scripts.Close()
 		return protocol.Changes{}, e.replace(t, cmp.Or(program, e.options.Program), client)
 	})
 }
@@ -59,14 +60,33 @@ func (e *Engine) replace(t *loop.Task, program string, client system.FD) error {
 	}
 
 	defer e.Queue.Resume()
+	defer e.Logs.Resume()
 	defer e.acceptClients()
-	if err := e.quiesce(t); err != nil {
-		return err
+	for deadline := e.Loop.Now() + quietLimit; ; {
+		busy := e.quiesce()
+		switch {
+		case e.closing != nil:
+			return errors.New("init is shutting down")
+		case busy == "":
+			// From here on the loop must not turn, or the state would be out of date.
+			if now, err := system.Brief(e.Sys, identify); err != nil || now != tried {
+				return fmt.Errorf("%s changed while it was being tried", program)
+			}
+			if err := e.exec(program, client); !errors.Is(err, syscall.EINTR) {
+				return err
+			}
+			busy = "signals have kept coming"
+		}
+		if e.Loop.Now() >= deadline {
+			return fmt.Errorf("%s for more than %v", busy, quietLimit)
+		}
+		if err := t.Sleep(time.Millisecond); err != nil {
+			return err
+		}
 	}
-	// From here on the loop must not turn, or the state would be out of date.
-	if now, err := system.Brief(e.Sys, identify); err != nil || now != tried {
-		return fmt.Errorf("%s changed while it was being tried", program)
-	}
+}
+
+func (e *Engine) exec(program string, client system.FD) error {
 	e.Report.Infof("re-executing %s", program)
 	data, keep, err := e.save(program, client)
 	if err != nil {
@@ -95,41 +115,31 @@ func (e *Engine) trial(t *loop.Task, program string) error {
 	case err != nil:
 		return fmt.Errorf("cannot try it: %w", err)
 	case !result.Exit.OK():
-		return fmt.Errorf("on trial it %s: %s", result.Exit, source.Printable(strings.TrimSpace(result.Stderr)))
+		return errors.New(strings.TrimSuffix(fmt.Sprintf("on trial it %s: %.300s", result.Exit, source.Printable(strings.TrimSpace(result.Stderr))), ": "))
 	case strings.TrimSpace(result.Stdout) != TrialPassed:
 		return errors.New("on trial it did not answer as Moonrise does")
 	}
 	return nil
 }
 
-// quiesce holds back new work, and waits until the old is done. Clients are held
-// last, since the running action may be waiting for one.
-func (e *Engine) quiesce(t *loop.Task) error {
+// quiesce holds back new work, and names what a re-exec would still lose, or
+// gives "". Clients and output are held last, since an action or an onrestart
+// may be waiting for a program that needs them.
+func (e *Engine) quiesce() (busy string) {
 	e.Queue.Pause()
-	for deadline := e.Loop.Now() + quietLimit; ; {
-		busy := e.inFlight()
-		switch {
-		case e.closing != nil:
-			return errors.New("init is shutting down")
-		case busy == "":
-			return nil
-		case e.Loop.Now() >= deadline:
-			return fmt.Errorf("%s for more than %v", busy, quietLimit)
-		}
-		if err := t.Sleep(time.Millisecond); err != nil {
-			return err
-		}
-	}
-}
-
-// inFlight names what a re-exec would lose at this moment, or gives "".
-func (e *Engine) inFlight() string {
 	if a := e.Queue.Running(); a != nil {
-		return "the action at " + a.Pos.String() + " has held the queue"
+		busy = "the action at " + a.Pos.String() + " has held the queue"
+	} else if !e.Queue.Paused() {
+		busy = "the queue has been busy"
+	} else if e.Services.Scripting() {
+		busy = "an onrestart or a command function has been running"
 	}
-	if !e.Queue.Paused() {
-		return "the queue has been busy"
+	if busy != "" {
+		e.Logs.Resume()
+		e.acceptClients()
+		return busy
 	}
+	e.Logs.Pause()
 	for _, s := range e.servers {
 		s.Pause()
 	}
@@ -138,7 +148,7 @@ func (e *Engine) inFlight() string {
 		return "a client has been waiting"
 	case !e.Services.Settled():
 		return "a program has been starting"
-	case e.Props.Busy() || e.Logs.Writing():
+	case e.Props.Busy() || e.Logs.Writing() || e.safe.writing:
 		return "the disk has been busy"
 	}
 	return ""
@@ -147,12 +157,14 @@ func (e *Engine) inFlight() string {
 // resume carries on with a boot that the previous binary handed over.
 func (e *Engine) resume(t *loop.Task, state *State) {
 	e.restore(state)
-	cfg, scripts := e.read(t, e.safe.On)
+	cfg, scripts := e.read(t, e.safe.withoutVendor())
 	e.Config, e.Scripts = cfg, scripts
 	e.Queue.Load(cfg.Actions)
 	var changes protocol.Changes
-	if cfg.Empty() {
-		e.Report.Warnf(source.Pos{}, "the files define nothing; the services keep their old definitions")
+	// The binary before passed these files, but this one may read them otherwise.
+	if fresh := e.newErrors(cfg, state.Errors); fresh != nil || cfg.Empty() {
+		changes.Errors = fresh
+		e.Report.Warnf(source.Pos{}, "this binary cannot load the files as they are; the services keep their definitions until a reload")
 	} else {
 		changes = e.Services.Define(cfg.Services, true)
 	}

@@ -37,9 +37,8 @@ func (e *Engine) exclusively(verb string, change func() (protocol.Changes, error
 // Reload loads all the files aside, and swaps them in at once or not at all.
 func (e *Engine) Reload(t *loop.Task) (protocol.Changes, error) {
 	return e.exclusively("reload", func() (protocol.Changes, error) {
-		cfg, scripts := e.read(t, e.safe.On)
-		if refused, err := e.vet(t, cfg); err != nil {
-			scripts.Close()
+		cfg, scripts, refused, err := e.readAndVet(t)
+		if err != nil {
 			return refused, err
 		}
 		changes := e.swap(cfg, scripts)
@@ -48,32 +47,49 @@ func (e *Engine) Reload(t *loop.Task) (protocol.Changes, error) {
 	})
 }
 
-// vet refuses a configuration with errors that the current one does not have.
-// Old errors are let through, wherever edits have moved them to: vendor files
-// often have some, and must not make reloading impossible.
-func (e *Engine) vet(t *loop.Task, cfg *config.Config) (refused protocol.Changes, err error) {
-	if t.Cancelled() || e.closing != nil {
-		return refused, errors.New("it was interrupted")
+// readAndVet loads the files aside, and refuses them if they have new errors.
+func (e *Engine) readAndVet(t *loop.Task) (cfg *config.Config, scripts *script.Runtime, refused protocol.Changes, err error) {
+	current := e.Config
+	cfg, scripts = e.read(t, e.safe.withoutVendor())
+	if t.Cancelled() || e.closing != nil || e.Config != current {
+		err = errors.New("it was interrupted")
+	} else if refused.Errors = e.newErrors(cfg, errorGists(current)); refused.Errors != nil {
+		err = errors.New("the files have new errors, so the old configuration stays")
+	} else if cfg.Empty() && !current.Empty() {
+		err = errors.New("the files define nothing, so the old configuration stays")
 	}
-	known := map[string]int{}
-	for _, d := range e.Config.Diagnostics {
-		known[gist(d)]++
+	if err != nil {
+		scripts.Close()
+	}
+	return cfg, scripts, refused, err
+}
+
+// newErrors reports and returns the errors that are not among the known ones.
+// Those are let through, wherever edits have moved them to: vendor files often
+// have some, and must not make reloading impossible.
+func (e *Engine) newErrors(cfg *config.Config, known []string) (fresh []string) {
+	left := map[string]int{}
+	for _, key := range known {
+		left[key]++
 	}
 	for _, d := range cfg.Diagnostics {
 		if key := gist(d); d.Severity == source.Error {
-			if known[key]--; known[key] < 0 {
+			if left[key]--; left[key] < 0 {
 				e.Report.Diagnose(d)
-				refused.Errors = append(refused.Errors, d.String())
+				fresh = append(fresh, d.String())
 			}
 		}
 	}
-	if len(refused.Errors) > 0 {
-		return refused, errors.New("the files have new errors, so the old configuration stays")
+	return fresh
+}
+
+func errorGists(cfg *config.Config) (gists []string) {
+	for _, d := range cfg.Diagnostics {
+		if d.Severity == source.Error {
+			gists = append(gists, gist(d))
+		}
 	}
-	if cfg.Empty() && !e.Config.Empty() {
-		return refused, errors.New("the files define nothing, so the old configuration stays")
-	}
-	return refused, nil
+	return gists
 }
 
 // gist is a finding without its line numbers.
@@ -91,11 +107,14 @@ func (e *Engine) swap(cfg *config.Config, scripts *script.Runtime) protocol.Chan
 	e.Config, e.Scripts = cfg, scripts
 	e.Queue.Load(cfg.Actions)
 	old.StopTasks()
+	e.Services.LoseFunctions()
 	// The actions of the event in hand are the old ones, and are left to finish.
+	// So is an onrestart or a command function.
 	served := e.Queue.Served()
 	e.Loop.Go(func(t *loop.Task) {
 		_ = e.Queue.Changed.Until(t, system.Forever, func() bool { return e.Queue.Idle() || e.Queue.Served() > served })
 		_ = t.Yield() // neither can fail: nothing cancels this task
+		e.Services.AwaitHooks(t)
 		old.Close()
 		e.Sys.Trim()
 	})
@@ -105,4 +124,11 @@ func (e *Engine) swap(cfg *config.Config, scripts *script.Runtime) protocol.Chan
 func (e *Engine) reloaded(how string, c protocol.Changes) {
 	e.Report.Infof("%s: %d services added, %d changed, %d removed", how, len(c.Added), len(c.Changed), len(c.Removed))
 	e.Queue.Announce(nil, ReloadedEvent)
+	if len(e.Services.LostFunctions()) > 0 {
+		e.Queue.Step("look for lost functions", func(*loop.Task) {
+			for _, s := range e.Services.LostFunctions() {
+				e.Report.Warnf(s.Spec().Pos(), "%s has lost its Lua functions; declare it again in a handler on %s", s.Name(), ReloadedEvent)
+			}
+		})
+	}
 }

@@ -23,7 +23,7 @@ const (
 
 // Shutdown implements [builtin.Boot].
 func (e *Engine) Shutdown(power system.Power) {
-	if e.closing != nil {
+	if e.closing != nil || e.putsOff(power) {
 		return
 	}
 	e.closing = &power

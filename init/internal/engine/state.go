@@ -8,7 +8,6 @@ import (
 
 	"github.com/moonrise-init/moonrise/init/internal/access"
 	"github.com/moonrise-init/moonrise/init/internal/action"
-	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/logs"
 	"github.com/moonrise-init/moonrise/init/internal/property"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
@@ -23,7 +22,9 @@ import (
 const StateVersion = 1
 
 // State is what one binary hands to the next at a re-exec, as JSON. Times are
-// nanoseconds on the kernel's monotonic clock, and descriptors stay open.
+// nanoseconds on the kernel's monotonic clock, and descriptors stay open. Every
+// field, at any depth, has a JSON name that never changes, and every string
+// passes through [escapeBytes].
 type State struct {
 	Version int    `json:"version"`
 	Program string `json:"program"`
@@ -35,7 +36,9 @@ type State struct {
 	Events     []action.Event `json:"events,omitempty"`
 	Limits     []system.Limit `json:"limits,omitempty"`
 
-	Late     []config.Entry    `json:"late,omitempty"`
+	Loads []*load `json:"loads"`
+	// Errors are those that the files had, without their line numbers.
+	Errors   []string          `json:"errors,omitempty"`
 	Safe     safeMode          `json:"safe_mode"`
 	LogLevel report.Level      `json:"log_level"`
 	Timeline protocol.Timeline `json:"timeline"`
@@ -51,7 +54,9 @@ type State struct {
 
 // DecodeState reads a handed-over state, or says why this binary cannot.
 func DecodeState(data []byte) (*State, error) {
-	var header struct{ Version int }
+	var header struct {
+		Version int `json:"version"`
+	}
 	if err := json.Unmarshal(data, &header); err != nil {
 		return nil, fmt.Errorf("cannot read the state: %w", err)
 	}
@@ -61,6 +66,10 @@ func DecodeState(data []byte) (*State, error) {
 	state := &State{}
 	if err := json.Unmarshal(data, state); err != nil {
 		return nil, fmt.Errorf("cannot read the state: %w", err)
+	}
+	*state = mapStrings(*state, unescapeBytes)
+	if len(state.Loads) == 0 || slices.Contains(state.Loads, nil) || slices.Contains(state.Logs.Streams, nil) {
+		return nil, errors.New("cannot read the state: parts of it are missing")
 	}
 	if slices.ContainsFunc(state.Services.Services, func(s service.SavedService) bool { return !s.Valid() }) {
 		return nil, errors.New("cannot read the state: a service in it is malformed")
@@ -73,7 +82,7 @@ func (e *Engine) save(program string, client system.FD) ([]byte, []system.FD, er
 	state := State{
 		Version: StateVersion, Program: program,
 		Properties: e.Props.Save(), Logs: e.Logs.Save(), Grants: e.Access.Grants, Events: e.Queue.Pending(), Limits: e.Sys.ChildLimits(),
-		Late: e.late, Safe: e.safe, LogLevel: e.logLevel, Timeline: e.Timeline.Report(e.Loop.Now()),
+		Loads: e.loads, Errors: errorGists(e.Config), Safe: e.safe, LogLevel: e.logLevel, Timeline: e.Timeline.Report(e.Loop.Now()),
 		Sockets: [2]system.FD{e.servers[0].FD, e.servers[1].FD}, Client: client,
 	}
 	var keep, devices []system.FD
@@ -85,7 +94,7 @@ func (e *Engine) save(program string, client system.FD) ([]byte, []system.FD, er
 	for _, s := range state.Logs.Streams {
 		keep = append(keep, s.FD)
 	}
-	data, err := json.Marshal(state)
+	data, err := json.Marshal(mapStrings(state, escapeBytes))
 	return data, slices.DeleteFunc(keep, func(fd system.FD) bool { return fd == system.NoFD }), err
 }
 
@@ -95,7 +104,7 @@ func (e *Engine) restore(state *State) {
 	e.Props.Restore(state.Properties)
 	e.Logs.Restore(state.Logs)
 	e.Access.Grants = state.Grants
-	e.late, e.safe, e.logLevel = state.Late, state.Safe, state.LogLevel
+	e.loads, e.safe, e.logLevel = state.Loads, state.Safe, state.LogLevel
 	e.Timeline.Restore(state.Timeline)
 	for _, l := range state.Limits {
 		_ = e.Sys.SetLimit(l) // it was allowed before
@@ -105,6 +114,7 @@ func (e *Engine) restore(state *State) {
 	e.Services.Restore(state.Services, e.serviceOptions)
 	e.makeServers(state.Sockets)
 	e.applyLogSettings()
+	e.awaitSuccess()
 	e.restoreStorage(state.Storage)
 	e.restoreDevices(state.Devices)
 }

@@ -49,6 +49,8 @@ type Book struct {
 	files     map[string]*file
 	followers []*Follower
 	buf       []byte // shared by all streams; made on first use
+	paused    bool
+	held      []*Stream // that had output during a pause
 
 	// Written is notified when a write to a file ends.
 	Written loop.Waiters

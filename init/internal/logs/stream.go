@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 	"time"
+	"unicode/utf8"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/report"
@@ -64,7 +65,24 @@ func (s *Stream) watch() {
 	}
 }
 
+// Pause leaves output waiting in the pipes, so that the files can catch up.
+func (b *Book) Pause() { b.paused = true }
+
+// Resume undoes Pause.
+func (b *Book) Resume() {
+	b.paused = false
+	for _, s := range b.held {
+		s.watch()
+	}
+	b.held = nil
+}
+
 func (s *Stream) readable() {
+	if b := s.book; b.paused {
+		b.sys.Unwatch(s.FD)
+		b.held = append(b.held, s)
+		return
+	}
 	if now := s.book.loop.Now(); now-s.since >= window {
 		s.since, s.spent = now, 0
 	}
@@ -74,10 +92,21 @@ func (s *Stream) readable() {
 	}
 }
 
-// Drain reads what a process wrote before it died.
+// Drain reads what a process wrote before it died, to its last unfinished line:
+// the end of the pipe may be far off, if a descendant holds it.
 func (s *Stream) Drain() {
 	for i := 0; i <= pipeSize/readSize && s.open() && s.read(); i++ {
 	}
+	if s.open() {
+		s.endLine()
+	}
+}
+
+func (s *Stream) endLine() {
+	if len(s.Partial) > 0 {
+		s.line(s.Partial)
+	}
+	s.Partial = nil
 }
 
 // read reports whether there may be more.
@@ -91,9 +120,7 @@ func (s *Stream) read() bool {
 		return false
 	}
 	if n == 0 {
-		if len(s.Partial) > 0 {
-			s.line(s.Partial)
-		}
+		s.endLine()
 		delete(b.streams, s.FD)
 		b.sys.Close(s.FD)
 		return false
@@ -109,8 +136,11 @@ func (s *Stream) read() bool {
 			s.line(data[:end])
 			data = data[end+1:]
 		} else if len(data) > MaxLine {
-			s.line(data[:MaxLine])
-			data = data[MaxLine:]
+			for end = MaxLine; end > MaxLine-utf8.UTFMax && !utf8.RuneStart(data[end]); {
+				end--
+			}
+			s.line(data[:end])
+			data = data[end:]
 		} else {
 			break
 		}

@@ -63,12 +63,16 @@ func (s *Service) Launched(t *loop.Task) error {
 	return s.lastErr
 }
 
-// Back is Launched for a service that may still have a prompt restart ahead.
+// Back is Launched for a service that may still have a prompt restart ahead. It
+// also tells of a wait for a need that nothing is bringing up.
 func (s *Service) Back(t *loop.Task) error {
 	if err := s.sup.Changed.Until(t, launchLimit, func() bool {
 		return s.State != Restarting || s.RestartAt > s.sup.Loop.Now()
 	}); errors.Is(err, loop.ErrCancelled) {
 		return err
+	}
+	if s.doomed() {
+		return fmt.Errorf("%s has to wait: %s", s.Name(), s.Reason)
 	}
 	return s.Launched(t)
 }
@@ -83,9 +87,31 @@ func (s *Service) Gone(t *loop.Task) error {
 	return err
 }
 
+// Cleared is Gone for a service that was stopped, and waits for what a oneshot
+// had left behind as well.
+func (s *Service) Cleared(t *loop.Task) error {
+	if err := s.Gone(t); err != nil {
+		return err
+	}
+	err := s.sup.Changed.Until(t, killLimit, func() bool {
+		if s.Run == nil && s.Leftovers != "" && s.sup.cgroups != nil && s.sup.cgroups.Remove(s.Leftovers) {
+			s.Leftovers = ""
+		}
+		return s.Run != nil || s.Leftovers == ""
+	})
+	if errors.Is(err, loop.ErrTimeout) {
+		return fmt.Errorf("%s left processes that SIGKILL does not end", s.Name())
+	}
+	return err
+}
+
 // Stop stops and disables the service, with all that an earlier run left behind.
 func (s *Service) Stop() {
 	s.disable()
+	s.killLeftovers()
+}
+
+func (s *Service) killLeftovers() {
 	if dir := s.Leftovers; dir != "" && s.sup.cgroups != nil {
 		s.sup.cgroups.Kill(dir)
 	}

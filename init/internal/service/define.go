@@ -4,10 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
@@ -59,7 +56,7 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 			fresh = append(fresh, sup.add(spec))
 			changes.Added = append(changes.Added, spec.Name)
 		case s.Retired:
-			s.spec, s.Retired, s.Dynamic = spec, false, false
+			s.spec, s.Retired, s.Dynamic, s.FunctionsLost = spec, false, false, false
 			s.takeDefaults()
 			fresh = append(fresh, s)
 			changes.Added = append(changes.Added, spec.Name)
@@ -80,6 +77,7 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 	sup.rewire()
 	sup.together(slices.Concat(removed, changed), func(s *Service) {
 		if s.Retired {
+			s.killLeftovers()
 			s.halt(stopped, "it is no longer defined")
 		} else if s.State == Stopped {
 			fresh = append(fresh, s)
@@ -124,9 +122,13 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	if s.spec = spec; old == spec {
 		return false
 	}
+	s.FunctionsLost = false
 	if old.Fingerprint() == spec.Fingerprint() && (old.Broken == nil) == (spec.Broken == nil) {
 		if spec.Command.Func != nil && s.State == Running && old.Origin != spec.Origin {
 			s.recheckCommand()
+		}
+		if s.State == Running && s.Ready {
+			s.startHealth(s.Run) // in case its function has come back
 		}
 		return false
 	}
@@ -148,19 +150,6 @@ func (s *Service) renew() {
 	s.cause = s.sup.Report.Cause
 	s.pull()
 	s.halt(suspended, "its definition changed")
-}
-
-// recheckCommand restarts a service whose edited script now gives another command.
-func (s *Service) recheckCommand() {
-	r, spec := s.Run, s.spec
-	s.sup.Loop.Post(func() {
-		s.sup.Loop.Go(func(t *loop.Task) {
-			argv, err := spec.Command.Func.Argv(t)
-			if err == nil && s.Run == r && r.Ending == "" && !slices.Equal(argv, r.Argv) {
-				s.renew()
-			}
-		})
-	})
 }
 
 // Declare adds a service that a handler defines, or changes one that it did.
@@ -186,89 +175,4 @@ func (sup *Supervisor) Declare(spec *unit.Spec) error {
 		s.renew()
 	}
 	return nil
-}
-
-// Saved is what a re-exec hands over.
-type Saved struct {
-	shared
-	Services []SavedService `json:"services"`
-}
-
-// SavedService is one service, with the definition that it runs under.
-type SavedService struct {
-	record
-	Definition unit.Definition `json:"definition"`
-}
-
-// Save returns the state to hand over, and the descriptors that it names.
-func (sup *Supervisor) Save() (Saved, []system.FD) {
-	saved, fds := Saved{shared: sup.shared}, []system.FD{sup.Kallsyms}
-	for _, s := range sup.services {
-		def := s.spec.Definition
-		if s.Dynamic && def.Command.Func != nil && s.Run != nil {
-			def.Command.Words = s.Run.Argv // the function is lost with its script's state
-		}
-		saved.Services = append(saved.Services, SavedService{s.record, def})
-		for _, l := range s.Listeners {
-			fds = append(fds, l.FD)
-		}
-		if r := s.Run; r != nil {
-			fds = append(fds, r.NotifyFD, r.ReadyFD)
-			if sup.Logs.Stream(r.OutputFD) != r.output {
-				r.OutputFD = system.NoFD
-			}
-		}
-	}
-	return saved, slices.DeleteFunc(fds, func(fd system.FD) bool { return fd == system.NoFD })
-}
-
-// Restore takes over from Save. Nothing moves until Resume, so that Define can
-// put the current definitions in place first.
-func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
-	sup.shared, sup.childless = saved.shared, false
-	for _, old := range saved.Services {
-		spec, _ := options.New(old.Definition, sup.Props.Get) // its faults were reported when it loaded
-		s := sup.add(spec)
-		s.record = old.record
-		r := s.Run
-		if r == nil {
-			continue
-		}
-		r.output = sup.Logs.Stream(r.OutputFD)
-		if r.Exit == nil {
-			sup.children[r.PID] = func(exit system.Exit) { s.exited(r, exit) }
-		} else {
-			sup.draining = append(sup.draining, s)
-		}
-	}
-	sup.rewire()
-}
-
-// Resume sets the restored services' timers and watches going.
-func (sup *Supervisor) Resume() {
-	for _, s := range slices.Clone(sup.services) {
-		s.arm()
-		r := s.Run
-		if r == nil {
-			s.reconsider()
-			continue
-		}
-		if err := s.watchSignals(r); err != nil {
-			s.errorf("cannot listen to %s: %v", s.Name(), err)
-		}
-		if s.State == Running && s.Ready {
-			s.startHealth(r)
-		} else if s.State == Running {
-			s.watchPath(r)
-		}
-	}
-	sup.Reap()
-}
-
-// Valid reports whether the service can be restored.
-func (s SavedService) Valid() bool {
-	hasRun := s.State == Running || s.State == Stopping
-	return unit.CheckName(s.Definition.Name) == nil && (hasRun == (s.Run != nil) || s.State == Starting) &&
-		(hasRun || s.State == Stopped || s.State == Waiting || s.State == Restarting || s.State == Starting) &&
-		!slices.ContainsFunc(s.Definition.Options, func(l keyword.Line) bool { return len(l.Words) == 0 })
 }

@@ -1,11 +1,11 @@
 package service
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
@@ -13,8 +13,8 @@ import (
 const (
 	// maxCrashes is how many exits a critical service may have in its window.
 	maxCrashes = 4
-	// hookLimit is how long a script may hold up a start.
-	hookLimit = 10 * time.Second
+	// demandPace keeps an on_demand service that leaves its client waiting from spinning.
+	demandPace = 100 * time.Millisecond
 )
 
 // exited hears that the main process of a run has ended.
@@ -94,8 +94,13 @@ func (s *Service) finish() {
 	case s.Oneshot && r.Ending != restarted:
 		s.Enabled = false
 		s.rest(reason)
-	case s.spec.OnDemand && r.Ending == exited && !failed && sup.Loop.Now()-r.Started >= time.Second/10:
-		s.begin() // it went idle; one that leaves at once without its client would spin
+	case s.spec.OnDemand && r.Ending == exited && !failed: // it went idle
+		if s.Backoff = 0; sup.Loop.Now()-r.Started >= demandPace {
+			s.begin()
+		} else {
+			s.RestartAt = r.Started + demandPace
+			s.enter(Restarting, reason)
+		}
 	default:
 		s.scheduleRestart(r, failed, reason)
 	}
@@ -116,7 +121,7 @@ func (s *Service) scheduleRestart(r *run, failed bool, reason string) {
 	case r.Ending == restarted:
 		s.RestartAt = r.Started + unit.DefaultRestartPeriod
 	case s.spec.BackoffMin > 0:
-		s.RestartAt = now + s.delayAfterCrash(now-r.Started)
+		s.RestartAt = now + s.delayAfterCrash(now-cmp.Or(r.ReadyAt, now))
 	case failed:
 		s.RestartAt = r.Started + max(period, unit.DefaultRestartPeriod)
 	default:
@@ -129,28 +134,19 @@ func (s *Service) scheduleRestart(r *run, failed bool, reason string) {
 		s.countCrash(now)
 	}
 	s.enter(Restarting, reason)
-	if hooks := s.spec.OnRestart; len(hooks) > 0 && r.failure == nil {
-		s.runHook(func(t *loop.Task) {
-			s.arm()
-			for _, line := range hooks {
-				if line.Func != nil {
-					line.Func.Handle(t, s.exitFields(*r.Exit))
-				} else if !t.Cancelled() {
-					_ = s.sup.Command(t, line) // it has been reported
-				}
-			}
-		})
+	if len(s.spec.OnRestart) > 0 && r.failure == nil {
+		s.runOnRestart(*r.Exit)
 	}
 }
 
 // delayAfterCrash returns the pause before the next start. A run is stable if
-// it outlasted the longest pause, taken as at least a second and at most a minute.
-func (s *Service) delayAfterCrash(ran time.Duration) time.Duration {
+// it was ready for the longest pause, taken as at least a second and at most a minute.
+func (s *Service) delayAfterCrash(ready time.Duration) time.Duration {
 	spec := s.spec
 	if spec.BackoffMin == 0 {
 		return unit.DefaultRestartPeriod
 	}
-	if ran >= min(max(spec.BackoffMax, time.Second), time.Minute) {
+	if ready >= min(max(spec.BackoffMax, time.Second), time.Minute) {
 		s.Backoff = 0
 	}
 	s.Backoff = min(max(2*s.Backoff, spec.BackoffMin), spec.BackoffMax)

@@ -3,6 +3,7 @@ package service
 import (
 	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -15,22 +16,39 @@ func (s *Service) startHealth(r *run) {
 		return
 	}
 	r.health = s.sup.Loop.Go(func(t *loop.Task) {
-		// The check is read anew each time, since a reload may replace its function.
-		for failures := 0; s.spec.Health != nil && t.Sleep(s.spec.Health.Period) == nil; {
-			h := s.spec.Health
-			err := s.probe(t, h)
-			if t.Cancelled() {
+		for s.spec.Health != nil && !t.Cancelled() {
+			if r.CheckAt == 0 {
+				r.CheckAt = s.after(s.spec.Health.Period)
+			}
+			// The check is read anew each time, since a reload may replace its function.
+			if t.Sleep(r.CheckAt-s.sup.Loop.Now()) != nil || s.spec.Health == nil {
 				return
 			}
-			if err == nil {
-				failures = 0
-			} else if failures++; failures < h.Failures {
-				s.warnf("%s failed its health check (%d of %d): %v", s.Name(), failures, h.Failures, err)
-			} else {
-				s.fault(fmt.Sprintf("it failed %d health checks: %v", failures, err))
+			h := s.spec.Health
+			if err := s.probe(t, h); !t.Cancelled() {
+				r.CheckAt = 0
+				s.judge(r, h, err)
 			}
 		}
 	})
+}
+
+// judge counts the outcome of a check. One that a reload cut short, or that init
+// lacked the means to make, says nothing about the service.
+func (s *Service) judge(r *run, h *unit.Health, err error) {
+	switch {
+	case err == nil:
+		r.Failures, r.Symptom = 0, ""
+	case errors.Is(err, loop.ErrCancelled):
+	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOMEM), errors.Is(err, syscall.EAGAIN):
+		s.warnf("cannot check the health of %s: %v", s.Name(), err)
+	case r.Failures+1 < h.Failures:
+		r.Failures++
+		r.Symptom = fmt.Sprintf("failed its health check (%d of %d): %.200v", r.Failures, h.Failures, err)
+		s.warnf("%s %s", s.Name(), r.Symptom)
+	default:
+		s.fault(fmt.Sprintf("it failed its health check (%d of %[1]d): %.200v", h.Failures, err))
+	}
 }
 
 // probe makes one check, on a task of its own so that a timeout can end it.
@@ -54,6 +72,8 @@ func (s *Service) check(t *loop.Task, h *unit.Health) error {
 		}
 	}
 	switch {
+	case h.Line.Func != nil && s.FunctionsLost:
+		return loop.ErrCancelled
 	case h.Line.Func != nil:
 		return h.Line.Func.Test(t)
 	case h.Line.Words != nil:

@@ -2,6 +2,7 @@ package service
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -25,6 +26,23 @@ type Job struct {
 
 	// stdio are its own standard streams, if it has any. Init closes them.
 	stdio [3]system.FD
+	// background is where a job that nothing waits for was started.
+	background *source.Pos
+}
+
+// runningJob is what a re-exec has to know of a job.
+type runningJob struct {
+	PID     int    `json:"pid"`
+	Program string `json:"program"`
+	// Pos is set for a job in the background, whose failure is reported there.
+	Pos *source.Pos `json:"pos,omitempty"`
+}
+
+func (sup *Supervisor) jobEnded(job runningJob, exit system.Exit, failure error) {
+	sup.Jobs = slices.DeleteFunc(sup.Jobs, func(j runningJob) bool { return j.PID == job.PID })
+	if err := jobError(job.Program, exit, failure); err != nil && job.Pos != nil && !sup.closing {
+		sup.Report.Errorf(*job.Pos, "%v", err)
+	}
 }
 
 func (job Job) abandon(sys system.System) {
@@ -59,10 +77,16 @@ func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, erro
 	}
 	a.passWorkspace()
 	var failure error
-	return sup.spawn(&a.Process, func(err error) { failure = err }, func(exit system.Exit) {
+	running := runningJob{Program: job.Argv[0], Pos: job.background}
+	pid, err := sup.spawn(&a.Process, func(err error) { failure = err }, func(exit system.Exit) {
 		output.Drain()
+		sup.jobEnded(running, exit, failure)
 		ended(exit, failure)
 	})
+	if running.PID = pid; err == nil {
+		sup.Jobs = append(sup.Jobs, running)
+	}
+	return pid, err
 }
 
 // Wait runs a job to its end. If the task is cancelled or the job's time is up
@@ -98,22 +122,19 @@ func (sup *Supervisor) Wait(t *loop.Task, job Job) (exit system.Exit, err error)
 // Exec runs a job to its end, and makes an error of any status but 0.
 func (sup *Supervisor) Exec(t *loop.Task, job Job) error {
 	exit, err := sup.Wait(t, job)
-	return jobError(job, exit, err)
+	return jobError(job.Argv[0], exit, err)
 }
 
-func jobError(job Job, exit system.Exit, err error) error {
+func jobError(program string, exit system.Exit, err error) error {
 	if err == nil && !exit.OK() {
-		return fmt.Errorf("%s %s", job.Argv[0], exit)
+		return fmt.Errorf("%s %s", program, exit)
 	}
 	return err
 }
 
 // Background starts a job, and reports at pos if it fails.
 func (sup *Supervisor) Background(pos source.Pos, job Job) error {
-	_, err := sup.start(job, func(exit system.Exit, err error) {
-		if err := jobError(job, exit, err); err != nil && !sup.closing {
-			sup.Report.Errorf(pos, "%v", err)
-		}
-	})
-	return jobError(job, system.Exit{}, err)
+	job.background = &pos
+	_, err := sup.start(job, func(system.Exit, error) {})
+	return err
 }

@@ -42,7 +42,7 @@ func (s *Service) openListeners() error {
 		fd, err := s.bindListener(l)
 		if err != nil {
 			s.closeListeners()
-			return fmt.Errorf("cannot listen on %s: %w", cmp.Or(l.Path, l.Addr.String()), err)
+			return fmt.Errorf("cannot listen on %s: %w", l.Address(), err)
 		}
 		wanted[i].FD = fd
 	}
@@ -93,7 +93,6 @@ func (s *Service) unwatchListeners() {
 func (s *Service) awaitClient() {
 	for _, l := range s.Listeners {
 		err := s.sup.Sys.Watch(l.FD, system.Readable, func() {
-			s.unwatchListeners()
 			s.Demanded = true
 			s.begin()
 		})

@@ -4,12 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
@@ -28,7 +26,7 @@ func (s *Service) becomeReady(r *run) {
 		r.early = true
 		return
 	}
-	r.ReadyBy, r.BeatBy = 0, s.after(s.spec.Watchdog)
+	r.ReadyAt, r.ReadyBy, r.BeatBy = max(s.sup.Loop.Now(), 1), 0, s.after(s.spec.Watchdog)
 	s.arm()
 	s.startHealth(r)
 	s.setReady(true)
@@ -142,11 +140,6 @@ func (s *Service) owns(r *run, sender system.Peer) bool {
 		pid = parent
 	}
 	return r.Cgroup != "" && sup.cgroups != nil && slices.Contains(sup.cgroups.Processes(r.Cgroup), sender.PID)
-}
-
-// exitFields is what an onrestart function is told.
-func (s *Service) exitFields(exit system.Exit) []keyword.Field {
-	return []keyword.Field{{Name: "name", Value: s.Name()}, {Name: "code", Value: strconv.Itoa(exit.Status())}, {Name: "exit", Value: exit.String()}}
 }
 
 // behaviour tells the simulation how to play the service.

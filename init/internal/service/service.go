@@ -89,6 +89,10 @@ type record struct {
 	// Retired ones are no longer defined, and go once they have stopped.
 	Dynamic bool `json:"dynamic,omitempty"`
 	Retired bool `json:"retired,omitempty"`
+	// FunctionsLost is set while the script that gave it functions is gone.
+	// LastArgv, which its command function last returned, then stands in.
+	FunctionsLost bool     `json:"functions_lost,omitempty"`
+	LastArgv      []string `json:"last_argv,omitempty"`
 
 	// Args are extra arguments for the next start.
 	Args []string `json:"args,omitempty"`
@@ -121,6 +125,13 @@ type run struct {
 	ReadyFD  system.FD `json:"ready_fd,omitempty"`
 	OutputFD system.FD `json:"output_fd,omitempty"`
 	Note     string    `json:"note,omitempty"`
+
+	// ReadyAt is when it became ready, if it has. CheckAt is when its next health
+	// check is due; Failures counts the failed ones in a row, and Symptom is the last.
+	ReadyAt  time.Duration `json:"ready_at,omitempty"`
+	CheckAt  time.Duration `json:"check_at,omitempty"`
+	Failures int           `json:"failures,omitempty"`
+	Symptom  string        `json:"symptom,omitempty"`
 
 	// Deadlines; 0 is none.
 	ReadyBy  time.Duration `json:"ready_by,omitempty"`
@@ -212,6 +223,10 @@ func (s *Service) arm() {
 
 // deadline acts on whichever deadline has come.
 func (s *Service) deadline() {
+	if r := s.Run; r != nil { // if init itself was held up, the word may be waiting
+		s.readNotifications(r)
+		s.readReadyFD(r)
+	}
 	now := s.sup.Loop.Now()
 	due := func(d *time.Duration) bool {
 		if *d == 0 || *d > now {

@@ -28,6 +28,7 @@ func (s *Service) begin() {
 	}
 	s.RestartAt = 0
 	s.setReady(false)
+	s.unwatchListeners()
 	if s.sup.final {
 		s.rest("shutting down")
 		return
@@ -37,7 +38,6 @@ func (s *Service) begin() {
 		return
 	}
 	if reason, hopeless := s.obstacle(); reason != "" {
-		s.unwatchListeners()
 		if s.State != Waiting || s.Reason != reason || s.blocked != hopeless {
 			changed := s.State != Waiting || s.blocked != hopeless
 			s.blocked = hopeless
@@ -60,36 +60,14 @@ func (s *Service) begin() {
 	}
 	s.Demanded = false
 	s.enter(Starting, "")
-	if command := s.spec.Command; command.Func == nil {
+	if command := s.spec.Command; len(command.Words) > 0 {
 		s.launch(keyword.Expand(command.Words, command.Literal, s.sup.Props.Get))
 	} else {
-		s.runHook(func(t *loop.Task) {
-			defer s.sup.Loop.After(hookLimit, t.Cancel).Stop()
-			argv, err := command.Func.Argv(t)
-			if s.hook == t && s.State == Starting {
-				s.launch(argv, err)
-			}
-		})
+		s.askForCommand()
 	}
 	if s.State == Starting {
 		s.propagate()
 	}
-}
-
-// runHook runs a script on the service's behalf, beside the action queue.
-func (s *Service) runHook(body func(*loop.Task)) {
-	s.sup.hooks++
-	s.sup.Loop.Go(func(t *loop.Task) {
-		s.hook = t
-		defer func() {
-			if s.sup.hooks--; s.hook == t {
-				s.hook = nil
-				s.arm()
-			}
-			s.sup.Changed.Notify()
-		}()
-		body(t)
-	})
 }
 
 func (s *Service) launch(argv []string, err error) {

@@ -27,6 +27,10 @@ func (s *Service) Status() protocol.Service {
 	switch {
 	case s.State == Restarting:
 		status.Reason += fmt.Sprintf("; it restarts in %v", max(s.RestartAt-s.sup.Loop.Now(), 0).Round(100*time.Millisecond))
+	case s.State == Running && s.Run.Symptom != "":
+		status.Reason = "it " + s.Run.Symptom
+	case s.State == Running && s.FunctionsLost:
+		status.Reason = "it runs without its Lua functions"
 	case s.State == Running && !s.Ready && s.signalsReadiness():
 		status.Reason = "it has not signalled readiness yet"
 	case s.State == Stopped && s.Reason == "" && !s.Enabled:

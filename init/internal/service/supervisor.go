@@ -80,9 +80,10 @@ type Supervisor struct {
 type shared struct {
 	Env []string `json:"env"`
 	// Classes are those that have been started, and not stopped since.
-	Classes   []string  `json:"classes,omitempty"`
-	Notifiers int       `json:"notifiers,omitempty"` // counts notify sockets, to name them
-	Kallsyms  system.FD `json:"kallsyms,omitempty"`
+	Classes   []string     `json:"classes,omitempty"`
+	Notifiers int          `json:"notifiers,omitempty"` // counts notify sockets, to name them
+	Kallsyms  system.FD    `json:"kallsyms,omitempty"`
+	Jobs      []runningJob `json:"jobs,omitempty"`
 }
 
 // New returns a supervisor with no services.
@@ -158,6 +159,7 @@ func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func
 	cause := sup.Report.Cause
 	pid, err := sup.Sys.Spawn(p, func(err error) {
 		sup.launching--
+		defer sup.Changed.Notify()
 		sup.Report.Because(cause, func() { launched(err) })
 	})
 	if err == nil {
@@ -179,9 +181,6 @@ func (sup *Supervisor) signal(pid int, alive bool, sig system.Signal) {
 		_ = sup.Sys.Kill(pid, sig) // it is ours until it is reaped
 	}
 }
-
-// Settled reports whether nothing is in flight that a re-exec would lose.
-func (sup *Supervisor) Settled() bool { return sup.hooks+sup.launching == 0 }
 
 // Close ends all restarting, and starts the services that a shutdown needs.
 func (sup *Supervisor) Close() {

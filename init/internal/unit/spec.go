@@ -212,6 +212,11 @@ func (s *Spec) memory() *Memory {
 	return s.Memory
 }
 
+// Scripted reports whether any part of the definition is a function.
+func (d Definition) Scripted() bool {
+	return d.Command.Func != nil || slices.ContainsFunc(d.Options, func(l keyword.Line) bool { return l.Func != nil })
+}
+
 // Fingerprint is the same for two definitions that would start the same
 // process, wherever they stand and in whatever order their options are. What is
 // inside a function is not part of it.
