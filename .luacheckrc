@@ -22,3 +22,15 @@ end
 
 -- Scripts reach the machine only through the functions above.
 not_globals = { "io", "debug", "os.execute", "os.exit" }
+
+-- What scenarios have on top of that.
+local scenario = { read_globals = {} }
+for name in ([[
+  at await boot command count crash events expect expect_before expect_clean expect_count expect_equal expect_file
+  expect_no expect_prop expect_state fail forget mend now program ready reboot reload remove scenario settle supply
+  uevent when
+]]):gmatch("%S+") do
+  table.insert(scenario.read_globals, name)
+end
+files["**/*_test.lua"] = scenario
+files["**/scenarios/*.lua"] = scenario

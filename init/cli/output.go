@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/style"
 )
 
 func jsonFlag(flags *pflag.FlagSet) *bool {
@@ -63,4 +64,12 @@ func size(bytes uint64) string {
 		return fmt.Sprintf("%d KiB", bytes>>10)
 	}
 	return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20))
+}
+
+func (c *call) style() style.Style { return style.For(c.stdout) }
+
+func (c *call) printLines(indent string, lines []string) {
+	for _, line := range lines {
+		c.printf("%s%s\n", indent, line)
+	}
 }

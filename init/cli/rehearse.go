@@ -1,38 +1,97 @@
 package cli
 
 import (
+	"errors"
+
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/init/internal/dryrun"
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/scenario"
 )
 
 func rehearsalCommands() []command {
 	return []command{{
 		name: "dry-run", args: "[FILE...]", summary: "Simulate a boot, in virtual time, changing nothing",
-		examples: []string{"dry-run", "dry-run init.rc vendor.lua", "dry-run --root ./rootfs --prop ro.zygote=zygote64 --trigger nonencrypted --json"},
-		setup:    dryRun,
+		examples: []string{
+			"dry-run", "dry-run init.rc vendor.lua", "dry-run --root ./rootfs --prop ro.zygote=zygote64 --trigger nonencrypted --json",
+			"dry-run --root ./rootfs --scenario crash_test.lua --until 600",
+		},
+		setup: dryRun,
+	}, {
+		name: "test", args: "[PATH...]", summary: "Run the scenarios in files or folders, and say which actions none reached",
+		examples: []string{"test", "test scripts/examples", "test --root ./rootfs --junit results.xml scenarios", "test --run rollback update_test.lua"},
+		setup:    testCommand,
 	}}
 }
 
+// rehearsalFlags describe a boot to rehearse.
+type rehearsalFlags struct {
+	*deviceFlags
+	triggers               []string
+	until, scenario, match string
+}
+
+func addRehearsalFlags(flags *pflag.FlagSet, device *deviceFlags) *rehearsalFlags {
+	f := &rehearsalFlags{deviceFlags: device}
+	flags.StringArrayVar(&f.triggers, "trigger", nil, "queue an `event` once the boot has settled; may be repeated")
+	flags.StringVar(&f.until, "until", "", "end after this many virtual `seconds`, not when the boot only repeats itself")
+	flags.StringVar(&f.scenario, "scenario", "", "have a Lua `file` direct the boot")
+	flags.StringVar(&f.match, "run", "", "take the first scenario of that file whose name holds this `text`")
+	return f
+}
+
+// rehearse runs the boot. A scenario that fails still gives its boots, and has
+// been explained when the returned function has run.
+func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehearsal, verdict func() error, err error) {
+	o, err := f.options(files)
+	if err != nil {
+		return nil, nil, err
+	}
+	if o.Triggers = f.triggers; f.until != "" {
+		if o.Until, err = keyword.ParseSeconds(f.until); err != nil {
+			return nil, nil, usagef("--until: %w", err)
+		}
+		o.Until = max(o.Until, 1)
+	}
+	var result scenario.Result
+	if f.scenario == "" {
+		result.Boots = []*dryrun.Rehearsal{dryrun.Run(o)}
+	} else {
+		options := scenario.Options{Device: f.device(files), Match: f.match, Whole: true, Triggers: o.Triggers, Until: o.Until}
+		scenario.Run(f.scenario, options, func(r scenario.Result) bool { result = r; return false })
+	}
+	switch {
+	case result.Boots == nil && result.Failure == nil:
+		return nil, nil, usagef("no scenario has %q in its name", f.match)
+	case result.Boots == nil:
+		return nil, nil, errors.New(result.Explain()[0])
+	}
+	return result.Boots, func() error {
+		if result.Failure != nil {
+			c.errorf("%s\n", result.Explain()[0])
+		} else if !result.Boots[0].Failed() {
+			return nil
+		}
+		return exitCode(exitFailure)
+	}, nil
+}
+
 func dryRun(flags *pflag.FlagSet) func(*call) error {
-	device := addDeviceFlags(flags)
-	triggers := flags.StringArray("trigger", nil, "queue an `event` once the boot has settled; may be repeated")
+	rehearsal := addRehearsalFlags(flags, addDeviceFlags(flags))
 	asJSON := jsonFlag(flags)
 	return func(c *call) error {
-		o, err := device.options(c.args)
+		boots, verdict, err := rehearsal.rehearse(c, c.args)
+		for _, r := range boots {
+			if err == nil && *asJSON {
+				err = r.WriteJSON(c.stdout)
+			} else if err == nil {
+				err = r.WriteText(c.stdout)
+			}
+		}
 		if err != nil {
 			return err
 		}
-		o.Triggers = *triggers
-		r := dryrun.Run(o)
-		if *asJSON {
-			err = r.WriteJSON(c.stdout)
-		} else {
-			err = r.WriteText(c.stdout)
-		}
-		if err == nil && r.Engine.Rescued() {
-			return exitCode(exitFailure)
-		}
-		return err
+		return verdict()
 	}
 }

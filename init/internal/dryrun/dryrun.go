@@ -1,5 +1,5 @@
 // Package dryrun rehearses a boot: it runs the real engine on the simulation,
-// decides when the rehearsal is over, and prints what happened.
+// decides what to assume and when the rehearsal is over, and prints what happened.
 package dryrun
 
 import (
@@ -10,22 +10,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
-)
-
-const (
-	// patience is how long a wait without a timeout is given to be satisfied by
-	// the boot's own timers, before it is taken as met.
-	patience = 10 * time.Minute
-	// afterglow is how long the rehearsal goes on once the boot has settled, for
-	// timers that repeat. One that is already set for later is waited for.
-	afterglow = time.Minute
-	// A boot that never settles is cut off at either of these.
-	maxTime   = 30 * 24 * time.Hour
-	maxEvents = 500_000
 )
 
 // Options describes a rehearsal.
@@ -40,6 +26,11 @@ type Options struct {
 	Cmdline string
 	// Triggers are queued in turn, each once the boot has settled.
 	Triggers []string
+	// Until, if set, is when the rehearsal ends, neither sooner nor later.
+	Until time.Duration
+	// Hopeless are the waits that an earlier rehearsal of the same boot sat out in
+	// vain. They are taken as met at once.
+	Hopeless []Wait
 }
 
 // Rehearsal is a simulated machine and the boot on it.
@@ -48,120 +39,96 @@ type Rehearsal struct {
 	Engine *engine.Engine
 	// Events is all that has happened. Events[i] has the ID i+1.
 	Events []report.Event
+
+	options Options
+	progress
+	assumptions
+	programs
+	// cutOff is set once the rehearsal has been given up.
+	cutOff bool
 }
 
 // New prepares a rehearsal, without starting the boot.
 func New(o Options) *Rehearsal {
-	r := &Rehearsal{Sys: sim.New(o.Root)}
-	r.Sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
+	sys := sim.New(o.Root)
 	for _, entry := range o.Entries {
 		if data, ok := o.Supplied[entry.Path]; ok {
-			r.Sys.Supply(entry.Path, data)
+			sys.Supply(entry.Path, data)
 		}
 	}
+	return newOn(sys, o)
+}
+
+// Reboot prepares the next boot of the same machine, whose disks are as this
+// one has left them.
+func (r *Rehearsal) Reboot(props []keyword.Field, cmdline string) *Rehearsal {
+	o := r.options
+	o.Props, o.Cmdline = props, cmdline
+	return newOn(r.Sys.Reboot(), o)
+}
+
+func newOn(sys *sim.System, o Options) *Rehearsal {
+	r := &Rehearsal{Sys: sys, options: o}
+	r.seen = map[signature]sighting{}
+	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
+	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
 	r.Engine = engine.New(engine.Options{
-		Sys: r.Sys, Props: o.Props, Entries: o.Entries, Rehearsal: true,
-		Sinks: []report.Sink{func(e report.Event) { r.Events = append(r.Events, e) }},
+		Sys: sys, Props: o.Props, Entries: o.Entries, Rehearsal: true, Sinks: []report.Sink{r.record},
 	})
 	return r
 }
 
-// Run rehearses a whole boot.
+func (r *Rehearsal) record(e report.Event) {
+	r.Events = append(r.Events, e)
+	r.observe(&e)
+}
+
+// Run rehearses a whole boot. Whether a wait is hopeless shows only once the
+// boot's timers have had their chance, so a boot that lost time to one is
+// rehearsed again without that delay.
 func Run(o Options) *Rehearsal {
+	r := run(o)
+	if o.Hopeless = r.WaitedInVain(); o.Hopeless != nil {
+		r = run(o)
+	}
+	return r
+}
+
+func run(o Options) *Rehearsal {
 	r := New(o)
 	r.Engine.Start()
+	r.Finish()
+	return r
+}
+
+// Finish takes a boot that has started through its triggers to the end.
+func (r *Rehearsal) Finish() {
 	r.Settle()
-	for _, event := range o.Triggers {
-		if !r.Engine.Closing() {
+	for _, event := range r.options.Triggers {
+		if !r.Engine.Closing() && !r.over() {
+			r.Engine.Report.Cause = 0
+			if !r.Engine.Queue.Listens(event) {
+				r.Engine.Report.Warnf(source.Pos{}, "--trigger %s does nothing: no action is on that event", event)
+			}
 			_ = r.Engine.Queue.Trigger(nil, event) // the queue has reported any refusal
+			r.stir()
 			r.Settle()
 		}
 	}
 	r.Linger()
-	return r
+	r.Review()
 }
 
-// over reports whether the boot has ended or has been cut off.
-func (r *Rehearsal) over() bool {
-	_, ended := r.Engine.Ended()
-	return ended || len(r.Events) >= maxEvents || r.Sys.Now() >= maxTime
+// Event returns the event of an ID, or nil.
+func (r *Rehearsal) Event(id report.ID) *report.Event {
+	if id == 0 || int(id) > len(r.Events) {
+		return nil
+	}
+	return &r.Events[id-1]
 }
 
-// next is when something next happens by itself.
-func (r *Rehearsal) next() time.Duration { return min(r.Engine.Loop.Next(), r.Sys.Next()) }
+// Failed reports whether there was nothing to boot.
+func (r *Rehearsal) Failed() bool { return r.Engine.Rescued() }
 
-// Settle runs until the queue is idle and nothing more happens at this instant.
-func (r *Rehearsal) Settle() {
-	for !r.over() {
-		if r.Engine.Settled() && !r.Engine.Closing() && r.next() > r.Sys.Now() {
-			return
-		}
-		if !r.step(maxTime) {
-			break
-		}
-	}
-	if _, ended := r.Engine.Ended(); !ended {
-		var pos source.Pos
-		if a := r.Engine.Queue.Running(); a != nil {
-			pos = a.Pos
-		}
-		r.Engine.Report.Errorf(pos, "the boot never settles; the dry run stops here")
-	}
-}
-
-// Linger runs on after the boot has settled, while there are timers to see.
-func (r *Rehearsal) Linger() {
-	end := max(r.Sys.Now()+afterglow, r.Engine.Loop.Last())
-	for !r.over() && r.step(end) {
-	}
-	if r.Engine.Closing() {
-		r.Settle()
-	}
-}
-
-// Advance runs until the clock shows the given time, or the boot is over.
-func (r *Rehearsal) Advance(to time.Duration) {
-	for !r.over() && r.step(to) {
-	}
-	if !r.over() && r.Sys.Now() < to {
-		r.Engine.Loop.Turn(to)
-	}
-}
-
-// step makes one thing happen no later than limit, and reports whether it could.
-func (r *Rehearsal) step(limit time.Duration) bool {
-	next := r.next()
-	if next > r.Sys.Now() {
-		if wait := r.hopeless(next); wait != nil {
-			r.Engine.Report.Cause = r.Engine.Report.Emit(report.Event{
-				Kind: report.Diagnostic, Level: report.Warning, Pos: wait.Pos, Name: Assumption,
-				Message: "assumption: " + wait.What + "; nothing in the dry run would bring that about",
-			})
-			wait.Meet()
-			r.Engine.Loop.Turn(r.Sys.Now())
-			return true
-		}
-	}
-	if next > limit {
-		return false
-	}
-	r.Engine.Loop.Turn(max(next, r.Sys.Now()+1))
-	return true
-}
-
-// Assumption is the Name of the diagnostic for a wait that was taken as met.
-const Assumption = "assumption"
-
-// hopeless returns a wait that nothing is left to satisfy in time.
-func (r *Rehearsal) hopeless(next time.Duration) *loop.Expectation {
-	for _, wait := range r.Engine.Loop.Expected() {
-		timeout := wait.Timeout
-		if timeout == system.Forever {
-			timeout = patience
-		}
-		if next >= wait.Since+timeout {
-			return wait
-		}
-	}
-	return nil
-}
+// CutOff reports whether the rehearsal was given up, as its last event says.
+func (r *Rehearsal) CutOff() bool { return r.cutOff }

@@ -45,6 +45,9 @@ func (s *System) writable(call, path string) (*node, error) {
 	case n.is(system.TypeDir):
 		return nil, syscall.EISDIR
 	}
+	if n.author == 0 {
+		n.author = s.authorOf(path)
+	}
 	return n, nil
 }
 

@@ -28,7 +28,11 @@ func (*System) CgroupRoot() string { return cgroupRoot }
 
 // Mount implements [system.Machine].
 func (s *System) Mount(source, target, fstype string, flags uintptr, data string) error {
-	return s.effect("Mount", target, source, fstype, "0x"+strconv.FormatUint(uint64(flags), 16), data)
+	err := s.effect("Mount", target, source, fstype, "0x"+strconv.FormatUint(uint64(flags), 16), data)
+	if err == nil {
+		s.cover(source, target, fstype, flags)
+	}
+	return err
 }
 
 // Unmount implements [system.Machine].

@@ -21,15 +21,16 @@ type Process struct {
 	// ExitAfter is when it exits with Code; system.Forever keeps it running.
 	ExitAfter time.Duration
 	Code      int
-	// Output is what it writes to its standard output as it begins.
-	Output string
+	// Output and Errors are what it writes to its standard streams as it begins.
+	Output, Errors string
 	// Stubborn makes it ignore every signal but SIGKILL; Silent, send no heartbeat.
 	Stubborn, Silent bool
 
 	sys      *System
 	ended    bool
 	launched func(error)
-	held     []*pipe // that it writes to; the first is its standard output
+	held     []*pipe  // that it writes to
+	streams  [3]*pipe // those of them that are its standard streams
 }
 
 type processes struct {
@@ -51,10 +52,12 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 	if spec.Script.Exits {
 		p.ExitAfter = 0
 	}
-	for _, f := range spec.Files {
+	for i, f := range spec.Files {
 		if d := s.fds[f.FD]; d != nil && d.out != nil {
 			d.out.writers++
-			p.held = append(p.held, d.out)
+			if p.held = append(p.held, d.out); i < len(p.streams) {
+				p.streams[i] = d.out
+			}
 		}
 	}
 	p.LaunchError = s.fault("Launch", spec.Argv[0])
@@ -76,6 +79,7 @@ func (p *Process) begin() {
 		return
 	}
 	p.Write(p.Output)
+	p.streams[2].write(p.Errors)
 	if p.Script.Ready != nil {
 		p.after(p.ReadyAfter, p.Script.Ready)
 	}
@@ -106,9 +110,11 @@ func (p *Process) beat() {
 }
 
 // Write writes to the process's standard output.
-func (p *Process) Write(text string) {
-	if len(p.held) > 0 {
-		p.held[0].data = append(p.held[0].data, text...)
+func (p *Process) Write(text string) { p.streams[1].write(text) }
+
+func (p *pipe) write(text string) {
+	if p != nil {
+		p.data = append(p.data, text...)
 	}
 }
 

@@ -21,6 +21,10 @@ type System struct {
 	OnSpawn func(p *Process)
 	// OnExec, if set, is what a re-exec does.
 	OnExec func(path string, argv []string, keep []system.FD) error
+	// Author, if set, says who is making the file at a path, and OnMistake hears
+	// of those that they make too early.
+	Author    func(path string) Author
+	OnMistake func(Mistake)
 	// InContainer is what Container reports.
 	InContainer bool
 	// AreaSize, if set, replaces the size of the property area.
@@ -91,6 +95,14 @@ func (s *System) Next() time.Duration {
 		return s.scheduled[0].at
 	}
 	return system.Forever
+}
+
+// Last is when the furthest thing that the world has scheduled is due, or 0.
+func (s *System) Last() time.Duration {
+	if len(s.scheduled) == 0 {
+		return 0
+	}
+	return s.scheduled[len(s.scheduled)-1].at
 }
 
 // Wait implements [system.Scheduler]. If nothing will ever happen, it returns.

@@ -22,6 +22,7 @@ type node struct {
 	children map[string]*node
 	// backing is its path in the root, until its content or listing has been read.
 	backing string
+	origin
 }
 
 func (n *node) is(fileType uint32) bool { return n.mode&system.TypeMask == fileType }
@@ -36,6 +37,7 @@ type files struct {
 	root        *node
 	nodes       uint64
 	pathWatches []*pathWatch
+	doubts      []doubt
 }
 
 func (s *System) initFiles(root fs.FS) {
@@ -45,7 +47,7 @@ func (s *System) initFiles(root fs.FS) {
 	}
 	// What the kernel provides hides whatever the root has there.
 	for _, name := range []string{"dev", "proc", "sys"} {
-		s.children(s.root)[name] = s.adopt(&node{mode: system.TypeDir | 0o755})
+		s.children(s.root)[name] = s.adopt(&node{mode: system.TypeDir | 0o755, origin: origin{foreign: name != "dev"}})
 	}
 	s.Supply(cgroupRoot+"/cgroup.controllers", []byte("cpuset cpu io memory hugetlb pids rdma misc\n"))
 }
@@ -109,6 +111,8 @@ type place struct {
 	dir  *node
 	name string
 	node *node
+	// invented is set if a folder on the way was presumed within a known one.
+	invented bool
 }
 
 // resolve follows a path, and links, within the root. With presume set, missing
@@ -116,7 +120,7 @@ type place struct {
 func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 	trail := []*node{s.root}
 	at := place{node: s.root}
-	parts := strings.Split(name, "/")
+	parts, invented := strings.Split(name, "/"), false
 	for links := 0; len(parts) > 0; {
 		part := parts[0]
 		parts = parts[1:]
@@ -132,14 +136,15 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			at = place{node: trail[len(trail)-1]}
 			continue
 		}
-		at = place{dir, part, s.children(dir)[part]}
+		at = place{dir, part, s.children(dir)[part], invented}
 		switch n := at.node; {
 		case n == nil && last:
 			return at, nil
 		case n == nil && !presume:
 			return place{}, syscall.ENOENT
 		case n == nil:
-			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755})
+			invented = invented || dir.known
+			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755, origin: origin{made: true, presumed: !dir.foreign, foreign: dir.foreign}})
 			trail = append(trail, dir.children[part])
 		case n.is(system.TypeSymlink) && (followLast || !last):
 			if links++; links > 40 {
@@ -178,22 +183,46 @@ func (s *System) create(call, name string, n *node, replace bool) error {
 	switch {
 	case err != nil:
 		return err
+	case at.node != nil && at.node.presumed && n.is(system.TypeDir):
+		s.madeLate(at.node, name, n.mode)
+		return nil
 	case at.node != nil && !replace:
 		return syscall.EEXIST
 	case at.node != nil && at.node.is(system.TypeDir):
 		return syscall.EISDIR
 	}
 	at.dir.children[at.name] = s.adopt(n)
+	s.created(at, n, name)
 	s.pathWatches = slices.DeleteFunc(s.pathWatches, s.fire)
 	return nil
 }
 
 // Supply puts a file there from outside, as a driver or a service would.
 func (s *System) Supply(name string, data []byte) {
-	fault := s.Fault
-	s.Fault = nil
-	_ = s.create("Supply", name, &node{mode: system.TypeRegular | 0o644, data: data}, true) // a folder stays a folder
-	s.Fault = fault
+	s.supply(name, &node{mode: system.TypeRegular | 0o644, data: data})
+}
+
+// SupplyDir is Supply for a folder.
+func (s *System) SupplyDir(name string) { s.supply(name, &node{mode: system.TypeDir | 0o755}) }
+
+// Withdraw takes a file or a whole folder away, from outside.
+func (s *System) Withdraw(name string) {
+	if at, err := s.resolve(name, false, false); err == nil && at.dir != nil {
+		delete(at.dir.children, at.name)
+	}
+}
+
+func (s *System) supply(name string, n *node) {
+	fault, author := s.Fault, s.Author
+	s.Fault, s.Author = nil, nil
+	_ = s.create("Supply", name, n, true) // a folder stays a folder
+	// Whoever put it there has made the folders above it too.
+	for dir := path.Dir(name); dir != path.Dir(dir); dir = path.Dir(dir) {
+		if at, err := s.resolve(dir, true, false); err == nil && at.node != nil {
+			at.node.presumed = false
+		}
+	}
+	s.Fault, s.Author = fault, author
 }
 
 // fire delivers a watch whose path exists, and reports whether it did.

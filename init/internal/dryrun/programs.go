@@ -1,0 +1,74 @@
+package dryrun
+
+import (
+	"path"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/system/sim"
+)
+
+// Programs take no time, but a loop that one of them paces must not spin. A
+// command line that is run this often at one instant takes a second from then on.
+const maxInstantRuns = 20
+
+// programs is what the rehearsal knows of how long programs take.
+type programs struct {
+	instant time.Duration
+	runs    map[string]int // of each command line, at that instant
+	slow    map[string]bool
+}
+
+// play decides how a program that does its job and exits behaves.
+func (r *Rehearsal) play(p *sim.Process) {
+	if !p.Script.Exits {
+		return
+	}
+	if d, ok := sleepTime(p.Argv); ok {
+		p.ExitAfter = d
+		return
+	}
+	if r.runs == nil {
+		r.runs, r.slow = map[string]int{}, map[string]bool{}
+	}
+	if r.instant != r.Sys.Now() {
+		r.instant = r.Sys.Now()
+		clear(r.runs)
+	}
+	line := strings.Join(p.Argv, " ")
+	if r.runs[line]++; r.runs[line] > maxInstantRuns || r.slow[line] {
+		p.ExitAfter, r.slow[line] = time.Second, true
+	}
+}
+
+// sleepTime recognises sleep and usleep, also behind busybox, toybox or sh -c.
+func sleepTime(argv []string) (time.Duration, bool) {
+	if len(argv) == 3 && argv[1] == "-c" {
+		argv = strings.Fields(argv[2])
+	}
+	if len(argv) == 3 && strings.HasSuffix(argv[0], "box") {
+		argv = argv[1:]
+	}
+	if len(argv) != 2 || argv[1] == "" {
+		return 0, false
+	}
+	number, unit := argv[1], 1.0
+	switch path.Base(argv[0]) {
+	case "usleep":
+		unit = 1e-6
+	case "sleep":
+		if i := strings.IndexByte("smhd", number[len(number)-1]); i >= 0 {
+			number, unit = number[:len(number)-1], [...]float64{1, 60, 3600, 86400}[i]
+		}
+	default:
+		return 0, false
+	}
+	n, err := strconv.ParseFloat(number, 64)
+	if err != nil {
+		return 0, false
+	}
+	d, err := keyword.ParseSeconds(strconv.FormatFloat(n*unit, 'f', -1, 64))
+	return d, err == nil
+}
