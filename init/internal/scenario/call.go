@@ -44,7 +44,7 @@ func verbs() []verb {
 		{"mend", 2, false, (*session).mend},
 		{"crash", 2, true, (*session).crash},
 		{"ready", 1, true, (*session).ready},
-		{"uevent", 1, true, (*session).uevent},
+		{"uevent", 1, false, (*session).uevent},
 		{"reload", 0, true, (*session).reload},
 		{"command", -1, true, command()},
 		{"setprop", 2, true, command("setprop")},

@@ -207,7 +207,7 @@ func (s *session) reboot(c call) error {
 		return err
 	}
 	s.started, s.pending, s.last = false, 0, 0
-	s.resupply()
+	s.early = slices.Clone(s.hardware)
 	return s.settle(c)
 }
 

@@ -18,8 +18,8 @@ import (
 
 // world is how the scenario has set things up. It outlasts a reboot.
 type world struct {
-	// hardware is what has been supplied below /dev, /proc and /sys.
-	hardware []keyword.Field
+	// hardware puts back the devices, and what was supplied below /dev, /proc and /sys.
+	hardware []func()
 	rules    []*rule
 	faults   []*fault
 }
@@ -60,30 +60,25 @@ func (s *session) supply(c call) error {
 	if len(c.args) > 1 {
 		text = c.text(1)
 	}
-	if top, _, _ := strings.Cut(strings.TrimPrefix(file, "/"), "/"); top == "dev" || top == "proc" || top == "sys" {
-		s.hardware = append(s.hardware, keyword.Field{Name: file, Value: text})
-	}
-	return s.arrange(c, "supply "+file, func() { s.put(file, text) })
-}
-
-func (s *session) put(file, text string) {
-	if strings.HasSuffix(file, "/") {
-		s.r.Sys.SupplyDir(file)
-	} else {
-		s.r.Sys.Supply(file, []byte(text))
-	}
-}
-
-func (s *session) resupply() {
-	for _, f := range s.hardware {
-		s.once(func() { s.put(f.Name, f.Value) })
-	}
+	return s.alter(c, "supply", file, func() {
+		if strings.HasSuffix(file, "/") {
+			s.r.Sys.SupplyDir(file)
+		} else {
+			s.r.Sys.Supply(file, []byte(text))
+		}
+	})
 }
 
 func (s *session) remove(c call) error {
-	file := path.Clean(c.path(0))
-	s.hardware = slices.DeleteFunc(s.hardware, func(f keyword.Field) bool { return strings.HasPrefix(f.Name+"/", file+"/") })
-	return s.arrange(c, "remove "+file, func() { s.r.Sys.Withdraw(file) })
+	file := c.path(0)
+	return s.alter(c, "remove", file, func() { s.r.Sys.Withdraw(file) })
+}
+
+func (s *session) alter(c call, verb, file string, do func()) error {
+	if top, _, _ := strings.Cut(strings.TrimPrefix(file, "/"), "/"); top == "dev" || top == "proc" || top == "sys" {
+		s.hardware = append(s.hardware, do)
+	}
+	return s.arrange(c, verb+" "+file, do)
 }
 
 // command makes a verb that runs an rc command, or a script's builtin, from outside the queue.
@@ -122,19 +117,9 @@ func (s *session) uevent(c call) error {
 	for _, f := range c.fields("its argument", c.arg(0)) {
 		fields = append(fields, f.name+"="+c.asText(f.name, f.value))
 	}
-	if !slices.ContainsFunc(fields, func(f string) bool { return strings.HasPrefix(f, "ACTION=") }) {
-		fields = slices.Insert(fields, 0, "ACTION=add")
-	}
-	return s.act(c, "uevent "+report.Words(fields), func() { s.plug(fields) })
-}
-
-func (s *session) plug(fields []string) {
-	var parsed []keyword.Field
-	for _, f := range fields {
-		name, value, _ := strings.Cut(f, "=")
-		parsed = append(parsed, keyword.Field{Name: name, Value: value})
-	}
-	s.r.Engine.Queue.Uevent(parsed)
+	plug := func() { s.r.Sys.Uevent(fields...) }
+	s.hardware = append(s.hardware, plug)
+	return s.arrange(c, "uevent "+report.Words(fields), plug)
 }
 
 // process finds the running process of a service, or of a program.

@@ -78,6 +78,7 @@ scenario("a watchdog bites", function()
 end)
 
 scenario("a device is plugged in", function()
+  boot()
   uevent { SUBSYSTEM = "block", DEVNAME = "sdb1", DEVPATH = "/devices/usb/block/sdb/sdb1", MAJOR = 8, MINOR = 17 }
   expect("log: found sdb1")
 end)
