@@ -2,16 +2,29 @@ package builtin
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"syscall"
+	"time"
 
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/compat/ueventd"
+	"github.com/moonrise-init/moonrise/init/internal/bootchart"
+	"github.com/moonrise-init/moonrise/init/internal/device"
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/watchdog"
 )
 
 // DeviceEnv is what the device commands act on.
-type DeviceEnv struct{}
+type DeviceEnv struct {
+	Devices   *device.Manager
+	Watchdog  *watchdog.Feeder
+	Bootchart *bootchart.Recorder
+}
 
 func deviceCommands() []Command {
+	parseRule := func(args []string) (ueventd.Rule, error) { return ueventd.ParseRule(source.Pos{}, args) }
 	return []Command{
 		aside("insmod", "[-f] PATH [OPTION...]", "Loads a kernel module. `-f` ignores its version.", func(sys system.System, args []string) error {
 			force := args[0] == "-f" && len(args) > 1
@@ -23,8 +36,65 @@ func deviceCommands() []Command {
 			}
 			return nil
 		}),
-		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.", unavailable),
-		command("bootchart", "start|stop", "Starts or stops sampling the boot.", unavailable),
-		command("bootchart_init", "", "The old name of `bootchart start`.", unavailable),
+		command("modprobe", "MODULE...", "Loads kernel modules by name or alias, each after those that it needs.", modprobe),
+		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.", func(c *Call) error {
+			rule, _ := ueventd.ParseRule(c.Pos, c.Args)
+			return c.Devices.AddRule(c.Task, rule)
+		}).checked(parses(parseRule)),
+		command("hardware_watchdog", "TIMEOUT [DEVICE]",
+			"Feeds the hardware watchdog from init's loop, so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.",
+			hardwareWatchdog).checked(func(args []string) error {
+			_, err := ParseWatchdogTimeout(args[0])
+			return err
+		}),
+		command("bootchart", "start|stop", "Starts sampling the boot into /data/bootchart, if a chart is asked for, or stops.", func(c *Call) error {
+			if c.Args[0] == "stop" {
+				return c.Bootchart.Stop(c.Task)
+			}
+			return c.Bootchart.Start(c.Task)
+		}),
+		command("bootchart_init", "", "The old name of `bootchart start`.", func(c *Call) error { return c.Bootchart.Start(c.Task) }),
 	}
+}
+
+func modprobe(c *Call) (first error) {
+	for _, name := range c.Args {
+		if err := c.Devices.Modprobe(c.Task, name); first == nil {
+			first = err
+		}
+	}
+	return first
+}
+
+// ParseWatchdogTimeout reads a timeout, or off, which it returns as 0.
+func ParseWatchdogTimeout(word string) (time.Duration, error) {
+	if word == "off" {
+		return 0, nil
+	}
+	timeout, err := keyword.ParseSeconds(word)
+	if err != nil || timeout < time.Second || timeout > watchdog.MaxTimeout {
+		return 0, fmt.Errorf(`%q is neither "off" nor a number of seconds from 1 to %.0f`, word, watchdog.MaxTimeout.Seconds())
+	}
+	return timeout, nil
+}
+
+func hardwareWatchdog(c *Call) error {
+	timeout, _ := ParseWatchdogTimeout(c.Args[0])
+	path := watchdog.Device
+	if len(c.Args) > 1 {
+		path = c.Args[1]
+	}
+	switch {
+	// The setting is how a person with a debugger keeps the board from resetting.
+	case c.Sys.Container(), c.Props.Setting("watchdog") == "off":
+		return nil
+	case timeout == 0:
+		return c.Watchdog.Stop(c.Task)
+	}
+	err := c.Watchdog.Start(c.Task, path, timeout)
+	// Until the coldboot, which reports it then, the driver may just not be loaded.
+	if errors.Is(err, watchdog.ErrAbsent) && !c.Devices.Started() {
+		return nil
+	}
+	return err
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/device"
 	"github.com/moonrise-init/moonrise/init/internal/listener"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
@@ -25,6 +26,10 @@ func (e *Engine) boot(t *loop.Task) {
 	}
 	e.makeServers(sockets)
 	if e.Load(t); t.Cancelled() {
+		return
+	}
+	e.mark(t, device.BootingMarker)
+	if e.startWatchdog(t); t.Cancelled() {
 		return
 	}
 	e.Queue.Load(e.Config.Actions)
@@ -57,8 +62,20 @@ func (e *Engine) queueBoot() {
 	if e.safe.On {
 		fire(SafeModeEvent)
 	}
+	machineStep := func(name string, step func(*loop.Task)) {
+		if !e.Sys.Container() {
+			q.Step(name, step)
+		}
+	}
 	fire("early-init")
+	q.Step("wait for coldboot", e.coldboot)
+	machineStep("mix in /dev/hw_random", e.mixEntropy)
+	machineStep("raise mmap_rnd_bits", e.raiseRandomBits)
+	machineStep("keychords", e.openKeys)
+	machineStep("console", e.showLogo)
 	fire("init")
+	// The actions on init may have loaded the generator's driver.
+	machineStep("mix in /dev/hw_random", e.mixEntropy)
 	if e.Props.Get("ro.bootmode") == "charger" {
 		fire("charger")
 	} else {
@@ -74,6 +91,7 @@ func (e *Engine) queueBoot() {
 	}
 	q.Step("queue the property check", func(*loop.Task) {
 		q.Step("load persistent properties", e.loadLastProperties)
+		q.Step("remove "+device.BootingMarker, e.endBooting)
 		q.CheckProperties()
 	})
 	e.Loop.Go(func(t *loop.Task) {
@@ -81,6 +99,12 @@ func (e *Engine) queueBoot() {
 		e.Timeline.Settle(e.Loop.Now())
 		e.Sys.Trim()
 	})
+}
+
+// endBooting does what files before Android 5.0 leave to init. Firmware that is
+// still missing is refused from now on.
+func (e *Engine) endBooting(t *loop.Task) {
+	_ = t.Do(func() error { return e.Sys.Remove(device.BootingMarker) }) // later files have removed it
 }
 
 // loadLastProperties does what files before Android 4.0 leave to init.

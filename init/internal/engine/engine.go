@@ -75,6 +75,7 @@ type Engine struct {
 	changing bool       // a reload or a re-exec is under way
 	loads    []*load    // the boot's own, and then each late one
 	safe     safeMode
+	hardware hardware
 
 	closing *system.Power // the shutdown has begun
 	ended   bool

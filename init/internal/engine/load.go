@@ -108,6 +108,8 @@ func (e *Engine) LoadLate(t *loop.Task, entries []config.Entry) {
 	e.reportFindings(reported)
 	e.Queue.Load(cfg.Actions)
 	e.Services.Define(cfg.Services, false)
+	e.devicesReconfigured()
+	_ = e.Devices.AwaitRules(t) // they are applied all the same
 }
 
 // declare adds a service that a handler defines.
@@ -123,5 +125,6 @@ func (e *Engine) declare(b keyword.Block) error {
 			return err
 		}
 	}
+	defer e.keysChanged()
 	return e.Services.Declare(spec)
 }

@@ -148,6 +148,8 @@ func (e *Engine) quiesce() (busy string) {
 		return "a client has been waiting"
 	case !e.Services.Settled():
 		return "a program has been starting"
+	case e.devicesBusy():
+		return "a device has been busy"
 	case e.Props.Busy() || e.Logs.Writing() || e.safe.writing:
 		return "the disk has been busy"
 	}

@@ -123,6 +123,7 @@ func (e *Engine) swap(cfg *config.Config, scripts *script.Runtime) protocol.Chan
 
 func (e *Engine) reloaded(how string, c protocol.Changes) {
 	e.Report.Infof("%s: %d services added, %d changed, %d removed", how, len(c.Added), len(c.Changed), len(c.Removed))
+	e.devicesReconfigured()
 	e.Queue.Announce(nil, ReloadedEvent)
 	if len(e.Services.LostFunctions()) > 0 {
 		e.Queue.Step("look for lost functions", func(*loop.Task) {

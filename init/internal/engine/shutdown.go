@@ -34,7 +34,7 @@ func (e *Engine) Shutdown(power system.Power) {
 
 func (e *Engine) shutdown(t *loop.Task) {
 	// A panic in one part must not keep the others from running.
-	for _, part := range []func(*loop.Task){e.lastActions, e.stopProcesses, e.flushWrites, e.releaseDisks} {
+	for _, part := range []func(*loop.Task){e.closeDevices, e.lastActions, e.stopProcesses, e.flushWrites, e.releaseDisks, e.releaseWatchdog} {
 		e.Loop.Protect(func() { part(t) })
 	}
 	e.Report.Emit(report.Event{Kind: report.Power, Level: report.Info, Value: e.closing.String()})

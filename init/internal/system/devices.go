@@ -26,7 +26,8 @@ type Devices interface {
 	HeldKeys(keys FD) ([]uint16, error)
 
 	// OpenWatchdog starts a hardware watchdog, and returns the timeout that it
-	// has, which may not be the one asked for. Any write feeds it.
+	// has, which may not be the one asked for. Zero asks for no change.
+	// Any write feeds it.
 	OpenWatchdog(path string, timeout time.Duration) (FD, time.Duration, error)
 
 	// ReadEntropy fills p from a hardware random number generator.

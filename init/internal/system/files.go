@@ -72,7 +72,12 @@ type FileInfo struct {
 	Mode     uint32 // type and permissions
 	UID, GID uint32
 	Size     int64
+	// Number is that of a device node. The simulation leaves it empty.
+	Number DeviceNumber
 }
+
+// DeviceNumber says which device a node leads to.
+type DeviceNumber struct{ Major, Minor uint32 }
 
 // Is reports whether the file has the given type, such as TypeDir.
 func (f FileInfo) Is(fileType uint32) bool { return f.Mode&TypeMask == fileType }

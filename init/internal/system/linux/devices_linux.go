@@ -138,7 +138,7 @@ func OpenWatchdog(path string, timeout time.Duration) (system.FD, time.Duration,
 		return system.NoFD, 0, err
 	}
 	seconds := int32((timeout + time.Second - 1) / time.Second)
-	if ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) != nil &&
+	if (seconds == 0 || ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) != nil) &&
 		ioctlAt(fd, unix.WDIOC_GETTIMEOUT, unsafe.Pointer(&seconds)) != nil || seconds < 1 {
 		seconds = 1 // it is running now, and nobody knows how fast
 	}

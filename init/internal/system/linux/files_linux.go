@@ -215,7 +215,10 @@ func (Files) Readahead(path string, fully bool) error {
 }
 
 func info(st *unix.Stat_t) system.FileInfo {
-	return system.FileInfo{ID: system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size}
+	return system.FileInfo{
+		ID: system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size,
+		Number: system.DeviceNumber{Major: unix.Major(st.Rdev), Minor: unix.Minor(st.Rdev)},
+	}
 }
 
 func stat(path string, flags int) (system.FileInfo, error) {

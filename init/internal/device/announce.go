@@ -1,0 +1,63 @@
+package device
+
+import (
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+const (
+	// maxBacklog is how many events may wait for their turn in the action queue.
+	maxBacklog = 1 << 16
+	// queueShare is how long the queue may be for devices to add to it, so that
+	// thousands of them neither overflow it nor keep other events waiting.
+	queueShare = 64
+)
+
+// announcer passes events to the action queue. Like changes of properties,
+// they fire nothing before the one-time check, so that handlers find the
+// filesystems mounted; unlike those, they are kept until then.
+type announcer struct {
+	backlog           []News
+	feeding, dropping bool
+}
+
+func (m *Manager) announce(news []News) {
+	if m.closed {
+		return
+	}
+	if room := maxBacklog - len(m.backlog); len(news) > room {
+		if news = news[:max(room, 0)]; !m.dropping {
+			m.dropping = true
+			m.Report.Errorf(source.Pos{}, "cannot pass more uevents to actions until the queue moves: %d are already waiting", maxBacklog)
+		}
+	}
+	if m.backlog = append(m.backlog, news...); len(m.backlog) > 0 && !m.feeding {
+		m.feeding = true
+		m.Loop.Go(m.feed)
+	}
+}
+
+func (m *Manager) feed(t *loop.Task) {
+	defer func() { m.backlog, m.feeding, m.dropping = nil, false, false }()
+	room := func() bool { return m.closed || m.Queue.Armed() && m.Queue.Len() < queueShare }
+	for fed := 1; len(m.backlog) > 0; fed++ {
+		// Nothing cancels this task.
+		if fed%batchSize == 0 {
+			_ = t.Yield()
+		}
+		if _ = m.Queue.Changed.Until(t, system.Forever, room); m.closed {
+			return
+		}
+		news := m.backlog[0]
+		m.backlog = m.backlog[1:]
+		m.Queue.Uevent(news.Event.fields())
+		prefix := "device-added-"
+		if news.Event.Action() == "remove" {
+			prefix = "device-removed-"
+		}
+		for _, name := range news.Paths {
+			m.Queue.Announce(nil, prefix+name)
+		}
+	}
+}

@@ -1,0 +1,163 @@
+package device
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/cmdline"
+	"github.com/moonrise-init/moonrise/compat/modules"
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// indexLife is how long the index outlasts its last use. A distribution's takes
+// megabytes, but one plug brings several devices in a row.
+const indexLife = 2 * time.Second
+
+// loader loads the modules for new devices. It has a task of its own, since a
+// driver may wait for firmware, or for the devices that it adds.
+type loader struct {
+	aliases []string
+	loading bool
+	index   *modules.Index
+	expiry  *loop.Timer
+	// reported holds the complaints that have been made, each to be made once.
+	reported []string
+}
+
+func (m *Manager) autoload(e Event) {
+	alias := e.Get("MODALIAS")
+	if alias == "" || !m.rules.autoload || m.tree.passive || m.closed || slices.Contains(m.aliases, alias) {
+		return
+	}
+	if m.aliases = append(m.aliases, alias); m.loading {
+		return
+	}
+	m.loading = true
+	m.Loop.Go(func(t *loop.Task) {
+		defer func() {
+			m.loading, m.aliases = false, nil
+			m.wake() // so that it is not Settled before the new devices have their nodes
+		}()
+		for len(m.aliases) > 0 {
+			alias := m.aliases[0]
+			m.aliases = m.aliases[1:]
+			// A driver may look at the hardware and decline.
+			if err := m.load(t, m.rules.moduleDirs, alias); err != nil && !errors.Is(err, errNoModule) && !errors.Is(err, syscall.ENODEV) {
+				m.complain(source.Errorf(source.Pos{}, "%v", err))
+			}
+		}
+	})
+}
+
+func (m *Manager) complain(d source.Diagnostic) {
+	if text := d.String(); !slices.Contains(m.reported, text) {
+		m.reported = append(m.reported, text)
+		m.Report.Diagnose(d)
+	}
+}
+
+var errNoModule = errors.New("no module has that name or alias")
+
+// Modprobe loads a module by its name or an alias, after those that it needs.
+func (m *Manager) Modprobe(t *loop.Task, name string) error {
+	r := &ruleReader{files: m.Sys}
+	if err := t.Do(func() error { r.findModules(); return nil }); err != nil {
+		return err
+	}
+	if len(r.moduleDirs) == 0 && m.Rehearsal {
+		return nil
+	} else if len(r.moduleDirs) == 0 {
+		return errors.New("cannot find modules.dep in /lib/modules or a partition's lib/modules; run depmod")
+	}
+	if m.rules == nil || !slices.Equal(r.moduleDirs, m.rules.moduleDirs) {
+		m.index = nil
+	}
+	err := m.load(t, r.moduleDirs, name)
+	if errors.Is(err, errNoModule) {
+		return fmt.Errorf("cannot find %q in %s: %w", name, strings.Join(r.moduleDirs, ", "), err)
+	}
+	return err
+}
+
+func (m *Manager) load(t *loop.Task, dirs []string, name string) error {
+	m.expiry.Stop()
+	defer func() {
+		m.expiry.Stop()
+		m.expiry = m.Loop.After(indexLife, func() {
+			m.index = nil
+			m.Sys.Trim()
+		})
+	}()
+	index := m.index
+	if index == nil {
+		var findings []source.Diagnostic
+		if err := t.Do(func() error { index, findings = readIndex(m.Sys, dirs); return nil }); err != nil {
+			return err
+		}
+		m.index = index
+		for _, d := range findings {
+			m.complain(d)
+		}
+	}
+	return t.Do(func() error { return insert(m.Sys, index, name) })
+}
+
+// readIndex reads what depmod wrote, and what people add. It blocks.
+func readIndex(files system.Files, dirs []string) (index *modules.Index, findings []source.Diagnostic) {
+	var names []string
+	for _, dir := range dirs {
+		for _, table := range [...]string{"dep", "alias", "softdep", "builtin", "options", "blocklist"} {
+			names = append(names, dir+"/modules."+table)
+		}
+	}
+	for _, dir := range [...]string{"/lib/modprobe.d", "/etc/modprobe.d"} {
+		entries, _ := files.ReadDir(dir) // most roots have neither
+		for _, e := range entries {
+			if strings.HasSuffix(e.Name, ".conf") {
+				names = append(names, dir+"/"+e.Name)
+			}
+		}
+	}
+	index = &modules.Index{}
+	for _, name := range names {
+		if data, err := files.ReadFile(name, source.MaxFileSize); err == nil {
+			part, found := modules.Parse(name, data)
+			index.Merge(part)
+			findings = append(findings, found...)
+		} else if !system.Missing(err) {
+			findings = append(findings, source.Errorf(source.Pos{}, "cannot read %s: %v", name, err))
+		}
+	}
+	index.AddCmdline(cmdline.Parse(system.ReadText(files, "/proc/cmdline")))
+	return index, findings
+}
+
+// insert loads every module that a name stands for. It blocks.
+func insert(sys system.System, index *modules.Index, name string) (failure error) {
+	found := index.Resolve(name)
+	if len(found) == 0 {
+		return errNoModule
+	}
+	for _, module := range found {
+		steps, err := index.LoadOrder(module)
+		for _, step := range steps {
+			if _, absent := sys.Stat("/sys/module/" + step.Name + "/initstate"); absent == nil {
+				continue
+			}
+			if refusal := sys.LoadModule(step.Path, step.Options, false); refusal != nil && !step.Soft && !errors.Is(refusal, syscall.EEXIST) {
+				err = fmt.Errorf("cannot load %s: %w", step.Path, refusal)
+				break
+			}
+		}
+		if err != nil && (failure == nil || errors.Is(failure, syscall.ENODEV)) {
+			failure = err
+		}
+	}
+	return failure
+}
