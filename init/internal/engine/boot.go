@@ -84,6 +84,9 @@ func (e *Engine) queueBoot() {
 		q.Step("classic stages", func(*loop.Task) {
 			if !staged() {
 				for _, stage := range ClassicStages() {
+					if stage == "early-boot" { // as before Android 5, so that services see a /system that `on fs` mounted
+						q.Step("load prop files", e.Props.LoadFiles)
+					}
 					fire(stage)
 				}
 			}

@@ -51,7 +51,11 @@ func (s *Store) LoadFiles(t *loop.Task) {
 			s.report.Warnf(e.Pos, "%s acts when it is set, so a prop file cannot set it", e.Name)
 		} else if s.check(e.Name, e.Value) == nil {
 			line := s.report.Emit(report.Event{Kind: report.Source, Pos: e.Pos, Name: e.Name})
-			s.report.Because(line, func() { s.Publish(e.Name, e.Value) })
+			var err error
+			if s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value) }); err != nil {
+				s.report.Errorf(e.Pos, "cannot set %s, or the properties after it: %v", e.Name, err)
+				break
+			}
 		}
 	}
 	s.deriveLock()

@@ -11,7 +11,8 @@ import (
 
 func lifeOptions() Table {
 	return Table{
-		list("class", "CLASS...", "Puts the service in these classes instead of `default`.", func(s *Spec) *[]string { return &s.Classes }),
+		plain("class", "CLASS...", "Puts the service in these classes instead of `default`, or of those on an earlier line.",
+			func(s *Spec, args []string) { s.Classes = args }),
 		flag("disabled", "Keeps `class_start` from starting it.", func(s *Spec) *bool { return &s.Disabled }),
 		flag("oneshot", "Does not restart it when it exits, and lets its children live on.", func(s *Spec) *bool { return &s.Oneshot }),
 		flag("override", "Replaces an earlier service of the same name.", func(s *Spec) *bool { return &s.Override }),

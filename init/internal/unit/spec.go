@@ -138,7 +138,7 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 			continue
 		}
 		if o == nil {
-			found = append(found, source.Errorf(line.Pos, "%v", keyword.Unknown("service option", line.Words[0], t.Names())))
+			found = append(found, source.Errorf(line.Pos, "%v", t.unknown(line.Words[0])))
 			continue
 		}
 		if o.Skipped != "" {
@@ -159,6 +159,13 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 		found = append(found, source.Errorf(s.Pos(), "service %s: %v", s.Name, err))
 	}
 	return s, found
+}
+
+func (t Table) unknown(name string) error {
+	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "/") {
+		return fmt.Errorf(`unknown service option %q; if the command goes on here, end the line above with \`, name)
+	}
+	return keyword.Unknown("service option", name, t.Names())
 }
 
 // lacks notes that an option had to be left out.
