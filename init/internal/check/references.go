@@ -12,6 +12,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/action"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/keys"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/rootfs"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -114,7 +115,8 @@ func (c *checker) checkEvents(s *survey) {
 		event := a.Trigger.Event
 		class, onClass := strings.CutPrefix(event, "class_start:")
 		service, onExit := strings.CutPrefix(event, "service-exited-")
-		if event == "" || s.events.has(event) || onClass && s.classes.has(class) || onExit && s.services.has(service) || c.spare[a.Pos.File] {
+		_, onKey := keys.ParseEvent(event)
+		if event == "" || onKey || s.events.has(event) || onClass && s.classes.has(class) || onExit && s.services.has(service) || c.spare[a.Pos.File] {
 			continue
 		}
 		if absent++; absent > maxAbsent {

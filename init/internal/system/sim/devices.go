@@ -87,11 +87,12 @@ func (s *System) changeDevice(given []string) []string {
 	fault := s.Fault
 	defer func() { s.Fault = fault }()
 	s.Fault = nil
-	if action == "remove" {
+	switch action {
+	case "remove":
 		_, _ = s.detach("", dir, func(*node) error { return nil }) // it may never have been plugged
 		s.tell(keysAddress+"/dev/"+name, []byte{unplugged})
 		delete(s.held, "/dev/"+name)
-	} else if action == "add" {
+	case "add":
 		attributes := slices.DeleteFunc(slices.Clone(fields), func(f string) bool {
 			key, _, _ := strings.Cut(f, "=")
 			return key == "ACTION" || key == "DEVPATH" || key == "SUBSYSTEM"
