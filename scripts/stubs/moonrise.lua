@@ -34,6 +34,20 @@ function import(path) end
 ---@return string|T
 function getprop(name, default) end
 
+--- Fills in the ${properties} of a word, or of a list of words, as an rc file does.
+---@generic T: string|Word[]
+---@param words T
+---@return T? expanded
+---@return string? err
+function expand(words) end
+
+--- Runs a command as an rc line: its ${properties} are filled in, and it fails if one is unset.
+---@param command string
+---@param ... Word
+---@return true? ok
+---@return string? err
+function rc(command, ...) end
+
 --- Returns the properties whose names start with a prefix.
 ---@param prefix? string
 ---@return table<string, string>

@@ -114,19 +114,10 @@ func (s *session) reload(c call) error {
 
 func (s *session) uevent(c call) error {
 	var fields []string
-	direct := []keyword.Field{{Name: "ACTION", Value: "add"}}
 	for _, f := range c.fields("its argument", c.arg(0)) {
 		fields = append(fields, f.name+"="+c.asText(f.name, f.value))
-		if f.name == "ACTION" {
-			direct = direct[1:]
-		}
-		direct = append(direct, keyword.Field{Name: f.name, Value: c.asText(f.name, f.value)})
 	}
-	plug := func() {
-		if s.r.Sys.Uevent(fields...); !s.r.Sys.Bound("netlink:uevent") {
-			s.r.Engine.Queue.Uevent(direct)
-		}
-	}
+	plug := func() { s.r.Sys.Uevent(fields...) }
 	s.hardware = append(s.hardware, plug)
 	return s.arrange(c, "uevent "+report.Words(fields), plug)
 }

@@ -69,7 +69,7 @@ func (r *Runtime) config() luart.Config {
 		least, most := k.Arity()
 		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: func(words []string) error { return k.Validate(words, false) }}
 	}
-	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.options.Functions}
+	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.functions()}
 	for _, k := range r.options.Commands() {
 		cfg.Commands = append(cfg.Commands, describe(k))
 	}
@@ -99,7 +99,7 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 	for i, decl := range script.Decls {
 		switch d := decl.(type) {
 		case *luart.Action:
-			blocks[i].Header = r.line(d.Pos, append([]string{"on"}, strings.Fields(d.Trigger)...), d.Func)
+			blocks[i].Header = r.line(d.Pos, header(d.Trigger), d.Func)
 		case *luart.Builtin:
 			blocks[i].Header = r.line(d.Pos, []string{"builtin", d.Name}, d.Func)
 		case *luart.Import:

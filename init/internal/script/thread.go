@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/action"
+	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/luart"
@@ -47,17 +48,24 @@ func (th *thread) resume(err error) error {
 
 // Command implements [luart.Thread].
 func (th *thread) Command(pos luart.Pos, argv []string) (bool, error) {
-	if err := th.admit(argv); err != nil {
+	return th.run(th.line(pos, argv, nil))
+}
+
+func (th *thread) run(line keyword.Line) (waited bool, err error) {
+	if err := th.admit(line.Words); err != nil {
 		return false, err
 	}
 	waits := th.task.Waits
-	err := th.World.Command(th.task, th.line(pos, argv, nil))
+	err = th.World.Command(th.task, line)
 	_ = th.task.Yield() // one command, then a look for events; resume sees a cancellation
 	return th.task.Waits > waits, th.resume(err)
 }
 
 // admit refuses a command that would let a script bloat the engine.
 func (r *Runtime) admit(argv []string) error {
+	if len(argv) < 2 {
+		return nil
+	}
 	switch argv[0] {
 	case "trigger":
 		if len(argv[1]) > maxEventName {

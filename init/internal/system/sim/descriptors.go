@@ -117,9 +117,6 @@ func (s *System) Connect(address string, as system.Peer, groups ...uint32) (syst
 	return s.number(&descriptor{in: down, out: up}), nil
 }
 
-// Bound reports whether init listens at an address.
-func (s *System) Bound(address string) bool { return s.bound[address] != nil }
-
 // SendTo is a client's datagram.
 func (s *System) SendTo(address string, from system.Peer, data []byte) error {
 	socket := s.bound[address]
