@@ -123,6 +123,12 @@ func (t *Tree) Populated(dir string) bool {
 	return strings.Contains(system.ReadText(t.sys, dir+"/cgroup.events"), "populated 1")
 }
 
+// OutOfMemory reports whether the kernel has killed a process of the group for
+// want of memory.
+func (t *Tree) OutOfMemory(dir string) bool {
+	return after(system.ReadText(t.sys, dir+"/memory.events"), "oom_kill ") > 0
+}
+
 // Kill ends every process of the group.
 func (t *Tree) Kill(dir string) {
 	if !t.Populated(dir) {

@@ -115,7 +115,7 @@ func (e *Engine) countBoot(t *loop.Task) {
 		})
 		s.writing = false
 		if failed > 0 && failed >= int(e.Props.NumberSetting("safe_mode.boots", 3, 1, 1000)) {
-			e.enterSafeMode(fmt.Sprintf("%d boots in a row never reported success", failed))
+			e.enterSafeMode(fmt.Sprintf("the boots that never reported success have come to %d", failed))
 		}
 		if err != nil {
 			if !first {

@@ -65,13 +65,15 @@ func (s *Service) drain() {
 func (s *Service) finish() {
 	sup, r := s.sup, s.Run
 	sup.draining = slices.DeleteFunc(sup.draining, func(x *Service) bool { return x == s })
-	s.release(r)
-	s.Run, s.LastExit, s.State = nil, r.Exit, Stopped
-	s.Runs++
 	reason := "it " + r.Exit.String()
 	if r.Ending != exited {
 		reason = s.Reason
+	} else if r.Exit.Signal == system.SIGKILL && r.Cgroup != "" && sup.cgroups != nil && sup.cgroups.OutOfMemory(r.Cgroup) {
+		reason = "it ran out of memory, and " + r.Exit.String()
 	}
+	s.release(r)
+	s.Run, s.LastExit, s.State = nil, r.Exit, Stopped
+	s.Runs++
 	failed := r.Ending == faulted || r.Ending == timedOut || r.Ending == exited && !r.Exit.OK()
 	if r.failure != nil && r.Ending == exited {
 		reason = "it could not start: " + r.failure.Error()

@@ -1,0 +1,73 @@
+//go:build linux
+
+package e2e
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+)
+
+func TestSafeModeOutlastsABadScript(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		stage, act string
+		failures   int
+	}{
+		"a reboot before the disk": {"early-init", `exec("/sbin/reboot") sleep(1000)`, 2},
+		"a hang before the disk":   {"early-init", `exec("/probe", "sleep", "4444")`, 0},
+		"a reboot after the disk":  {"boot", `powerctl("reboot") sleep(1000)`, 2},
+		"a hang after the disk":    {"boot", `wait_for_prop("never", "1")`, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			disk := t.TempDir()
+			words := []string{"moonrise.safe_mode.boots=2"}
+			if strings.Contains(name, "hang") {
+				words = append(words, "moonrise.safe_mode.timeout=0.5")
+			}
+			boot := func(act string, words []string) supervised {
+				return supervised{ns.Boot(t, ns.Config{NoWait: true, Words: words, Lend: map[string]string{"/disk": disk}, Txtar: `
+-- init.rc --
+on fs
+    mkdir /data
+    mount none /disk /data bind
+    mkdir /data/moonrise
+on boot
+    class_start default
+on property:init.ready.app=1
+    boot_ok
+on safe-mode
+    start rescue
+service rescue /probe sleep
+    disabled
+-- vendor/etc/init/app.lua --
+service "app" { command = { "/probe", "sleep" } }
+on("` + c.stage + `", function() ` + act + ` end)
+`}), t}
+			}
+			for range c.failures {
+				if s := boot(c.act, words); s.WaitExit() != 0 || strings.Contains(s.Log.String(), "safe mode: ") {
+					t.Fatal("a boot that should have failed and rebooted did not")
+				}
+			}
+			s := boot(c.act, words)
+			s.Log.Wait("service rescue running")
+			if state := s.system(); !state.SafeMode || len(state.Services) != 1 || s.Prop("ro.safe_mode") != "1" || s.having("4444") > 0 {
+				t.Errorf("this is not safe mode: %+v", state)
+			}
+			s.shows("moonrise reexec; status", "rescue +running .*", "safe mode: .*")
+
+			// The script is mended, and the next boot tries it.
+			s.Must("setprop", "sys.boot_completed", "1")
+			s.Shutdown()
+			s = boot("", words[:1])
+			s.Log.Wait("service app running")
+			s.WaitFile("/data/moonrise/boots", "0\n")
+			if s.system().SafeMode {
+				t.Error("it is still in safe mode")
+			}
+		})
+	}
+}
