@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os/signal"
 	"runtime"
 	"strconv"
 	"syscall"
@@ -219,10 +220,13 @@ func (l *launcher) write() *plan {
 			args[0], args[10] = args[0]|unix.CLONE_INTO_CGROUP, uint64(l.cgroup)
 		}
 		p.try(unix.SYS_CLONE3, store(p, args[:]...), unsafe.Sizeof(args))
-		// Signals that Go leaves alone may have been ignored since before init.
+		// That flag spares what is ignored, and signals that Go leaves alone may
+		// have been since before init.
 		none := store[uint64](p, 0, 0, 0, 0)
-		for _, sig := range [...]unix.Signal{unix.SIGPROF, 32, 33, 34} {
-			p.try(unix.SYS_RT_SIGACTION, uintptr(sig), none, 0, 8)
+		for sig := unix.Signal(1); sig <= 64; sig++ {
+			if sig == unix.SIGPROF || 32 <= sig && sig <= 34 || signal.Ignored(sig) {
+				p.try(unix.SYS_RT_SIGACTION, uintptr(sig), none, 0, 8)
+			}
 		}
 	}
 	if proc.Terminal != "" {
