@@ -59,7 +59,7 @@ on("property:web.died=1", function() setprop("lua.saw", status("web").last_exit)
 	want("cat /tmp/jailed; stat -c '%F %t %T %a' /dev/nothing", "1 /proc/1 character special file 1 3 600")
 	want(`grep -o '"[0-9]*":"/proc/kallsyms"' /tmp/symbols; grep -o '"ANDROID_FILE[^,}]*' /tmp/symbols`, `"3":"/proc/kallsyms" "ANDROID_FILE__proc_kallsyms":"3"`)
 	// It leads a session whose terminal is 4:2.
-	want(`p=$(sed 's/.*"Pid":\([0-9]*\).*/\1/' /tmp/terminal); set -- $(cat /proc/$p/stat); echo $(($6 - p)) $7; readlink /proc/$p/fd/2`, "0 1026 /dev/tty2")
+	want(`p=$(sed 's/.*"Pid":\([1-9][0-9]*\).*/\1/' /tmp/terminal); set -- $(cat /proc/$p/stat); echo $(($6 - p)) $7; readlink /proc/$p/fd/2`, "0 1026 /dev/tty2")
 	want("logs init | grep -E '/init.(rc|lua).*(error|warning)' || true", "")
 
 	first := m.Sh("cat /tmp/web.pid; rm /tmp/web; kill -9 $(cat /tmp/web.pid)")
