@@ -2,7 +2,6 @@ package cli
 
 import (
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -16,12 +15,7 @@ func TestCheckOutputAndExitCodes(t *testing.T) {
 		"lua/led.lua":  "builtin('led', function() end)\n",
 		"lua/a.prop":   "junk\n",
 	} {
-		if err := os.MkdirAll(filepath.Dir(name), 0o755); err != nil {
-			t.Fatal(err)
-		}
-		if err := os.WriteFile(name, []byte(text), 0o644); err != nil {
-			t.Fatal(err)
-		}
+		plant(t, name, text)
 	}
 	const mistake = `init.rc:2: error: unknown command "mkdri"; did you mean "mkdir"?` + "\n"
 	for line, want := range map[string]struct {
@@ -41,11 +35,9 @@ func TestCheckOutputAndExitCodes(t *testing.T) {
 		"check --root good/init.rc":          {2, "", "is not a folder"},
 		"image bad -o never-written.cpio.gz": {1, "", "/" + mistake},
 	} {
-		var stdout, stderr strings.Builder
-		c, words := &call{stdout: &stdout, stderr: &stderr}, strings.Fields(line)
-		code := c.finish(words[0], find(words[0]).run(c, words[1:]))
-		if code != want.code || stdout.String() != want.stdout || !strings.Contains(stderr.String(), want.stderr) {
-			t.Errorf("%s gives %d, %q, %q; want %+v", line, code, stdout.String(), stderr.String(), want)
+		stdout, stderr, code := invoke(t, strings.Fields(line)...)
+		if code != want.code || stdout != want.stdout || !strings.Contains(stderr, want.stderr) {
+			t.Errorf("%s gives %d, %q, %q; want %+v", line, code, stdout, stderr, want)
 		}
 	}
 	if _, err := os.Stat("never-written.cpio.gz"); err == nil {
