@@ -89,15 +89,32 @@ func TestHonestWorkFitsTheBudget(t *testing.T) {
 	}
 }
 
+func heap() int64 {
+	runtime.GC()
+	runtime.GC() // the first only moves gopher-lua's pooled frames aside
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+func TestATimerThatSetsItselfLeaksNothing(t *testing.T) {
+	w := newWorld(t, small())
+	fn := w.handler(`local ticks = 0
+		local function tick()
+			ticks = ticks + 1
+			if ticks == 100 or ticks == 10000 then print() end
+			if ticks < 10000 then after(0.001, tick) end
+		end
+		tick()`)
+	var sizes []int64
+	w.onLog = func() { sizes = append(sizes, heap()) }
+	if _, err := w.call(fn); err != nil || len(sizes) != 2 || sizes[1]-sizes[0] > 100<<10 {
+		t.Errorf("got %v, and heaps of %v bytes", err, sizes)
+	}
+}
+
 // What the census counts must be close to what Go holds, whatever shape the data has.
 func TestBudgetBoundsTheGoHeap(t *testing.T) {
-	heap := func() int64 {
-		runtime.GC()
-		runtime.GC() // the first only moves gopher-lua's pooled frames aside
-		var stats runtime.MemStats
-		runtime.ReadMemStats(&stats)
-		return int64(stats.HeapAlloc)
-	}
 	for name, item := range map[string]string{
 		"numbers":            `i + 0.5`,
 		"scattered numbers":  `(function() local n = i for _ = 1, 8 do n = n + 0.5 end return n end)()`,
@@ -108,6 +125,7 @@ func TestBudgetBoundsTheGoHeap(t *testing.T) {
 		"closures":           `function() return i end`,
 		"iterators":          `("x"):gmatch(".")`,
 		"chunks":             `loadstring("return x.y + 1")`,
+		"long names":         `loadstring("local " .. ("x"):rep(250) .. (" f(-" .. ("x"):rep(250) .. ")"):rep(20))`,
 		"coroutines":         `coroutine.create(function() end)`,
 		"slices":             `("x"):rep(999):match("^x")`,
 		"dead neighbours":    `(function() local a, big = i, ("x"):rep(999) local _ = function() return big end return function() return a end end)()`,

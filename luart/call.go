@@ -27,7 +27,7 @@ type Func struct {
 	record *record
 
 	// For a task or timer.
-	parent *vm.Run
+	parent uint64 // the serial of the call that started it
 	stop   func()
 	once   bool          // it is called only once
 	debt   time.Duration // a task's task starts with what its parent had used, so that a chain of them ends
@@ -35,6 +35,7 @@ type Func struct {
 
 // record is a function's history with the budgets.
 type record struct {
+	running  int // calls in progress
 	overruns int
 	clean    int // calls that ended well since the last overrun
 	// busy is the time that its calls have run since one of them last ended or waited. It bounds a thousand
@@ -53,6 +54,7 @@ type call struct {
 	loading *Script // nil in a handler
 	outer   *call   // the call whose command this one serves
 	depth   int
+	serial  uint64 // shared with the builtins that it calls
 
 	unfinished []*Service      // named, but not yet given their table
 	requiring  map[string]bool // modules whose top level is running
@@ -94,9 +96,10 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	r := f.unit.runtime
 	c := &call{unit: f.unit, thread: t, fn: f, outer: r.active[t]}
 	if c.outer != nil {
-		c.run, c.depth = c.outer.run, c.outer.depth+1
+		c.run, c.serial, c.depth = c.outer.run, c.outer.serial, c.outer.depth+1
 	} else {
-		c.run = r.machine.NewRun(c.breathe)
+		r.calls++
+		c.run, c.serial = r.machine.NewRun(c.breathe), r.calls
 	}
 	if t != nil {
 		r.active[t] = c
@@ -104,6 +107,7 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	}
 
 	var results []Value
+	f.record.running++
 	err := c.protect(f.pos, func(t *vm.Thread) {
 		if c.depth >= maxNesting {
 			t.Overrun("builtins call each other more than %d deep", maxNesting)
@@ -170,6 +174,7 @@ func (c *call) evicted() error {
 // judge keeps the function's record.
 func (c *call) judge(err error) error {
 	rec := c.fn.record
+	rec.running--
 	var failure *Error
 	if !errors.As(err, &failure) || !failure.Overrun {
 		rec.busy = 0
@@ -193,7 +198,7 @@ func (c *call) judge(err error) error {
 			r.off = append(r.off, c.fn.pos)
 		}
 	}
-	if len(c.unit.runtime.active) <= 1 {
+	if rec.running == 0 {
 		rec.busy = 0 // no other call of it is spinning, so the next gets a whole budget
 	}
 	return err

@@ -11,6 +11,7 @@ import (
 )
 
 const (
+	listCost         = 4 * commandCost
 	defaultReadLimit = 1 << 20
 	firstRead        = 4096 // what a file of sysfs holds at most
 )
@@ -97,6 +98,7 @@ func fsExists(t *vm.Thread) int {
 func fsNames(method func(Host, Thread, string) ([]string, error)) vm.Function {
 	return func(t *vm.Thread) int {
 		path := checkName(t, "path")
+		t.Spend(listCost)
 		names, err := ask(t, method, path)
 		if err != nil {
 			return failed(t, fmt.Errorf("cannot list %s: %w", path, err))

@@ -58,6 +58,7 @@ type Runtime struct {
 	builtins []*Builtin
 	active   map[Thread]*call // the innermost call on each Thread
 	off      []Pos
+	calls    uint64
 }
 
 // unit is a script's private world: its globals, its modules and the functions that the engine holds.

@@ -73,7 +73,7 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 	if len(c.unit.tasks) >= maxTasks {
 		// They would leave the script unable to start any other.
 		for _, f := range slices.Clone(c.unit.tasks) {
-			if f.parent == c.run {
+			if f.parent == c.serial {
 				f.cancel(t)
 			}
 		}
@@ -84,7 +84,7 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 		rec = c.unit.recordOf(t, fn.Proto)
 	}
 	f := c.unit.newFunc(t, fn)
-	f.record, f.parent, f.once = rec, c.run, period == 0
+	f.record, f.parent, f.once = rec, c.serial, period == 0
 	c.unit.tasks = append(c.unit.tasks, f)
 	if delay < shortestWait && c.fn.once {
 		f.debt = c.run.Used()
@@ -111,15 +111,16 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 }
 
 func (f *Func) cancel(t *vm.Thread) {
-	f.release()
-	if f.stop != nil {
-		t.Pause(f.stop)
+	stop := f.stop
+	if f.release(); stop != nil {
+		t.Pause(stop)
 	}
 }
 
 // release lets go of a function that will not be called again, and of whatever only it holds.
 func (f *Func) release() {
 	f.root.Release()
+	f.stop = nil
 	if i := slices.Index(f.unit.tasks, f); i >= 0 {
 		f.unit.tasks = slices.Delete(f.unit.tasks, i, i+1)
 	}

@@ -32,6 +32,13 @@ func runaways(t *testing.T) []runaway {
 		{"hoard in sleeping tasks", handlerOf(`for _ = 1, 1000 do after(0.1, function() local s = ("x"):rep(2^18) sleep(999) end) end`), "not enough memory"},
 		{"deep sleeping tasks", handlerOf(`local function f(n) if n < 190 then pcall(f, n + 1) end sleep(999) end ` +
 			`for _ = 1, 1000 do after(0.1, function() f(1) end) end`), "not enough memory"},
+		{"tasks that were deep", handlerOf(`local function f(n) if n < 190 then pcall(f, n + 1) end end ` +
+			`for _ = 1, 1000 do after(0.1, function() f(1) sleep(999) end) end`), "not enough memory"},
+		{"tasks that matched", handlerOf(`for _ = 1, 1000 do after(0.1, function() ("x"):find(("a?"):rep(190)) sleep(999) end) end`), "not enough memory"},
+		{"tasks that compiled", handlerOf(`for _ = 1, 1000 do after(0.1, function() loadstring("x=" .. ("a+"):rep(900) .. 1) sleep(999) end) end`), "not enough memory"},
+		{"tasks that substitute", handlerOf(`local s = ("x"):rep(2^22) ` +
+			`for _ = 1, 1000 do after(0.1, function() s:gsub(".+", {}) sleep(999) end) end`), "not enough memory|ran for over"},
+		{"reads at top level", `while true do fs.glob("/usr/*/*/*") end`, "ran for over"},
 		{"tasks that read", handlerOf(`for _ = 1, 1000 do after(0.1, function() fs.read("/dev/zero", 2^24) end) end`), "not enough memory"},
 		{"spinning tasks", handlerOf(`for _ = 1, 1000 do after(0.1, function() while true do end end) end`), "switched off"},
 		{"chain of tasks", handlerOf(`local function f() task(f) end f()`), "ran for over"},

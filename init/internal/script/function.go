@@ -29,6 +29,9 @@ func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error
 	results, err := f.lua.Call(th, args...)
 	switch pos := source.Pos(f.lua.Pos()); {
 	case err == nil:
+	case errors.Is(err, luart.ErrCancelled) && !t.Cancelled():
+		// A service that a handler declared outlives its script.
+		err = fmt.Errorf(`the function at %s is of a script that was reloaded; declare the service again on "reloaded"`, pos)
 	case errors.Is(err, luart.ErrCancelled):
 		err = loop.ErrCancelled
 	case errors.Is(err, luart.ErrSwitchedOff):

@@ -27,6 +27,8 @@ type Meter interface {
 	Step(n int)
 	// Hold counts memory that is in use until the compilation ends.
 	Hold(bytes int)
+	// UseStack counts the Go stack that is in use.
+	UseStack(bytes int)
 }
 
 // Watcher learns how a chunk uses its globals.
@@ -76,11 +78,15 @@ func fail(line int, format string, args ...any) {
 // maxDepth bounds the generator's recursion. It is above maxNesting because a+b+c nests without looking it.
 const maxDepth = 1000
 
+// levelBytes is the Go stack for one level, with room for its doubling.
+const levelBytes = 2048
+
 func (c *compiler) descend(line int) {
 	c.meter.Step(8)
 	if c.depth++; c.depth > maxDepth {
 		panic(tooDeep(line))
 	}
+	c.meter.UseStack(c.depth * levelBytes)
 }
 
 func (c *compiler) ascend() { c.depth-- }

@@ -64,6 +64,7 @@ func (d *decoder) punctuation(mark string) bool {
 }
 
 func (d *decoder) value(depth int) bool {
+	d.t.UseStack(depth * levelBytes)
 	switch d.skipBlanks(); {
 	case depth > maxDepth:
 		return d.fail(fmt.Sprintf("it nests more than %d deep", maxDepth))

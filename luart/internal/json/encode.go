@@ -15,7 +15,10 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
-const maxDepth = 100
+const (
+	maxDepth   = 100
+	levelBytes = 1536 // of Go stack
+)
 
 // Module lists json.encode, json.decode, json.array and json.null.
 func Module() vm.Module {
@@ -71,6 +74,7 @@ func (e *encoder) value(v lua.LValue, depth int) {
 		if depth == maxDepth {
 			e.t.Errorf("cannot encode a table that holds itself or nests more than %d deep", maxDepth)
 		}
+		e.t.UseStack(depth * levelBytes)
 		e.t.Push(v) // where a census sees it, whatever other calls do meanwhile
 		e.table(v, depth+1)
 		e.t.Pop()

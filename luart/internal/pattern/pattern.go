@@ -9,7 +9,8 @@ import (
 const (
 	maxCaptures = 32
 	// maxDepth bounds the recursion, which goes one deeper for each repetition and capture in a pattern.
-	maxDepth = 200
+	maxDepth   = 200
+	levelBytes = 512 // of Go stack
 
 	failed = -1
 	// Ends of a capture that is not a substring.
@@ -20,6 +21,7 @@ const (
 // Meter is told of the work done, and of mistakes in the pattern. Errorf must not return.
 type Meter interface {
 	Step(n int)
+	UseStack(bytes int)
 	Errorf(format string, args ...any)
 }
 
@@ -78,6 +80,8 @@ func (m *Matcher) Capture(i int) (text string, at int) {
 func (m *Matcher) match(s, p, depth int) int {
 	if depth > maxDepth {
 		m.meter.Errorf("pattern too complex")
+	} else if depth > 8 {
+		m.meter.UseStack(depth * levelBytes)
 	}
 	for s != failed && p < len(m.pattern) {
 		m.meter.Step(1)

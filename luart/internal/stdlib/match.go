@@ -142,7 +142,10 @@ func expand(text *vm.Buffer, m *pattern.Matcher, template, whole string) {
 func computeReplacement(t *vm.Thread, m *pattern.Matcher, whole string) string {
 	var v lua.LValue
 	if source := t.Arg(3); source.Type() == lua.LTTable {
-		v = t.Index(source, capture(t, m, 0))
+		key := capture(t, m, 0)
+		t.Push(key) // where a census sees it
+		v = t.Index(source, key)
+		t.Pop()
 	} else {
 		t.Push(source)
 		t.Call(pushCaptures(t, m, max(m.Captures(), 1)), 1)

@@ -43,6 +43,7 @@ func (r *Realm) survey(wipe bool) *survey {
 		s.find(root.value)
 	}
 	for t := range r.running {
+		s.bytes += t.run.goStack
 		s.find(t.state)
 	}
 	for len(s.tables)+len(s.others) > 0 {
@@ -228,7 +229,11 @@ func (s *survey) proto(p *lua.FunctionProto) {
 }
 
 func protoSize(p *lua.FunctionProto) int {
-	return protoBytes + 12*len(p.Code) + 2*slotBytes*len(p.Constants) + 40*len(p.DbgCalls)
+	size := protoBytes + 12*len(p.Code) + 2*slotBytes*len(p.Constants)
+	for _, note := range p.DbgCalls {
+		size += 32 + len(note.Name)
+	}
+	return size
 }
 
 func (s *survey) thread(t *Thread) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -127,7 +128,7 @@ func (t *Thread) NewString(s string) lua.LValue {
 // Substring copies part of a string, so that it does not keep the whole alive.
 func (t *Thread) Substring(s string) lua.LValue {
 	t.AllocateString(float64(len(s)))
-	return lua.LString([]byte(s))
+	return lua.LString(strings.Clone(s))
 }
 
 // Hold accounts for bytes that a Go function holds, until it calls Release or an error unwinds it.
@@ -160,9 +161,9 @@ func (t *Thread) NewBuffer() Buffer { return Buffer{t: t} }
 
 // Add appends to the string. Other calls may run meanwhile.
 func (b *Buffer) Add(s string) {
-	b.t.Step(1 + len(s)/bytesPerStep)
 	b.Reserve(len(s))
 	b.data = append(b.data, s...)
+	b.t.Step(1 + len(s)/bytesPerStep) // last, because no census may be able to see s
 }
 
 // AddByte appends a byte.

@@ -27,6 +27,8 @@ type Run struct {
 	breathe func(t *Thread, slice time.Duration)
 	// nesting is how many Go calls enclose the Thread that is paused.
 	nesting int
+	// goStack is the most Go stack that the run has needed. Go gives it back only slowly.
+	goStack int
 }
 
 // NewRun starts a budget. Unless it is nil, breathe is called after every few milliseconds of running, and may Pause.
@@ -104,15 +106,17 @@ func (t *Thread) checkFate() {
 	}
 }
 
-// Pause calls f with the clock stopped. Other calls may run meanwhile, on this Run too.
+// Pause calls f with the clock stopped. Other calls may run meanwhile, on this Run too. For a Run that cannot breathe
+// the clock goes on, since everything else waits for it.
 func (t *Thread) Pause(f func()) {
 	r := t.run
 	r.account()
 	nesting := r.nesting
 	r.nesting = t.nesting()
 	f()
-	r.nesting = nesting
-	r.startClock()
+	if r.nesting = nesting; r.breathe != nil {
+		r.startClock()
+	}
 	t.realm.stale = true
 	t.checkFate()
 }

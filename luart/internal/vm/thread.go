@@ -216,6 +216,15 @@ func (t *Thread) nest(depth int) {
 	if t.nesting() > maxNesting {
 		t.Overrun("stack overflow: metamethods, pcall or coroutines nest more than %d deep", maxNesting)
 	}
+	t.UseStack(0)
+}
+
+// UseStack accounts for the Go stack under the thread's nested calls, and as many bytes again as given.
+func (t *Thread) UseStack(bytes int) {
+	if more := t.nesting()*nestingBytes + bytes - t.run.goStack; more > 0 {
+		t.Allocate(more)
+		t.run.goStack += more
+	}
 }
 
 func (t *Thread) nesting() int { return t.outerNesting + len(t.nested) }
@@ -235,7 +244,7 @@ func (t *Thread) grow() {
 }
 
 func (t *Thread) stackBytes() int {
-	return len(t.in.Stack.Values)*slotBytes + t.in.Frames().Depth()*frameBytes + len(t.nested)*nestingBytes
+	return len(t.in.Stack.Values)*slotBytes + t.in.Frames().Depth()*frameBytes
 }
 
 // Top counts the values on the running Go function's stack, which start as its arguments.
