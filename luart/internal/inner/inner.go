@@ -62,13 +62,24 @@ type Stack struct {
 // Owner returns the thread whose stack this is.
 func (s *Stack) Owner() *lua.LState { return s.owner.value }
 
-// Numbers boxes the counters of for loops, many to a block.
+// Numbers makes values of numbers, several to an allocation.
 type Numbers struct {
 	PerBlock int
 	Block    []float64
 	_        unsafe.Pointer
-	_        lua.LValue
+	number   lua.LValue // any LNumber
 	_        unsafe.Pointer
+}
+
+// Box makes a value of n.
+func (b *Numbers) Box(n float64) lua.LValue {
+	if len(b.Block) == cap(b.Block) {
+		b.Block = make([]float64, 0, b.PerBlock)
+	}
+	b.Block = append(b.Block, n)
+	v := b.number
+	(*implementation[float64])(unsafe.Pointer(&v)).value = &b.Block[len(b.Block)-1]
+	return v
 }
 
 // Frame is a call in progress.

@@ -102,7 +102,7 @@ func (t *Thread) Number(n float64) lua.LValue {
 	if i := uint8(int32(n)); i != 0 && float64(i) == n {
 		return t.realm.machine.counts[i]
 	}
-	return lua.LNumber(n)
+	return t.in.Numbers.Box(n)
 }
 
 func calculate(op int, x, y float64) float64 {
