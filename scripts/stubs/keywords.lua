@@ -4,7 +4,7 @@
 
 ---@class Service
 ---@field command Word[]|string|fun(): Word[] The program and its arguments, or a function that is asked at each start.
----@field class? Word|table `class CLASS...`: Puts the service in these classes instead of `default`.
+---@field class? Word|table `class CLASS...`: Puts the service in these classes instead of `default`, or of those on an earlier line.
 ---@field disabled? boolean `disabled`: Keeps `class_start` from starting it.
 ---@field oneshot? boolean `oneshot`: Does not restart it when it exits, and lets its children live on.
 ---@field override? boolean `override`: Replaces an earlier service of the same name.
@@ -39,7 +39,7 @@
 ---@field oom_score_adjust? Word `oom_score_adjust SCORE`: Sets its `oom_score_adj`, from -1000 to 1000.
 ---@field namespace? "pid"|"mnt"|table `namespace pid|mnt [pid|mnt]`: Gives it a new process or mount namespace. With `pid` it gets both, and is PID 1 there.
 ---@field enter_namespace? table `enter_namespace net PATH`: Runs it in the network namespace at PATH.
----@field writepid? Word|table `writepid FILE...`: Writes its pid to these files before the program runs.
+---@field writepid? Word|table `writepid FILE...`: Writes its pid to these files, instead of those on an earlier line, before the program runs.
 ---@field task_profiles? Word|table `task_profiles PROFILE...`: Applies profiles from `task_profiles.json`: cgroups to join, attributes, timer slack and files to write.
 ---@field cgroup? Word|table `cgroup FILE [VALUE...]`: Writes a cgroup v2 limit, such as `memory.max 64M` or `cpu.max 50000 100000`.
 ---@field ["memcg.limit_in_bytes"]? Word `memcg.limit_in_bytes BYTES`: Limits its memory (`memory.max`).
@@ -461,6 +461,14 @@ function verity_update_state() end
 ---@return string? err
 function insmod(...) end
 
+--- `modprobe MODULE...`
+---
+--- Loads kernel modules by name or alias, each after those that it needs.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function modprobe(...) end
+
 --- `device PATH MODE USER GROUP`
 ---
 --- Adds a rule for device nodes, as a line of ueventd.rc does.
@@ -472,9 +480,18 @@ function insmod(...) end
 ---@return string? err
 function device(path, mode, user, group) end
 
+--- `hardware_watchdog TIMEOUT [DEVICE]`
+---
+--- Feeds the hardware watchdog from init's loop, so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.
+---@param timeout Word
+---@param device? Word
+---@return true? ok
+---@return string? err
+function hardware_watchdog(timeout, device) end
+
 --- `bootchart start|stop`
 ---
---- Starts or stops sampling the boot.
+--- Starts sampling the boot into /data/bootchart, if a chart is asked for, or stops.
 ---@param choice "start"|"stop"
 ---@return true? ok
 ---@return string? err

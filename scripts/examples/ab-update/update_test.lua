@@ -1,0 +1,76 @@
+local DIGEST = ("5a"):rep(32)
+
+program("sha256sum", { stdout = DIGEST .. "  /data/update.img\n" })
+program("dd", { after = 90 })
+
+local function boot_slot(slot, on_trial)
+  program("fw_printenv", { stdout = "bootlimit=3\nupgrade_available=" .. (on_trial and 1 or 0) .. "\n" })
+  boot { cmdline = "androidboot.slot_suffix=" .. slot }
+end
+
+local function offer(digest)
+  setprop("update.sha256", digest)
+  setprop("update.image", "/data/update.img")
+end
+
+scenario("an update goes to the other slot, and is tried", function()
+  boot_slot("_a", false)
+  offer(DIGEST)
+  expect_prop("update.state", "installing")
+  await("power: reboot,update")
+  expect("run /bin/dd if=/data/update.img of=/dev/block/by-name/system_b", "run /usr/bin/fw_setenv",
+    "log: next boot: slot _b, on trial")
+  expect_clean()
+end)
+
+scenario("a damaged download is not written", function()
+  boot_slot("_b", false)
+  offer(("00"):rep(32))
+  expect_prop("update.state", "failed")
+  expect_no("run /bin/dd", "run /usr/bin/fw_setenv")
+end)
+
+scenario("a failed write leaves the slots as they are, and may be tried again", function()
+  boot_slot("_b", false)
+  program("dd", { exit = 1, stderr = "No space left on device\n", times = 1 })
+  offer(DIGEST)
+  expect("log: cannot install /data/update.img: /bin/dd: exit code 1 No space left on device")
+  expect_no("run /usr/bin/fw_setenv")
+  offer(DIGEST)
+  await("power: reboot,update")
+  expect("log: next boot: slot _a, on trial")
+end)
+
+scenario("a slot whose application stays up is kept", function()
+  program("app", { ready = 10 })
+  boot_slot("_b", true)
+  at(65)
+  expect_prop("update.state", "trial")
+  at(75)
+  expect("log: next boot: slot _b, for good", "update.state=idle")
+  expect_no("power")
+end)
+
+scenario("an application that never gets ready rolls back", function()
+  program("app", { ready = "never" })
+  boot_slot("_b", true)
+  await("power: reboot,rollback", 150)
+  expect("log: next boot: slot _a, for good")
+end)
+
+scenario("a crash during the trial rolls back, even after a reload", function()
+  boot_slot("_b", true)
+  at(30)
+  assert(reload())
+  at(50)
+  crash("app", "SIGSEGV")
+  await("power: reboot,rollback", 10)
+  expect("log: next boot: slot _a, for good")
+end)
+
+scenario("no update may overwrite the good slot during a trial", function()
+  boot_slot("_b", true)
+  offer(DIGEST)
+  expect("log: cannot update now: update.state is trial")
+  expect_no("run /bin/dd")
+end)
