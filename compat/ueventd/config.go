@@ -48,15 +48,16 @@ type Import struct {
 
 // Rule gives an owner and a mode to device nodes, or to an attribute in sysfs.
 type Rule struct {
-	Pos source.Pos
+	Pos source.Pos `json:"pos"`
 	// Pattern is a path, a prefix if its only "*" is at the end, a shell
 	// pattern if it has another "*", or mtd@NAME.
-	Pattern     string
-	Attribute   string // of a sysfs rule
-	Mode        uint32
-	User, Group string
+	Pattern   string `json:"pattern"`
+	Attribute string `json:"attribute,omitempty"` // of a sysfs rule
+	Mode      uint32 `json:"mode"`
+	User      string `json:"user"`
+	Group     string `json:"group"`
 	// CrossSlashes is no_fnm_pathname: wildcards match "/" too.
-	CrossSlashes bool
+	CrossSlashes bool `json:"cross_slashes,omitempty"`
 }
 
 // Subsystem says where the nodes of one kind of device go.

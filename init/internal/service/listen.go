@@ -13,7 +13,8 @@ import (
 type openListener struct {
 	FD   system.FD `json:"fd"`
 	Path string    `json:"path,omitempty"`
-	// Spec tells whether a new definition still asks for this very socket.
+	// Spec tells whether a new definition still asks for this very socket. It is
+	// handed over, so its form is part of the state's.
 	Spec string `json:"spec"`
 }
 
@@ -26,7 +27,7 @@ func (s *Service) openListeners() error {
 	old := s.Listeners
 	wanted := make([]openListener, len(s.spec.Listen))
 	for i, l := range s.spec.Listen {
-		wanted[i] = openListener{Path: l.Path, Spec: fmt.Sprintf("%d %v %q %o %q %q", l.Type, l.Addr, l.Path, l.Mode, l.User, l.Group)}
+		wanted[i] = openListener{Path: l.Path, Spec: fmt.Sprintf("%d %s %o %s:%s", l.Type, l.Address(), l.Mode, l.User, l.Group)}
 		for j := range old {
 			if old[j].Spec == wanted[i].Spec && wanted[i].FD == system.NoFD {
 				wanted[i].FD, old[j] = old[j].FD, openListener{}
