@@ -89,7 +89,8 @@ func TestJunkIsBounded(t *testing.T) {
 		{"short properties", "a.prop", fill("", "a=\n", limit), "limit of 300,000 lines", 1, 32},
 		{"comments", "a.rc", fill("on boot\n", "#\n", limit), "", 0, 32},
 		{"unknown commands", "a.rc", fill("on boot\n", "a\n", 100_000), "too many errors", 101, 32},
-		{"unknown options", "a.rc", fill("service a /a\n", "a\n", 100_000), "too many errors", 101, 32},
+		{"unknown options", "a.rc", strings.Repeat(fill("service a /a\n", "a\n", 8000), 12), "too many errors", 101, 32},
+		{"endless options", "a.rc", fill("service a /a\n", "setenv a b\n", 100_000), "limit of 4096 words", 1, 32},
 		{"bad triggers", "a.rc", fill("", "on\n", 100_000), "too many errors", 101, 48},
 		{"a plausible file", "a.rc", fill("on boot\n", "    chmod 0660 /sys/class/leds/red/brightness\n", limit), "", 0, 128},
 	} {

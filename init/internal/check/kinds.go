@@ -29,7 +29,7 @@ const (
 
 // kindOf knows a file by its name. As at boot, what is nothing else is rc.
 func kindOf(file string) kind {
-	name := path.Base(file)
+	name := strings.ToLower(path.Base(file))
 	switch rc := strings.HasSuffix(name, ".rc"); {
 	case rc && (strings.HasPrefix(name, "ueventd.") || strings.HasSuffix(name, ".ueventd.rc")):
 		return ueventdFile

@@ -97,7 +97,7 @@ func (c *checker) comesLater(s *survey, file string) bool {
 
 // checkEvents warns of the actions that only a client could set off.
 func (c *checker) checkEvents(s *survey) {
-	own := []string{"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent}
+	own := []string{"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent, engine.ReloadedEvent}
 	if stages := engine.ClassicStages(); !c.queuesStages(stages) {
 		own = append(own, stages...)
 	}
@@ -114,9 +114,12 @@ func (c *checker) checkEvents(s *survey) {
 	for _, a := range c.Config.Actions {
 		event := a.Trigger.Event
 		class, onClass := strings.CutPrefix(event, "class_start:")
-		service, onExit := strings.CutPrefix(event, "service-exited-")
+		service, onService := strings.CutPrefix(event, "service-exited-")
+		if !onService {
+			service, onService = strings.CutPrefix(event, "service-ready-")
+		}
 		_, onKey := keys.ParseEvent(event)
-		if event == "" || onKey || s.events.has(event) || onClass && s.classes.has(class) || onExit && s.services.has(service) || c.spare[a.Pos.File] {
+		if event == "" || onKey || s.events.has(event) || onClass && s.classes.has(class) || onService && s.services.has(service) || c.spare[a.Pos.File] {
 			continue
 		}
 		if absent++; absent > maxAbsent {

@@ -16,8 +16,13 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
-// MaxServices is how many services the files may define.
-const MaxServices = 50_000
+const (
+	// MaxServices is how many services the files may define.
+	MaxServices = 50_000
+	// MaxOptionWords bounds the options of one service, which are each held
+	// against the others.
+	MaxOptionWords = 4096
+)
 
 // Language is what a configuration is read against.
 type Language struct {
@@ -91,6 +96,14 @@ func (c *Config) declare(b keyword.Block, origin uint64) {
 	default:
 		if len(c.Services) >= MaxServices {
 			c.errorf(header.Pos, "there are more than the limit of %d services; this one is skipped", MaxServices)
+			return
+		}
+		words := 0
+		for _, line := range b.Lines {
+			words += len(line.Words)
+		}
+		if words > MaxOptionWords {
+			c.errorf(header.Pos, "its options have more than the limit of %d words; this service is skipped", MaxOptionWords)
 			return
 		}
 		b.Lines = c.withoutExcessJunk(b.Lines)

@@ -166,7 +166,7 @@ func Leftover(name string) bool {
 }
 
 // IsLua reports whether a file is a script, as opposed to rc.
-func IsLua(file string) bool { return strings.HasSuffix(file, ".lua") }
+func IsLua(file string) bool { return strings.EqualFold(path.Ext(file), ".lua") }
 
 func (l *loader) file(file, name string, data []byte) {
 	l.Files = append(l.Files, name)

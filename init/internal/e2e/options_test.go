@@ -239,7 +239,7 @@ func TestOptionThatCannotHoldKeepsTheProgramFromRunning(t *testing.T) {
 		{"rlimit nice 0 0\n priority -20", "priority"},
 		{"user 100000", "change to user 100000"},
 		{"group root 100000", "set its groups"},
-		{"user sytem", `unknown user "sytem"; did you mean "system"?`},
+		{"user systm", `unknown user "systm"; did you mean "system"?`},
 		{"user 4294967295", "unknown user"},
 		{"user -1", "unknown user"},
 		{`user ""`, "its user option"},
