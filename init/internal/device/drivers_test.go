@@ -68,6 +68,12 @@ func TestModprobe(t *testing.T) {
 	b.expectComplaints(`cannot find "nonesuch" in /lib/modules`)
 }
 
+func TestModulesLoadList(t *testing.T) {
+	b := newBoard(t, "-- lib/modules/modules.load --\nnoisy.ko\ngone.ko\nstack.ko"+strings.ReplaceAll(moduleFiles, "DIR", "lib/modules"))
+	b.expect("loaded", b.boot().loaded(), "noisy.ko, core.ko, stack.ko")
+	b.expectComplaints("/lib/modules/modules.load: error: gone: no module has that name")
+}
+
 func TestFirmware(t *testing.T) {
 	b := newBoard(t, `
 -- ueventd.rc --

@@ -3,6 +3,7 @@ package device
 import (
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"syscall"
@@ -19,12 +20,15 @@ import (
 // megabytes, but one plug brings several devices in a row.
 const indexLife = 2 * time.Second
 
+const releaseFile = "/proc/sys/kernel/osrelease"
+
 // loader loads the modules for new devices. It has a task of its own, since a
 // driver may wait for firmware, or for the devices that it adds.
 type loader struct {
 	aliases []string
 	loading bool
 	index   *modules.Index
+	indexed []string // the folders that it is of
 	expiry  *loop.Timer
 	// reported holds the complaints that have been made, each to be made once.
 	reported []string
@@ -75,14 +79,41 @@ func (m *Manager) Modprobe(t *loop.Task, name string) error {
 	} else if len(r.moduleDirs) == 0 {
 		return errors.New("cannot find modules.dep in /lib/modules or a partition's lib/modules; run depmod")
 	}
-	if m.rules == nil || !slices.Equal(r.moduleDirs, m.rules.moduleDirs) {
-		m.index = nil
-	}
 	err := m.load(t, r.moduleDirs, name)
 	if errors.Is(err, errNoModule) {
 		return fmt.Errorf("cannot find %q in %s: %w", name, strings.Join(r.moduleDirs, ", "), err)
 	}
 	return err
+}
+
+// LoadListed loads the modules that the boot image's modules.load names, as
+// Android's first stage does. A partition's list is left to its own scripts.
+func (m *Manager) LoadListed(t *loop.Task) {
+	var (
+		dir    string
+		listed modules.Index
+	)
+	err := t.Do(func() error {
+		for _, dir = range [...]string{"/lib/modules/" + system.ReadText(m.Sys, releaseFile), "/lib/modules"} {
+			if data, err := m.Sys.ReadFile(dir+"/modules.load", source.MaxFileSize); !system.Missing(err) {
+				listed, _ = modules.Parse("modules.load", data) // any word is a name
+				return err
+			}
+		}
+		return nil
+	})
+	if t.Cancelled() {
+		return
+	}
+	pos := source.Pos{File: path.Join(dir, "modules.load")}
+	if err != nil {
+		m.Report.Errorf(pos, "cannot read the list of modules: %v", err)
+	}
+	for _, name := range listed.Load {
+		if err := m.load(t, []string{path.Clean(dir)}, name); err != nil && !t.Cancelled() {
+			m.Report.Errorf(pos, "%s: %v", name, err)
+		}
+	}
 }
 
 func (m *Manager) load(t *loop.Task, dirs []string, name string) error {
@@ -95,12 +126,12 @@ func (m *Manager) load(t *loop.Task, dirs []string, name string) error {
 		})
 	}()
 	index := m.index
-	if index == nil {
+	if index == nil || !slices.Equal(dirs, m.indexed) {
 		var findings []source.Diagnostic
 		if err := t.Do(func() error { index, findings = readIndex(m.Sys, dirs); return nil }); err != nil {
 			return err
 		}
-		m.index = index
+		m.index, m.indexed = index, dirs
 		for _, d := range findings {
 			m.complain(d)
 		}

@@ -149,7 +149,7 @@ func (r *ruleReader) resolveOwners() {
 // its devices, and Android does so only when told to.
 func (r *ruleReader) findModules() {
 	dirs := []string{"/lib/modules", "/system/lib/modules", "/vendor/lib/modules", "/odm/lib/modules"}
-	ordinary := "/lib/modules/" + system.ReadText(r.files, "/proc/sys/kernel/osrelease")
+	ordinary := "/lib/modules/" + system.ReadText(r.files, releaseFile)
 	r.moduleDirs = slices.DeleteFunc(append(dirs, ordinary), func(dir string) bool {
 		_, err := r.files.Stat(dir + "/modules.dep")
 		return err != nil || strings.HasSuffix(dir, "/")

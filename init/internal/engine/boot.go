@@ -28,8 +28,7 @@ func (e *Engine) boot(t *loop.Task) {
 	if e.Load(t); t.Cancelled() {
 		return
 	}
-	e.mark(t, device.BootingMarker)
-	if e.startWatchdog(t); t.Cancelled() {
+	if e.prepareDevices(t); t.Cancelled() {
 		return
 	}
 	e.Queue.Load(e.Config.Actions)

@@ -189,10 +189,18 @@ func (e *Engine) devicesReconfigured() {
 	e.keysChanged()
 }
 
-// startWatchdog acts on the setting, before any action runs.
+// prepareDevices does what comes before any action.
+func (e *Engine) prepareDevices(t *loop.Task) {
+	if e.mark(t, device.BootingMarker); !e.Sys.Container() {
+		e.startWatchdog(t)
+		e.Devices.LoadListed(t)
+		e.Watchdog.Retry()
+	}
+}
+
 func (e *Engine) startWatchdog(t *loop.Task) {
 	word := e.Props.Setting("watchdog")
-	if word == "" || e.Sys.Container() {
+	if word == "" {
 		return
 	}
 	timeout, err := builtin.ParseWatchdogTimeout(word)
