@@ -25,7 +25,7 @@ func (e *Engine) boot(t *loop.Task) {
 		}
 	}
 	e.makeServers(sockets)
-	if e.Load(t); t.Cancelled() {
+	if e.Load(t); t.Cancelled() || !e.secure(t) {
 		return
 	}
 	if e.prepareDevices(t); t.Cancelled() {

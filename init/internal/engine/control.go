@@ -79,6 +79,12 @@ func (e *Engine) answer(c *listener.Conn, request protocol.Request, response *pr
 		if c.UID != 0 {
 			return property.Refusal(propwire.Denied, fmt.Errorf("permission denied: %s needs root", request.Op))
 		}
+		// Root may be confined, and these reach further than any service's start.
+		if policy := e.Access.Policy; policy != nil && request.Op != protocol.OpLogs {
+			if err := policy(c.Caller, "ctl."+string(request.Op), "init"); err != nil {
+				return property.Refusal(propwire.Denied, err)
+			}
+		}
 		err = e.answerRoot(c, request, response)
 	default:
 		err = property.Refusal(propwire.BadCommand, fmt.Errorf("unknown request %.40q", request.Op))

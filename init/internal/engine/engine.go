@@ -46,6 +46,8 @@ type Options struct {
 	Program, Name string
 	// Resume, if set, is the boot to carry on with.
 	Resume *State
+	// Fault, if set, is why there is to be no boot, only a rescue.
+	Fault *Fault
 }
 
 // Log is init's own log.
@@ -77,7 +79,8 @@ type Engine struct {
 	safe     safeMode
 	hardware hardware
 
-	closing *system.Power // the shutdown has begun
+	closing *system.Power     // the shutdown has begun
+	next    *builtin.Handover // and leads to another root, not to a power command
 	ended   bool
 	rescued bool
 }
@@ -106,7 +109,7 @@ func New(o Options) *Engine {
 		return err
 	})
 	e.Config, e.Scripts = e.newConfig()
-	e.initStorage()
+	e.SwitchRoot = e.switchRoot
 	e.initDevices()
 	return e
 }
@@ -126,6 +129,8 @@ func (e *Engine) Start() {
 		}()
 		if e.options.Resume != nil {
 			e.resume(t, e.options.Resume)
+		} else if e.options.Fault != nil {
+			e.bootToRescue(t)
 		} else {
 			e.boot(t)
 		}

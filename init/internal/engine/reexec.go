@@ -159,6 +159,7 @@ func (e *Engine) quiesce() (busy string) {
 // resume carries on with a boot that the previous binary handed over.
 func (e *Engine) resume(t *loop.Task, state *State) {
 	e.restore(state)
+	e.adoptPolicy(t)
 	cfg, scripts := e.read(t, e.safe.withoutVendor())
 	e.Config, e.Scripts = cfg, scripts
 	e.Queue.Load(cfg.Actions)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -13,30 +14,64 @@ import (
 // reboots.
 const rescueDelay = 30 * time.Second
 
-// rescue says why the boot cannot go on, and then does as the rescue setting
-// says: a power command, or by default a shell on the console.
-func (e *Engine) rescue(why string) {
+// Fault is why a boot cannot go on.
+type Fault struct {
+	Why string
+	// Power is what follows unless the rescue setting says otherwise. No shell is
+	// opened by default: the device may be unattended, or meant to be locked.
+	Power system.Power
+}
+
+// PolicyFault is the fault of an SELinux policy that is to be enforced and is not.
+func PolicyFault(err error) *Fault {
+	return &Fault{Why: err.Error(), Power: system.Power{Reboot: true, Reason: "recovery"}}
+}
+
+// bootToRescue reads the settings, and nothing that could fail again.
+func (e *Engine) bootToRescue(t *loop.Task) {
+	e.Props.LoadKernel(t, e.options.Words)
+	e.Props.LoadFiles(t)
+	e.applyLogSettings()
+	e.live = true
+	e.fail(e.options.Fault)
+}
+
+func (e *Engine) fail(f *Fault) { e.rescueOr(f.Why, f.Power.String()) }
+
+// rescue is for a boot that has nothing to run, and so by default opens a shell.
+func (e *Engine) rescue(why string) { e.rescueOr(why, rescueShell) }
+
+const rescueShell = "shell"
+
+// rescueOr says why the boot cannot go on, and then does as the rescue setting
+// says: a shell on the console, or a power command.
+func (e *Engine) rescueOr(why, otherwise string) {
 	e.rescued = true
 	e.Report.Errorf(source.Pos{}, "%s", why)
 	if e.options.Rehearsal {
 		return
 	}
-	if power, err := system.ParsePower(e.Props.Setting("rescue")); err == nil {
+	choice := cmp.Or(e.Props.Setting("rescue"), otherwise)
+	if _, err := system.ParsePower(choice); err != nil && choice != rescueShell {
+		e.Report.Errorf(source.Pos{}, "ro.moonrise.rescue: %v, nor is it shell; using %s", err, otherwise)
+		choice = otherwise
+	}
+	if power, err := system.ParsePower(choice); err == nil {
 		e.Shutdown(power)
 		return
 	}
 	e.Loop.Go(func(t *loop.Task) {
 		defer e.Shutdown(system.Power{Reboot: true})
-		if !e.rescueShell(t) && !e.Sys.Container() {
+		if !e.openShell(t) && !e.Sys.Container() {
 			e.Report.Errorf(source.Pos{}, "there is no rescue shell; rebooting in %v", rescueDelay)
 			_ = t.Sleep(rescueDelay) // nothing cancels this task
 		}
 	})
 }
 
-// rescueShell reports whether a shell ran. A reload can still bring files in
+// openShell reports whether a shell ran. A reload can still bring files in
 // while it does.
-func (e *Engine) rescueShell(t *loop.Task) bool {
+func (e *Engine) openShell(t *loop.Task) bool {
 	for _, shell := range [][]string{{"/bin/sh"}, {"/system/bin/sh"}, {"/sbin/sh"}, {"/bin/busybox", "sh"}} {
 		if t.Do(func() error { return e.Sys.FindProgram(shell[0]) }) != nil {
 			continue

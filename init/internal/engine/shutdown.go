@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -23,6 +24,9 @@ const (
 
 // Shutdown implements [builtin.Boot].
 func (e *Engine) Shutdown(power system.Power) {
+	if e.next != nil { // the machine is to stop, whichever root it is in
+		e.next, e.closing = nil, &power
+	}
 	if e.closing != nil || e.putsOff(power) {
 		return
 	}
@@ -32,12 +36,28 @@ func (e *Engine) Shutdown(power system.Power) {
 	e.Loop.Post(func() { e.Loop.Go(e.shutdown) })
 }
 
+// switchRoot is a shutdown that leaves the disks mounted and fires no event.
+func (e *Engine) switchRoot(next builtin.Handover) {
+	if e.closing != nil {
+		return
+	}
+	e.closing, e.next = &system.Power{Reboot: true}, &next
+	e.Report.Infof("switching to the root at %s, to run %s", next.Root, next.Argv[0])
+	e.Loop.Post(func() { e.Loop.Go(e.shutdown) })
+}
+
+// Handover returns the root that the boot goes on in once it has [Engine.Ended],
+// or nil if the power command holds.
+func (e *Engine) Handover() *builtin.Handover { return e.next }
+
 func (e *Engine) shutdown(t *loop.Task) {
 	// A panic in one part must not keep the others from running.
 	for _, part := range []func(*loop.Task){e.closeDevices, e.lastActions, e.stopProcesses, e.flushWrites, e.releaseDisks, e.releaseWatchdog} {
 		e.Loop.Protect(func() { part(t) })
 	}
-	e.Report.Emit(report.Event{Kind: report.Power, Level: report.Info, Value: e.closing.String()})
+	if e.next == nil {
+		e.Report.Emit(report.Event{Kind: report.Power, Level: report.Info, Value: e.closing.String()})
+	}
 	e.ended = true
 }
 
@@ -54,7 +74,9 @@ func (e *Engine) lastActions(t *loop.Task) {
 	e.Queue.Abort()
 	e.Scripts.StopTasks()
 	e.Services.Close()
-	_ = e.Queue.Trigger(nil, "shutdown") // the queue is empty
+	if e.next == nil {
+		_ = e.Queue.Trigger(nil, "shutdown") // the queue is empty
+	}
 	if e.Queue.Changed.Until(t, shutdownActionLimit, e.Queue.Idle) != nil {
 		var pos source.Pos
 		if a := e.Queue.Running(); a != nil {
@@ -84,7 +106,17 @@ func (e *Engine) flushWrites(t *loop.Task) {
 	}
 }
 
+// releaseDisks syncs first, so that a mount which hangs costs no data elsewhere.
 func (e *Engine) releaseDisks(t *loop.Task) {
+	if e.next != nil || e.Sys.Container() {
+		return
+	}
+	e.sync(t)
+	e.Disks(t).Release(diskLimit)
+	e.sync(t)
+}
+
+func (e *Engine) sync(t *loop.Task) {
 	if _, err := loop.GetWithin(t, diskLimit, func() (struct{}, error) {
 		e.Sys.Sync()
 		return struct{}{}, nil

@@ -43,8 +43,7 @@ type State struct {
 	LogLevel report.Level      `json:"log_level"`
 	Timeline protocol.Timeline `json:"timeline"`
 
-	Devices deviceState  `json:"devices"`
-	Storage storageState `json:"storage"`
+	Devices deviceState `json:"devices"`
 
 	// Sockets are the property socket and the control socket.
 	Sockets [2]system.FD `json:"sockets"`
@@ -88,7 +87,6 @@ func (e *Engine) save(program string, client system.FD) ([]byte, []system.FD, er
 	var keep, devices []system.FD
 	state.Services, keep = e.Services.Save()
 	state.Devices, devices = e.saveDevices()
-	state.Storage = e.saveStorage()
 	keep = append(keep, devices...)
 	keep = append(keep, state.Sockets[0], state.Sockets[1], client)
 	for _, s := range state.Logs.Streams {
@@ -115,6 +113,5 @@ func (e *Engine) restore(state *State) {
 	e.makeServers(state.Sockets)
 	e.applyLogSettings()
 	e.awaitSuccess()
-	e.restoreStorage(state.Storage)
 	e.restoreDevices(state.Devices)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,6 +21,8 @@ import (
 type process struct {
 	sys *linux.System
 	log *logger.Logger
+	// faulted is set if init was started only to deal with a fault.
+	faulted bool
 }
 
 // Main boots. Words are init's arguments. It returns an error unless the process
@@ -30,6 +33,10 @@ func Main(words []string) (int, error) {
 		return 0, err
 	}
 	p := &process{sys: sys, log: logger.New()}
+	p.faulted = len(words) == 1 && strings.HasPrefix(words[0], faultWord)
+	if !sys.Container() && !p.faulted {
+		outliveRuntime()
+	}
 	power, failed := p.boot(words)
 	return p.end(power, failed), nil
 }
@@ -42,7 +49,8 @@ func (p *process) say(level report.Level, format string, args ...any) {
 func (p *process) boot(words []string) (power system.Power, failed bool) {
 	defer func() {
 		if fault := recover(); fault != nil {
-			p.say(report.Error, "init cannot go on: %v: %s", fault, debug.Stack())
+			p.say(report.Error, "%s", debug.Stack())
+			p.abandon(fmt.Sprintf("init cannot go on: %.1000v", fault))
 			power, failed = system.Power{Reboot: true}, true
 		}
 	}()
@@ -64,18 +72,30 @@ func (p *process) boot(words []string) (power system.Power, failed bool) {
 		var err error
 		if options.Resume, err = readState(stash); err != nil {
 			// Booting afresh would start every service a second time.
-			p.say(report.Error, "%v; rebooting", err)
+			p.abandon(err.Error())
 			return system.Power{Reboot: true}, true
+		}
+	} else if p.faulted {
+		options.Fault = &engine.Fault{Why: strings.TrimPrefix(words[0], faultWord), Power: system.Power{Reboot: true}}
+	} else if !p.sys.Container() && !slices.Contains(words, engine.SecondStageWord) {
+		p.rebootOnPanic()
+		if err := p.loadPolicy(options.Program, words); err != nil {
+			options.Fault = engine.PolicyFault(err)
 		}
 	}
 
 	e := engine.New(options)
 	e.Start()
 	for {
-		if power, ended := e.Ended(); ended {
-			return power, e.Rescued()
+		power, ended := e.Ended()
+		if !ended {
+			e.Loop.Turn(system.Forever)
+		} else if next := e.Handover(); next != nil {
+			p.abandon(p.switchRoot(*next).Error())
+			return system.Power{Reboot: true}, true
+		} else {
+			return power, e.Rescued() && p.sys.Container()
 		}
-		e.Loop.Turn(system.Forever)
 	}
 }
 
@@ -107,7 +127,7 @@ func (p *process) end(power system.Power, failed bool) int {
 		}
 		return 0
 	}
-	if failed {
+	if failed { // no shutdown has run
 		go p.sys.Sync()
 		time.Sleep(2 * time.Second)
 	}

@@ -53,7 +53,7 @@ func (p *process) prepare() (problems []error) {
 		{"null", 0o666, 1, 3}, {"zero", 0o666, 1, 5}, {"random", 0o666, 1, 8}, {"urandom", 0o666, 1, 9}, {"kmsg", 0o600, 1, 11},
 		{"tty", 0o666, 5, 0}, {"console", 0o600, 5, 1}, {"ptmx", 0o666, 5, 2},
 	} {
-		if err := p.sys.Mknod("/dev/"+n.name, system.TypeChar|n.mode, n.major, n.minor); err != nil && !errors.Is(err, unix.EEXIST) {
+		if err := p.sys.Mknod("/dev/"+n.name, system.TypeChar|n.mode, n.major, n.minor); err != nil && !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EROFS) {
 			problems = append(problems, fmt.Errorf("cannot make /dev/%s: %w", n.name, err))
 		}
 	}

@@ -42,8 +42,8 @@ type Labeller interface {
 	Label(p *system.Process) error
 	// SocketLabel returns the context for a socket of p that names none.
 	SocketLabel(p *system.Process) string
-	// Created is told of a file that was made for a service.
-	Created(path string)
+	// Created is told of a file that init has made, and of any links to it.
+	Created(path string, links ...string)
 }
 
 // Supervisor holds all the services.

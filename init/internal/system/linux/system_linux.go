@@ -6,6 +6,7 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -24,6 +25,8 @@ type System struct {
 
 	launches map[int]*pending
 	null     int // /dev/null, opened on first use
+
+	labelFor atomic.Pointer[func(path string, fileType uint32) string]
 
 	// Commands that run aside change these.
 	mu     sync.Mutex

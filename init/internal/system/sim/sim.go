@@ -40,6 +40,7 @@ type System struct {
 	files
 	descriptors
 	processes
+	storage
 	hardware
 	limits []system.Limit
 }

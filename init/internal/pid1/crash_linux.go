@@ -1,0 +1,44 @@
+package pid1
+
+import (
+	"runtime/debug"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// faultWord, followed by the reason, starts init only to end the boot in order.
+// The crash handler has its own copy, in crash.h.
+const faultWord = "--fault="
+
+// crashHandler returns the address of a signal handler that needs nothing of Go.
+// For a SIGABRT from init itself, it executes init's binary with faultWord.
+func crashHandler() uintptr
+
+// outliveRuntime keeps a fatal error of the Go runtime, such as a lack of memory
+// or threads, from ending PID 1. Nothing can recover from one, but the runtime
+// can be told to raise SIGABRT before it exits, and an exec from there leaves
+// the same process with a fresh runtime.
+func outliveRuntime() {
+	const maskSize = 8
+	var action [8]uintptr // a struct sigaction, which starts with the handler everywhere
+	if _, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGABRT), 0, uintptr(unsafe.Pointer(&action)), maskSize, 0, 0); errno != 0 {
+		return
+	}
+	action[0] = crashHandler()
+	if _, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGABRT), uintptr(unsafe.Pointer(&action)), 0, maskSize, 0, 0); errno == 0 {
+		debug.SetTraceback("crash")
+	}
+}
+
+// rebootOnPanic is the last resort: by default a kernel that has lost its init
+// waits for ever.
+func (p *process) rebootOnPanic() {
+	const file = "/proc/sys/kernel/panic"
+	if system.ReadText(p.sys, file) == "0" && !strings.Contains(" "+system.ReadText(p.sys, "/proc/cmdline"), " panic=") {
+		_ = p.sys.WriteFile(file, []byte("10")) // a kernel without sysctls keeps its default
+	}
+}
