@@ -262,8 +262,8 @@ func (m *Manager) onTree(t *loop.Task, work func()) {
 		m.Report.Errorf(source.Pos{}, "%d more errors about devices are not shown", more)
 	}
 	if labeller := m.Services.Labeller; labeller != nil {
-		for _, name := range out.created {
-			labeller.Created(name)
+		for _, names := range out.created {
+			labeller.Created(names[0], names[1:]...)
 		}
 	}
 	for _, news := range out.news {

@@ -46,7 +46,7 @@ type News struct {
 // outcome is what a round of work leaves for the loop.
 type outcome struct {
 	news     []News
-	created  []string // files that are to be labelled
+	created  [][]string // files that are to be labelled, each followed by the links to it
 	problems []error
 }
 
@@ -233,7 +233,7 @@ func (t *tree) place(r *record, anew bool) {
 				if made && p != (permission{}) || !made && t.differs(name, p) {
 					t.permit(name, p)
 				}
-				t.created = append(t.created, name)
+				t.created = append(t.created, append([]string{name}, n.links...))
 			}
 		case len(n.nodes) > 0:
 			made, err = t.makeLink(name, n.nodes[0])
@@ -281,7 +281,7 @@ func (t *tree) makeLink(name, target string) (made bool, err error) {
 		err = t.files.Symlink(target, name)
 	}
 	if err == nil {
-		t.created = append(t.created, name)
+		t.created = append(t.created, []string{name})
 	}
 	if !errors.Is(err, syscall.EEXIST) {
 		return err == nil, err
@@ -303,7 +303,7 @@ func (t *tree) makeDirs(dir string) error {
 	if errors.Is(err, syscall.EEXIST) {
 		return nil
 	}
-	t.created = append(t.created, dir)
+	t.created = append(t.created, []string{dir})
 	return err
 }
 
