@@ -8,16 +8,29 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/init/client"
+	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/page"
 )
 
 // blameRows is how many of the slowest parts are listed.
 const blameRows = 20
 
 func blameCommand(flags *pflag.FlagSet) func(*call) error {
+	html := htmlFlag(flags)
 	return reporting(func(s *session) error {
 		timeline, err := s.init.Blame(s.ctx)
 		if err != nil {
 			return err
+		}
+		if *html != "" {
+			state, err := s.init.Status(s.ctx, "")
+			if err != nil {
+				return err
+			}
+			log, _ := s.init.Logs(s.ctx, logs.Init) // only root may read it; others get no findings
+			if err := s.writePage(*html, page.OfTimeline(timeline, state.Services, log)); err != nil || *html == "-" {
+				return err
+			}
 		}
 		if s.json {
 			return s.printJSON(timeline)

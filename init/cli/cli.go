@@ -53,7 +53,7 @@ func groups() []group {
 	return []group{
 		{"On a desktop", slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())},
 		{"On a running system", slices.Concat(controlCommands(), propertyCommands())},
-		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands())},
+		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands(), completionCommands())},
 	}
 }
 

@@ -38,7 +38,7 @@ func controlCommands() []command {
 			examples: []string{"logs", "logs -f web", "logs init"}, setup: logsCommand,
 		},
 		{
-			name: "blame", summary: "Show what the boot spent its time on", examples: []string{"blame", "blame --json"}, setup: blameCommand,
+			name: "blame", summary: "Show what the boot spent its time on", examples: []string{"blame", "blame --json", "blame --html boot.html"}, setup: blameCommand,
 		},
 		{
 			name: "reload", summary: "Load all files again, and swap them in at once or not at all", examples: []string{"reload"},

@@ -2,7 +2,10 @@ package cli
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -10,11 +13,34 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/page"
 	"github.com/moonrise-init/moonrise/init/internal/style"
 )
 
 func jsonFlag(flags *pflag.FlagSet) *bool {
 	return flags.Bool("json", false, "print JSON, one object a line")
+}
+
+func htmlFlag(flags *pflag.FlagSet) *string {
+	return flags.String("html", "", "draw the boot as a web page in a `file` too; with -, print that instead")
+}
+
+func (c *call) writePage(file string, boot *page.Boot) error {
+	html, err := boot.HTML()
+	if err == nil && file == "-" {
+		_, err = c.stdout.Write(html)
+	} else if err == nil {
+		err = writeFile(file, html)
+	}
+	return err
+}
+
+func writeFile(file string, data []byte) error {
+	err := os.WriteFile(file, data, 0o666)
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return fmt.Errorf("cannot write %s: %w", file, e.Err)
+	}
+	return err
 }
 
 func (c *call) printJSON(v any) error {

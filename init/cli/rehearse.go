@@ -1,12 +1,15 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
+	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/init/internal/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/page"
 	"github.com/moonrise-init/moonrise/init/internal/scenario"
 )
 
@@ -15,13 +18,25 @@ func rehearsalCommands() []command {
 		name: "dry-run", args: "[FILE...]", summary: "Simulate a boot, in virtual time, changing nothing",
 		examples: []string{
 			"dry-run", "dry-run init.rc vendor.lua", "dry-run --root ./rootfs --prop ro.zygote=zygote64 --trigger nonencrypted --json",
-			"dry-run --root ./rootfs --scenario crash_test.lua --until 600",
+			"dry-run --root ./rootfs --scenario crash_test.lua --until 600", "dry-run --root ./rootfs --html boot.html",
 		},
 		setup: dryRun,
 	}, {
 		name: "test", args: "[PATH...]", summary: "Run the scenarios in files or folders, and say which actions none reached",
 		examples: []string{"test", "test scripts/examples", "test --root ./rootfs --junit results.xml scenarios", "test --run rollback update_test.lua"},
 		setup:    testCommand,
+	}, {
+		name: "why", args: "NAME [FILE...]", summary: "Say what started a service, set a property or fired an event, or what kept it from happening",
+		examples: []string{"why sensor", "why sys.boot_completed", "why zygote --root ./rootfs --prop ro.zygote=zygote64"},
+		setup:    whyCommand,
+	}, {
+		name: "diff", args: "ROOT_A ROOT_B", summary: "Show what an update changes about the boot; exit 1 if anything",
+		examples: []string{"diff ./rootfs-1.0 ./rootfs-1.1", "diff --trigger nonencrypted old new", "diff init.rc init.lua"},
+		setup:    diffCommand,
+	}, {
+		name: "convert", args: "FILE.rc", summary: "Translate an rc file into Lua that behaves the same",
+		examples: []string{"convert init.rc", "convert wifi.rc -o wifi.lua"},
+		setup:    convertCommand,
 	}}
 }
 
@@ -79,14 +94,21 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehe
 
 func dryRun(flags *pflag.FlagSet) func(*call) error {
 	rehearsal := addRehearsalFlags(flags, addDeviceFlags(flags))
-	asJSON := jsonFlag(flags)
+	all := flags.Bool("all", false, "show routine properties and every repetition too")
+	asJSON, html := jsonFlag(flags), htmlFlag(flags)
 	return func(c *call) error {
 		boots, verdict, err := rehearsal.rehearse(c, c.args)
+		if err == nil && *html != "" {
+			title := cmp.Or(strings.Join(c.args, " "), rehearsal.root, rehearsal.scenario, "the demo")
+			if err = c.writePage(*html, page.OfRehearsal("dry run of "+title, boots[len(boots)-1])); *html == "-" {
+				boots = nil
+			}
+		}
 		for _, r := range boots {
 			if err == nil && *asJSON {
 				err = r.WriteJSON(c.stdout)
 			} else if err == nil {
-				err = r.WriteText(c.stdout)
+				err = r.Print(c.stdout, c.style(), *all)
 			}
 		}
 		if err != nil {

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -59,13 +58,6 @@ func scenarioFiles(args []string) (files []string, err error) {
 		files = append(files, found...)
 	}
 	return files, nil
-}
-
-func writeFile(file string, data []byte) error {
-	if err := os.WriteFile(file, data, 0o666); err != nil {
-		return fmt.Errorf("cannot %w", err)
-	}
-	return nil
 }
 
 // tester reports scenarios as they end.

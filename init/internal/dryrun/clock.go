@@ -30,6 +30,14 @@ type signature struct {
 	name, state string
 }
 
+func signatureOf(e *report.Event) signature {
+	key := signature{kind: e.Kind, pos: e.Pos, name: e.Name}
+	if e.Kind == report.Service {
+		key.state = e.Value
+	}
+	return key
+}
+
 type sighting struct {
 	count int
 	// id and time are those of the latest.
@@ -55,10 +63,7 @@ func (r *Rehearsal) observe(e *report.Event) {
 	if e.Kind == report.Done {
 		return
 	}
-	key := signature{kind: e.Kind, pos: e.Pos, name: e.Name}
-	if e.Kind == report.Service {
-		key.state = e.Value
-	}
+	key := signatureOf(e)
 	before := r.seen[key]
 	r.seen[key] = sighting{before.count + 1, e.ID, e.Time}
 	if before.count == 0 {

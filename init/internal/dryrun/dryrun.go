@@ -4,6 +4,8 @@ package dryrun
 
 import (
 	"io/fs"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -40,7 +42,8 @@ type Rehearsal struct {
 	// Events is all that has happened. Events[i] has the ID i+1.
 	Events []report.Event
 
-	options Options
+	options  Options
+	launches map[report.ID]launch
 	progress
 	assumptions
 	programs
@@ -68,7 +71,7 @@ func (r *Rehearsal) Reboot(props []keyword.Field, cmdline string) *Rehearsal {
 }
 
 func newOn(sys *sim.System, o Options) *Rehearsal {
-	r := &Rehearsal{Sys: sys, options: o}
+	r := &Rehearsal{Sys: sys, options: o, launches: map[report.ID]launch{}}
 	r.seen = map[signature]sighting{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
 	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
@@ -81,6 +84,9 @@ func newOn(sys *sim.System, o Options) *Rehearsal {
 func (r *Rehearsal) record(e report.Event) {
 	r.Events = append(r.Events, e)
 	r.observe(&e)
+	if e.Kind == report.Service && e.Value == "running" {
+		r.noteLaunch(&e)
+	}
 }
 
 // Run rehearses a whole boot. Whether a wait is hopeless shows only once the
@@ -126,6 +132,22 @@ func (r *Rehearsal) Event(id report.ID) *report.Event {
 	}
 	return &r.Events[id-1]
 }
+
+// CauseOf is an event's Cause, except that an action of the one-time check of
+// property triggers is put down to the last set of a property that it tests.
+func (r *Rehearsal) CauseOf(e *report.Event) report.ID {
+	if cause := r.Event(e.Cause); e.Kind == report.Action && (cause == nil || cause.Kind == report.Step) && strings.HasPrefix(e.Name, "property:") {
+		for _, set := range slices.Backward(r.Events[:e.ID]) {
+			if set.Kind == report.Property && strings.Contains(e.Name, "property:"+set.Name+"=") {
+				return set.ID
+			}
+		}
+	}
+	return e.Cause
+}
+
+// Triggered reports whether an event is one of the options' Triggers.
+func (r *Rehearsal) Triggered(event string) bool { return slices.Contains(r.options.Triggers, event) }
 
 // Failed reports whether there was nothing to boot.
 func (r *Rehearsal) Failed() bool { return r.Engine.Rescued() }

@@ -18,6 +18,8 @@ type Line struct {
 	Name     string   `json:"name,omitempty"`
 	Value    *string  `json:"value,omitempty"`
 	State    string   `json:"state,omitempty"`
+	Reason   string   `json:"reason,omitempty"`
+	Sockets  []string `json:"sockets,omitempty"`
 	Severity string   `json:"severity,omitempty"`
 	Level    string   `json:"level,omitempty"`
 	Message  *string  `json:"message,omitempty"`
@@ -43,6 +45,7 @@ func (r *Rehearsal) Lines() []Line {
 			line.Name, line.Value = e.Name, &e.Value
 		case report.Service:
 			line.Name, line.State, line.File, line.Line = e.Name, e.Value, "", 0
+			line.Reason, line.Sockets = e.Message, r.launches[e.ID].sockets
 		case report.Diagnostic:
 			line.Severity, line.Message = e.Level.String(), &e.Message
 		case report.Log:

@@ -118,6 +118,8 @@ type Span struct {
 	Line  int     `json:"line,omitempty"`
 	Start float64 `json:"start"`
 	End   float64 `json:"end"`
+	// By is the kind and name of the span that set an action or a service off.
+	By string `json:"by,omitempty"`
 	// Unfinished is set for what was still going on; End is then the present.
 	Unfinished bool `json:"unfinished,omitempty"`
 }

@@ -29,6 +29,7 @@ type span struct {
 	// first and last are its events; after is the span that it waited for, or -1.
 	first, last report.ID
 	after       int32
+	cause       report.ID
 }
 
 // Recorder collects the spans of a boot.
@@ -54,7 +55,7 @@ func (r *Recorder) Settle(now time.Duration) { r.settled, r.isSettled = now, tru
 func (r *Recorder) Restore(t protocol.Timeline) { r.restored = &t }
 
 func (r *Recorder) open(e report.Event, after int32) int32 {
-	r.spans = append(r.spans, span{kind: e.Kind, name: e.Name, pos: e.Pos, start: e.Time, end: -1, first: e.ID, after: after})
+	r.spans = append(r.spans, span{kind: e.Kind, name: e.Name, pos: e.Pos, start: e.Time, end: -1, first: e.ID, after: after, cause: e.Cause})
 	return int32(len(r.spans) - 1)
 }
 
@@ -139,6 +140,13 @@ func (r *Recorder) Report(now time.Duration) protocol.Timeline {
 		all[i] = protocol.Span{
 			Kind: string(s.kind), Name: s.name, File: s.pos.File, Line: s.pos.Line,
 			Start: protocol.Seconds(s.start), End: protocol.Seconds(s.end), Unfinished: s.end < 0,
+		}
+		by := s.after
+		if s.kind == report.Action {
+			by = r.causeOf(s.cause)
+		}
+		if by >= 0 && s.kind != report.Step {
+			all[i].By = string(r.spans[by].kind) + " " + r.spans[by].name
 		}
 		if s.end < 0 {
 			all[i].End = protocol.Seconds(now)
