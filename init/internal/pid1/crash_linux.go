@@ -38,7 +38,7 @@ func outliveRuntime() {
 // waits for ever.
 func (p *process) rebootOnPanic() {
 	const file = "/proc/sys/kernel/panic"
-	if system.ReadText(p.sys, file) == "0" && !strings.Contains(" "+system.ReadText(p.sys, "/proc/cmdline"), " panic=") {
+	if system.ReadText(p.sys, file) == "0" && !strings.Contains(" "+system.ReadText(p.sys, "/proc/cmdline"), " panic=0") {
 		_ = p.sys.WriteFile(file, []byte("10")) // a kernel without sysctls keeps its default
 	}
 }
