@@ -15,14 +15,19 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// ErrNoController means that the kernel does not offer a limit's controller here.
-var ErrNoController = errors.New("controller is not available in cgroup v2")
+var (
+	// ErrUnavailable means that there is no tree to make a group in.
+	ErrUnavailable = errors.New("cgroup v2 is not available")
+	// ErrNoController means that the kernel does not offer a limit's controller here.
+	ErrNoController = errors.New("controller is not available in cgroup v2")
+)
 
 // initLeaf is where init goes when it is in the way: below the machine's root,
 // a group that hands controllers down may not hold processes itself.
 const initLeaf = "init.scope"
 
-// Tree is the part of the hierarchy that holds services.
+// Tree is the part of the hierarchy that holds services. Its methods take ""
+// for a service that has no group, and treat that as an empty one.
 type Tree struct {
 	sys  system.System
 	root string
@@ -31,25 +36,29 @@ type Tree struct {
 	killed map[string]bool
 }
 
-// Open returns the tree, or nil where cgroup v2 is absent or read-only.
+// Open returns the tree. Where cgroup v2 is absent or read-only, it makes no groups.
 func Open(sys system.System) *Tree {
-	root := strings.TrimSuffix(sys.CgroupRoot(), "/"+initLeaf)
-	if root == "" {
-		return nil
+	t := &Tree{sys: sys, root: strings.TrimSuffix(sys.CgroupRoot(), "/"+initLeaf), killed: map[string]bool{}}
+	if t.root != "" {
+		if err := sys.Mkdir(t.root+"/moonrise", 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
+			t.root = ""
+		}
 	}
-	if err := sys.Mkdir(root+"/moonrise", 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
-		return nil
-	}
-	return &Tree{sys: sys, root: root, killed: map[string]bool{}}
+	return t
 }
 
 // Make returns the directory of a service's group.
 func (t *Tree) Make(service string) (string, error) {
+	if t.root == "" {
+		return "", ErrUnavailable
+	}
 	dir := t.root + "/moonrise/" + service + ".service"
 	for n := 2; t.killed[dir] && !t.Remove(dir); n++ {
 		dir = t.root + "/moonrise/" + service + "+" + strconv.Itoa(n) + ".service"
 	}
-	if err := t.sys.Mkdir(dir, 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
+	if err := t.sys.Mkdir(dir, 0o755); system.Missing(err) {
+		return "", ErrUnavailable // Android's files mount a tmpfs over it
+	} else if err != nil && !errors.Is(err, syscall.EEXIST) {
 		return "", fmt.Errorf("cannot make the cgroup %s: %w", dir, err)
 	}
 	return dir, nil
@@ -114,19 +123,21 @@ func (t *Tree) walk(dir string, visit func(dir string)) {
 
 // Processes returns all the processes in and below a group.
 func (t *Tree) Processes(dir string) (pids []int) {
-	t.walk(dir, func(dir string) { pids = append(pids, t.members(dir)...) })
+	if dir != "" {
+		t.walk(dir, func(dir string) { pids = append(pids, t.members(dir)...) })
+	}
 	return pids
 }
 
 // Populated reports whether any process lives in the group.
 func (t *Tree) Populated(dir string) bool {
-	return strings.Contains(system.ReadText(t.sys, dir+"/cgroup.events"), "populated 1")
+	return dir != "" && strings.Contains(system.ReadText(t.sys, dir+"/cgroup.events"), "populated 1")
 }
 
 // OutOfMemory reports whether the kernel has killed a process of the group for
 // want of memory.
 func (t *Tree) OutOfMemory(dir string) bool {
-	return after(system.ReadText(t.sys, dir+"/memory.events"), "oom_kill ") > 0
+	return dir != "" && after(system.ReadText(t.sys, dir+"/memory.events"), "oom_kill ") > 0
 }
 
 // Kill ends every process of the group.
@@ -144,6 +155,9 @@ func (t *Tree) Kill(dir string) {
 
 // Remove deletes a group, and reports whether it is gone.
 func (t *Tree) Remove(dir string) bool {
+	if dir == "" {
+		return true
+	}
 	err := t.sys.Rmdir(dir)
 	if errors.Is(err, syscall.EBUSY) && !t.Populated(dir) {
 		t.walk(dir, func(dir string) { err = t.sys.Rmdir(dir) })

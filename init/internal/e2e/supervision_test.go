@@ -183,21 +183,24 @@ service notify /probe wait-file /tmp/go then notify STATUS=serving READY=1 then 
 service fd /probe wait-file /tmp/go then notify-fd 5 then sleep
     ready fd:5
     backoff 0.01 0.01
-service path /probe wait-file /tmp/go then write /tmp/up then sleep
+service path /bin/sh -c "/probe wait-file /tmp/go; touch /tmp/up; exec /probe sleep"
     ready path:/tmp/up
+    backoff 0.01 0.01
+service data /bin/sh -c "/probe wait-file /tmp/go; echo run >>/tmp/data; exec /probe sleep"
+    ready path:/tmp/data
     backoff 0.01 0.01
 service property /bin/sh -c "/probe wait-file /tmp/go; setprop is.up 1; exec /probe sleep"
     ready property:is.up=1
     backoff 0.01 0.01
 service user /probe sleep
-    needs notify fd path property
+    needs notify fd path data property
 `})
 	s.touch("/tmp/go")
 	user := s.ready("user")
 	if note := s.service("notify").Note; note != "serving" {
 		t.Errorf("the note is %q", note)
 	}
-	for _, name := range []string{"notify", "fd", "path", "property"} {
+	for _, name := range []string{"notify", "fd", "path", "data", "property"} {
 		s.Must("rm", "/tmp/go")
 		old := s.service(name)
 		s.crash(old)
@@ -208,6 +211,9 @@ service user /probe sleep
 		s.in("user", "waiting")
 		s.touch("/tmp/go")
 		user = s.replaced(user)
+	}
+	if data := s.ReadFile("/tmp/data"); data != "run\nrun\n" {
+		t.Errorf("the file that signals readiness lost its data: %q", data)
 	}
 }
 

@@ -169,7 +169,7 @@ func (e *Engine) resume(t *loop.Task, state *State) {
 		changes.Errors = fresh
 		e.Report.Warnf(source.Pos{}, "this binary cannot load the files as they are; the services keep their definitions until a reload")
 	} else {
-		changes = e.Services.Define(cfg.Services, true)
+		changes = e.redefine(cfg)
 	}
 	e.live = true
 	e.Services.Resume()

@@ -3,6 +3,8 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -117,6 +119,19 @@ func (e *Engine) swap(cfg *config.Config, scripts *script.Runtime) protocol.Chan
 		e.Services.AwaitHooks(t)
 		old.Close()
 		e.Sys.Trim()
+	})
+	return e.redefine(cfg)
+}
+
+// redefine gives the supervisor the services of a configuration. Those that
+// handlers declared stay, for as long as their script does. Which script is
+// behind one that a module declared is not known.
+func (e *Engine) redefine(cfg *config.Config) protocol.Changes {
+	e.Services.Disown(func(file string) bool {
+		if cfg.Skip != nil && cfg.Skip(file) {
+			return true
+		}
+		return path.IsAbs(file) && !strings.HasPrefix(file, script.LibraryDir+"/") && !slices.Contains(cfg.Files, file)
 	})
 	return e.Services.Define(cfg.Services, true)
 }

@@ -165,6 +165,7 @@ func (e *Engine) enterSafeMode(why string) {
 		if s.swapping = false; e.closing == nil {
 			e.Queue.Drop(cfg.Skip)
 			e.swap(cfg, scripts)
+			e.devicesReconfigured()
 			_ = e.Queue.Trigger(nil, SafeModeEvent) // the queue has reported any refusal
 		}
 		e.Queue.Changed.Notify()

@@ -32,6 +32,7 @@ import (
 //	signal NUMBER                 init gets a signal
 //	fault CALL SUBJECT ERRNO      a call of the system boundary fails, if its subject starts with SUBJECT; 0 mends it
 //	supply PATH [FILE]            a file appears, or changes
+//	remove PATH                   a file goes
 //	[!] ctl [-uid N] OP [WORD...] a request on the control socket; prints the answer, and lets time pass until it comes
 //
 // These assert:
@@ -62,7 +63,7 @@ func TestScripts(t *testing.T) {
 			"crash": step((*script).crash), "signal": step((*script).signal), "fault": step((*script).fault),
 			"supply": step((*script).supply), "ctl": step((*script).ctl), "prop": step((*script).prop),
 			"state": step((*script).state), "events": step((*script).print), "show": step((*script).show),
-			"process": step((*script).process), "effects": step((*script).effects),
+			"remove": step((*script).remove), "process": step((*script).process), "effects": step((*script).effects),
 		},
 	})
 }
@@ -98,7 +99,9 @@ func step(run func(*script, []string) error) func(*testscript.TestScript, bool, 
 	}
 }
 
-func (s *script) printf(format string, args ...any) { _, _ = fmt.Fprintf(s.ts.Stdout(), format, args...) }
+func (s *script) printf(format string, args ...any) {
+	_, _ = fmt.Fprintf(s.ts.Stdout(), format, args...)
+}
 
 func (s *script) seconds(word string) time.Duration {
 	if word == "never" {
@@ -199,6 +202,8 @@ func (s *script) supply(args []string) error {
 	s.sys.Supply(args[0], []byte(text))
 	return nil
 }
+
+func (s *script) remove(args []string) error { return s.sys.Remove(args[0]) }
 
 func (s *script) ctl(args []string) error {
 	uid := 0

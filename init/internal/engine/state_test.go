@@ -171,7 +171,7 @@ func checkResumed(t *testing.T, data []byte) {
 	expect("a property", m.engine.Props.Get("kept"), "é")
 	expect("a queued change", m.engine.Props.Get("heard"), "1")
 	expect("the log", m.engine.Logs.Lines("crasher")[0].Text, "no licence")
-	expect("grants", m.engine.Access.Grants.Properties, "[{user. false 1000}]")
+	expect("grants", m.engine.Access.Properties, "[{user. false 1000}]")
 	expect("limits", m.sys.ChildLimits(), "[{7 100 200}]")
 
 	process("declared").End(system.Exit{Code: 1})

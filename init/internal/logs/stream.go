@@ -153,8 +153,8 @@ func (s *Stream) read() bool {
 }
 
 func (s *Stream) line(raw []byte) {
-	s.spent += lineCost
 	text := source.Printable(strings.ReplaceAll(string(bytes.TrimSuffix(raw, []byte("\r"))), "\t", "    "))
+	s.spent += lineCost + len(text) - len(raw) // escaping is work too
 	s.book.add(s.Source, text, s.Options.Size)
 	if s.Options.File != "" {
 		s.book.write(s.Options, text)

@@ -94,7 +94,7 @@ func (s *Service) Cleared(t *loop.Task) error {
 		return err
 	}
 	err := s.sup.Changed.Until(t, killLimit, func() bool {
-		if s.Run == nil && s.Leftovers != "" && s.sup.cgroups != nil && s.sup.cgroups.Remove(s.Leftovers) {
+		if s.Run == nil && s.sup.cgroups.Remove(s.Leftovers) {
 			s.Leftovers = ""
 		}
 		return s.Run != nil || s.Leftovers == ""
@@ -108,13 +108,7 @@ func (s *Service) Cleared(t *loop.Task) error {
 // Stop stops and disables the service, with all that an earlier run left behind.
 func (s *Service) Stop() {
 	s.disable()
-	s.killLeftovers()
-}
-
-func (s *Service) killLeftovers() {
-	if dir := s.Leftovers; dir != "" && s.sup.cgroups != nil {
-		s.sup.cgroups.Kill(dir)
-	}
+	s.sup.cgroups.Kill(s.Leftovers)
 }
 
 func (s *Service) disable() {

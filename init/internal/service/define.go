@@ -77,7 +77,7 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 	sup.rewire()
 	sup.together(slices.Concat(removed, changed), func(s *Service) {
 		if s.Retired {
-			s.killLeftovers()
+			sup.cgroups.Kill(s.Leftovers)
 			s.halt(stopped, "it is no longer defined")
 		} else if s.State == Stopped {
 			fresh = append(fresh, s)
@@ -97,6 +97,14 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 		}
 	}
 	return changes
+}
+
+// Disown leaves the services that handlers in the given files declared to the
+// next Define, which stops them unless a file defines them.
+func (sup *Supervisor) Disown(gone func(file string) bool) {
+	for _, s := range sup.services {
+		s.Dynamic = s.Dynamic && !gone(s.spec.Pos().File)
+	}
 }
 
 // rewire links the services anew. Files are free of cycles by now, but together

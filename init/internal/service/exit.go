@@ -47,7 +47,7 @@ func (s *Service) exited(r *run, exit system.Exit) {
 
 // lingers reports whether any process of a run is left.
 func (s *Service) lingers(r *run) bool {
-	return s.sup.Sys.KillGroup(r.PID, 0) == nil || r.Cgroup != "" && s.sup.cgroups != nil && s.sup.cgroups.Populated(r.Cgroup)
+	return s.sup.Sys.KillGroup(r.PID, 0) == nil || s.sup.cgroups.Populated(r.Cgroup)
 }
 
 // drain finishes a run whose main process is gone, if the rest is gone too.
@@ -56,7 +56,7 @@ func (s *Service) drain() {
 		return
 	} else if !s.lingers(r) {
 		s.finish()
-	} else if r.KillAt == 0 && r.Cgroup != "" && s.sup.cgroups != nil {
+	} else if r.KillAt == 0 {
 		s.sup.cgroups.Kill(r.Cgroup) // where that is not atomic, a fork may have slipped through
 	}
 }
@@ -68,7 +68,7 @@ func (s *Service) finish() {
 	reason := "it " + r.Exit.String()
 	if r.Ending != exited {
 		reason = s.Reason
-	} else if r.Exit.Signal == system.SIGKILL && r.Cgroup != "" && sup.cgroups != nil && sup.cgroups.OutOfMemory(r.Cgroup) {
+	} else if r.Exit.Signal == system.SIGKILL && sup.cgroups.OutOfMemory(r.Cgroup) {
 		reason = "it ran out of memory, and " + r.Exit.String()
 	}
 	s.release(r)
@@ -182,7 +182,7 @@ func (s *Service) release(r *run) {
 	for _, file := range r.Unlink {
 		_ = sys.Remove(file) // the service may have removed it
 	}
-	if s.Leftovers = ""; r.Cgroup != "" && s.sup.cgroups != nil && !s.sup.cgroups.Remove(r.Cgroup) {
+	if s.Leftovers = ""; !s.sup.cgroups.Remove(r.Cgroup) {
 		s.Leftovers = r.Cgroup
 	}
 	sys.Close(r.NotifyFD)

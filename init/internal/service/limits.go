@@ -17,13 +17,12 @@ import (
 func (s *Service) addCgroup(a *assembly, r *run) (err error) {
 	limits := slices.Concat(s.memoryLimits(), s.spec.Cgroup)
 	tree := s.sup.cgroups
-	if tree == nil {
+	if r.Cgroup, err = tree.Make(s.Name()); errors.Is(err, cgroup.ErrUnavailable) {
 		if len(limits) > 0 && s.Runs == 0 {
-			s.warnf("%s runs without its cgroup limits: cgroup v2 is not available", s.Name())
+			s.warnf("%s runs without its cgroup limits: %v", s.Name(), err)
 		}
 		return nil
-	}
-	if r.Cgroup, err = tree.Make(s.Name()); err != nil {
+	} else if err != nil {
 		if len(limits) > 0 {
 			return err
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -247,17 +246,8 @@ func (s *Service) addReadiness(a *assembly, r *run) (err error) {
 		}
 		a.put(spec.Ready.FD, a.lend(w))
 	}
-	if file := spec.Ready.Path; file != "" {
-		// What an earlier run left must not count for this one.
-		_, err := system.Brief(sup.Sys, func() (struct{}, error) {
-			if info, err := sup.Sys.Lstat(file); err != nil || !slices.Contains([]uint32{system.TypeRegular, system.TypeSocket, system.TypeFIFO}, info.Mode&system.TypeMask) {
-				return struct{}{}, nil
-			}
-			return struct{}{}, sup.Sys.Remove(file)
-		})
-		if err != nil {
-			return fmt.Errorf("cannot remove the stale %s: %w", file, err)
-		}
+	if err := s.clearPath(r); err != nil {
+		return err
 	}
 	return s.watchSignals(r)
 }

@@ -51,12 +51,6 @@ func (sup *Supervisor) PropertySet(name, value string) {
 	}
 }
 
-func (s *Service) watchPath(r *run) {
-	if file := s.spec.Ready.Path; file != "" {
-		r.cancelPath = s.sup.Sys.AwaitPath(file, func() { s.becomeReady(r) })
-	}
-}
-
 // watchSignals listens on the descriptors through which a run reports.
 func (s *Service) watchSignals(r *run) error {
 	if r.NotifyFD != system.NoFD {
@@ -139,7 +133,7 @@ func (s *Service) owns(r *run, sender system.Peer) bool {
 		}
 		pid = parent
 	}
-	return r.Cgroup != "" && sup.cgroups != nil && slices.Contains(sup.cgroups.Processes(r.Cgroup), sender.PID)
+	return slices.Contains(sup.cgroups.Processes(r.Cgroup), sender.PID)
 }
 
 // behaviour tells the simulation how to play the service.

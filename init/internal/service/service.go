@@ -125,6 +125,8 @@ type run struct {
 	ReadyFD  system.FD `json:"ready_fd,omitempty"`
 	OutputFD system.FD `json:"output_fd,omitempty"`
 	Note     string    `json:"note,omitempty"`
+	// StaleFile is the stamp that the file of `ready path:` had before the run.
+	StaleFile string `json:"stale_file,omitempty"`
 
 	// ReadyAt is when it became ready, if it has. CheckAt is when its next health
 	// check is due; Failures counts the failed ones in a row, and Symptom is the last.

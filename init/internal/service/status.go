@@ -31,6 +31,8 @@ func (s *Service) Status() protocol.Service {
 		status.Reason = "it " + s.Run.Symptom
 	case s.State == Running && s.FunctionsLost:
 		status.Reason = "it runs without its Lua functions"
+	case s.State == Running && !s.Ready && s.Run.StaleFile != "":
+		status.Reason = "it has not written " + spec.Ready.Path + " anew yet"
 	case s.State == Running && !s.Ready && s.signalsReadiness():
 		status.Reason = "it has not signalled readiness yet"
 	case s.State == Stopped && s.Reason == "" && !s.Enabled:

@@ -99,9 +99,6 @@ func (s *Service) terminate() {
 
 // strays returns the processes of a run that have left its process group.
 func (s *Service) strays(r *run) []int {
-	if r.Cgroup == "" || s.sup.cgroups == nil {
-		return nil
-	}
 	return slices.DeleteFunc(s.sup.cgroups.Processes(r.Cgroup), func(pid int) bool {
 		_, group, err := s.sup.Sys.Lineage(pid)
 		return err != nil || group == r.PID || pid == r.PID
@@ -112,9 +109,7 @@ func (s *Service) kill() {
 	r := s.Run
 	r.KillAt, r.GiveUpAt = 0, s.after(killLimit)
 	s.sup.signal(r.PID, r.Exit == nil, system.SIGKILL)
-	if r.Cgroup != "" && s.sup.cgroups != nil {
-		s.sup.cgroups.Kill(r.Cgroup)
-	}
+	s.sup.cgroups.Kill(r.Cgroup)
 	s.arm()
 }
 

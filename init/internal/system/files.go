@@ -72,6 +72,8 @@ type FileInfo struct {
 	Mode     uint32 // type and permissions
 	UID, GID uint32
 	Size     int64
+	// Modified is in nanoseconds on the wall clock. The simulation leaves it 0.
+	Modified int64
 	// Number is that of a device node. The simulation leaves it empty.
 	Number DeviceNumber
 }

@@ -86,6 +86,12 @@ end)
 		t.Errorf("the re-exec disturbed it: %+v", now)
 	}
 	m.Sh("/sbin/restart modest; grep -x 41943040 " + groups + "modest.service/memory.max")
+
+	// In a container init sits in the very group that must hand controllers down.
+	m.Sh("cd /sys/fs/cgroup; mkdir box; echo 1 >box/cgroup.procs; /sbin/moonrise reexec; /sbin/restart modest; /sbin/moonrise reexec; /sbin/restart modest")
+	m.Sh("grep -x 0::/box/init.scope /proc/1/cgroup; grep -x 41943040 /sys/fs/cgroup/box/moonrise/modest.service/memory.max")
+	// Android's files mount over the tree. Services then start without it.
+	m.Sh("mount -t tmpfs none /sys/fs/cgroup; /sbin/restart modest")
 	t.Log(m.Sh("/sbin/status; /sbin/moonrise blame"))
 	m.Start("/sbin/poweroff")
 	m.WaitPowerOff()

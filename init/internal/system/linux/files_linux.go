@@ -216,7 +216,8 @@ func (Files) Readahead(path string, fully bool) error {
 
 func info(st *unix.Stat_t) system.FileInfo {
 	return system.FileInfo{
-		ID: system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size,
+		Modified: st.Mtim.Nano(),
+		ID:       system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size,
 		Number: system.DeviceNumber{Major: unix.Major(st.Rdev), Minor: unix.Minor(st.Rdev)},
 	}
 }
