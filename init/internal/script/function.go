@@ -30,8 +30,8 @@ func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error
 	switch pos := source.Pos(f.lua.Pos()); {
 	case err == nil:
 	case errors.Is(err, luart.ErrCancelled) && !t.Cancelled():
-		// A service that a handler declared outlives its script.
-		err = fmt.Errorf(`the function at %s is of a script that was reloaded; declare the service again on "reloaded"`, pos)
+		// It stays a cancellation, so that a health check which is cut short is not counted.
+		err = fmt.Errorf("the function at %s was %w by a reload", pos, loop.ErrCancelled)
 	case errors.Is(err, luart.ErrCancelled):
 		err = loop.ErrCancelled
 	case errors.Is(err, luart.ErrSwitchedOff):
