@@ -60,7 +60,7 @@ fuzz time="30s" match=".":
     while read -r file name; do go test "$(dirname "$file")" -run '^$' -fuzz "^$name\$" -fuzztime {{ time }}; done
 
 # Measure Moonrise beside other inits
-bench *flags:
+bench *flags: build
     go run ./init/internal/bench {{ flags }}
 
 # Build release archives, Debian packages and checksums in dist/
