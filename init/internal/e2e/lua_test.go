@@ -92,11 +92,7 @@ func TestLuaRunawaysLeavePID1Working(t *testing.T) {
 			s.Log.Wait(`a\.lua:1.*(` + r.logged + `|ran for over)`)
 			testrig.Eventually(t, "the queue takes events again", func() bool { return s.Run("/sbin/moonrise", "trigger", "later").Code == 0 })
 			s.WaitProp("later", "1048576")
-			peak, _ := strconv.Atoi(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(s.ReadFile("/proc/1/status"))[1])
-			if peak >= 64<<10 {
-				t.Errorf("PID 1 peaked at %d kB", peak)
-			}
-			t.Logf("the next handler ran after %.2f s; PID 1 peaked at %.1f MiB", took.Seconds(), float64(peak)/1024)
+			t.Logf("the next handler ran after %.2f s; PID 1 peaked at %.1f MiB", took.Seconds(), checkPeak(t, s))
 		})
 	}
 }
@@ -144,4 +140,49 @@ end)
 			t.Errorf("status does not name line %d:\n%s", line, status)
 		}
 	}
+}
+
+func TestLuaRunsRealPrograms(t *testing.T) {
+	s := ns.Boot(t, ns.Config{Txtar: `
+-- init.lua --
+on("boot", function()
+  local function show(...) print(json.encode { ... }) end
+  show(run { "/bin/sh", "-c", "cat; echo $WHO >&2; exit 3", stdin = "in", env = { WHO = "me" } })
+  show(run { "/bin/sh", "-c", "printf 0123456789", max_output = 4 })
+  show(run { "/probe", "sleep", timeout = 0.05 })
+  show((run { "/missing" }))
+  show(pcall(function() return exec("/probe", "write", "/tmp/a", "text"), fs.glob("/tmp/*") end))
+end)
+`})
+	for _, line := range []string{`[3,"in","me\n"]`, `[0,"0123","","truncated"]`, `[137,"","","timeout"]`, `{}`, `[true,true,["/tmp/a"]]`} {
+		s.Log.Expect(regexp.QuoteMeta(line))
+	}
+}
+
+func TestLuaHoardsSurviveReloadsWithinMemory(t *testing.T) {
+	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.lua_time=60"}, Txtar: `
+-- init.lua --
+hoard = {}
+for i = 1, 25000 do hoard[i] = { x = i } end
+on("reloaded", function()
+  setprop("round", getprop("round", 0) + 1)
+  while true do hoard = { hoard } end
+end)
+`})
+	for round := 1; round <= 4; round++ {
+		s.Must("/sbin/moonrise", "reload")
+		s.WaitProp("round", strconv.Itoa(round))
+		s.Log.Expect("not enough memory")
+	}
+	t.Logf("PID 1 peaked at %.1f MiB", checkPeak(t, s))
+}
+
+// checkPeak returns PID 1's peak resident memory in MiB.
+func checkPeak(t *testing.T, s *ns.System) float64 {
+	t.Helper()
+	kB, _ := strconv.Atoi(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(s.ReadFile("/proc/1/status"))[1])
+	if kB >= 64<<10 {
+		t.Errorf("PID 1 peaked at %d kB", kB)
+	}
+	return float64(kB) / 1024
 }
