@@ -390,7 +390,7 @@ function readahead(path, fully) end
 
 --- `mount TYPE DEVICE PATH [FLAG...]`
 ---
---- Mounts a filesystem. Flags are words such as `ro` and `nosuid`, and `wait`; a last word that is none holds the filesystem's options.
+--- Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.
 ---@param type Word
 ---@param device Word
 ---@param path Word
@@ -409,7 +409,7 @@ function umount(path) end
 
 --- `mount_all [WORD...]`
 ---
---- Mounts what an fstab lists.
+--- Mounts what an fstab lists, and loads the init files and prop files that this brings: `mount_all [FSTAB [RC...]] [--early|--late]`.
 ---@param ... Word
 ---@return true? ok
 ---@return string? err
@@ -425,7 +425,7 @@ function umount_all(fstab) end
 
 --- `swapon_all [FSTAB]`
 ---
---- Swaps on what an fstab lists.
+--- Turns on the swap areas that an fstab lists, zram included.
 ---@param fstab? Word
 ---@return true? ok
 ---@return string? err
@@ -433,7 +433,7 @@ function swapon_all(fstab) end
 
 --- `swapoff PATH`
 ---
---- Stops swapping on a device or file.
+--- Stops swapping to a device or file.
 ---@param path Word
 ---@return true? ok
 ---@return string? err
@@ -441,17 +441,27 @@ function swapoff(path) end
 
 --- `verity_load_state`
 ---
---- Reads dm-verity's mode.
+--- Queues `verity-logging` if `ro.boot.veritymode` is `logging` or `eio`.
 ---@return true? ok
 ---@return string? err
 function verity_load_state() end
 
 --- `verity_update_state`
 ---
---- Publishes the state of verified partitions.
+--- Sets `partition.NAME.verified` for each mount under dm-verity.
 ---@return true? ok
 ---@return string? err
 function verity_update_state() end
+
+--- `switch_root PATH [PROGRAM] [ARG...]`
+---
+--- Stops everything, makes the filesystem at PATH the root, frees the initramfs, and runs that root's init.
+---@param path Word
+---@param program? Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function switch_root(path, program, ...) end
 
 --- `insmod [-f] PATH [OPTION...]`
 ---
@@ -506,7 +516,7 @@ function bootchart_init() end
 
 --- `restorecon PATH...`
 ---
---- Gives files the labels of file_contexts.
+--- Gives files the labels of file_contexts. `--recursive`, `--cross-filesystems` and `--skip-ce` may come first.
 ---@param ... Word
 ---@return true? ok
 ---@return string? err
@@ -514,7 +524,7 @@ function restorecon(...) end
 
 --- `restorecon_recursive PATH...`
 ---
---- The same, for all that lies below.
+--- The same as `restorecon --recursive`.
 ---@param ... Word
 ---@return true? ok
 ---@return string? err
@@ -522,7 +532,7 @@ function restorecon_recursive(...) end
 
 --- `setcon CONTEXT`
 ---
---- Changes init's own context.
+--- Names init's own context. It takes effect before the first action, so it belongs in `on early-init`.
 ---@param context Word
 ---@return true? ok
 ---@return string? err
@@ -538,7 +548,7 @@ function setenforce(choice) end
 
 --- `setsebool NAME VALUE`
 ---
---- Sets a boolean of the policy.
+--- Sets a boolean of the policy: `1`, `true` or `on`; `0`, `false` or `off`.
 ---@param name Word
 ---@param value Word
 ---@return true? ok
