@@ -132,6 +132,10 @@ func TestWatchdog(t *testing.T) {
 	b.engine.Shutdown(system.Power{Reboot: true})
 	b.expect("still armed for a reboot", meals(b.advance(time.Minute)), `"\x00"`)
 
+	b = newBoard(t, rc+"on init\n  mkdir /new\n  mount ext4 /dev/vda /new\n  switch_root /new\n")
+	b.Supply("/new/sbin/init", nil)
+	b.expect("disarmed for another init", meals(b.boot("moonrise.watchdog=8").advance(time.Minute)), `"\x00V"`)
+
 	b = newBoard(t, rc).boot("moonrise.watchdog=off")
 	b.trigger("on")
 	b.expect("forbidden by the setting", meals(b), `""`)

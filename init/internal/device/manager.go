@@ -174,7 +174,8 @@ func (m *Manager) work(t *loop.Task) bool {
 				}
 			})
 		} else if !drained {
-			_ = t.Yield() // nothing cancels this task
+			// A flood of forgeries, or an error that lasts, is not to keep init busy.
+			_ = t.Sleep(retryPause) // nothing cancels this task
 		}
 		if drained {
 			// The events that the kernel did keep are older than any scan.
@@ -238,7 +239,6 @@ func (m *Manager) readRules(t *loop.Task) {
 	}
 	m.onTree(t, func() { m.tree.adopt(next) })
 	if old.autoload != next.autoload || !slices.Equal(old.moduleDirs, next.moduleDirs) {
-		m.index = nil
 		for _, r := range m.tree.under("/devices") {
 			m.autoload(r.Event)
 		}

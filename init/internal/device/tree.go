@@ -233,6 +233,10 @@ func (t *tree) place(r *record, anew bool) {
 				if made && p != (permission{}) || !made && t.differs(name, p) {
 					t.permit(name, p)
 				}
+				// Devtmpfs makes folders too, and labels none.
+				for dir := path.Dir(name); !made && strings.HasPrefix(dir, "/dev/"); dir = path.Dir(dir) {
+					t.created = append(t.created, []string{dir})
+				}
 				t.created = append(t.created, append([]string{name}, n.links...))
 			}
 		case len(n.nodes) > 0:

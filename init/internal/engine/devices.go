@@ -227,7 +227,8 @@ func (e *Engine) closeDevices(*loop.Task) {
 // releaseWatchdog ends it.
 func (e *Engine) releaseWatchdog(t *loop.Task) {
 	defer e.Loop.After(foreignLimit, t.Cancel).Stop() // a driver may hang
-	e.Watchdog.Release(t, *e.closing)
+	// The init of the next root may know nothing of watchdogs.
+	e.Watchdog.Release(t, e.closing.Reboot && e.next == nil)
 }
 
 func (e *Engine) devicesBusy() bool { return e.Devices.Busy() || e.Watchdog.Busy() }

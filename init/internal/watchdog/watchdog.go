@@ -171,12 +171,12 @@ func (f *Feeder) Relieve() {
 
 // Release ends a shutdown. A reboot stays guarded, in case the kernel hangs in
 // it; a machine that halts must not come back.
-func (f *Feeder) Release(t *loop.Task, power system.Power) {
+func (f *Feeder) Release(t *loop.Task, reboot bool) {
 	f.relieving = true
 	if f.open(t) != nil || f.FD == system.NoFD {
 		return
 	}
-	if power.Reboot {
+	if reboot {
 		_ = f.Start(t, f.Path, max(f.Timeout, rebootTimeout)) // the reboot goes ahead unguarded
 	} else {
 		_ = f.Stop(t) // nothing cancels a shutdown
