@@ -160,6 +160,8 @@ func (c *checker) surveyCommands(s *survey, lines ...keyword.Line) {
 			s.mounted = append(s.mounted, args[2])
 		case "mount_all":
 			s.mountsAll = true
+		case "verity_load_state":
+			s.events.add("verity-logging", false)
 		case "symlink", "copy":
 			s.made = append(s.made, args[1])
 		case "write":
