@@ -18,6 +18,12 @@ func small() luart.Config {
 	return luart.Config{Deterministic: true, RunBudget: 50 * time.Millisecond, MemoryBudget: 3 << 20}
 }
 
+func brief() luart.Config {
+	cfg := small()
+	cfg.RunBudget /= 10
+	return cfg
+}
+
 // dataLines returns the lines of a file in testdata, without comments.
 func dataLines(t testing.TB, name string) []string {
 	data, err := os.ReadFile("testdata/" + name)
@@ -40,11 +46,11 @@ func TestRunawaysOverrun(t *testing.T) {
 	for _, line := range dataLines(t, "runaways.txt") {
 		fields := strings.SplitN(line, " | ", 3)
 		t.Run(fields[0], func(t *testing.T) {
-			cfg := small()
+			cfg := brief()
 			if strings.HasPrefix(fields[1], "stack") || strings.HasPrefix(fields[0], "flood") {
 				cfg.MemoryBudget = 0
 			}
-			if strings.HasPrefix(fields[0], "flood") || !strings.HasPrefix(fields[1], "ran for") {
+			if !strings.Contains(fields[1], "ran for") {
 				cfg.RunBudget = 200 * time.Millisecond
 			}
 			w := newWorld(t, cfg)
@@ -147,7 +153,7 @@ func TestBudgetBoundsTheGoHeap(t *testing.T) {
 }
 
 func TestRepeatedOverrunsSwitchAFunctionOff(t *testing.T) {
-	w := newWorld(t, small())
+	w := newWorld(t, brief())
 	fn := w.handler(`while ev do end`)
 	call := func(spin bool, times int) (err error) {
 		for range times {
@@ -246,8 +252,8 @@ func TestBuiltinsShareTheCallersBudget(t *testing.T) {
 
 func TestWaitingRenewsTheRunBudget(t *testing.T) {
 	for _, wait := range []string{`sleep(0.01)`, `exec("x")`, `run{"x"}`} {
-		w := newWorld(t, small())
-		if _, err := w.call(w.handler(`for i = 1, 4 do for j = 1, 1.5e6 do end ` + wait + ` end`)); err != nil {
+		w := newWorld(t, brief())
+		if _, err := w.call(w.handler(`for i = 1, 4 do for j = 1, 1.5e5 do end ` + wait + ` end`)); err != nil {
 			t.Errorf("%s: %v", wait, err)
 		}
 	}
@@ -273,7 +279,7 @@ func TestTheClockEndsALoopOutsideADryRun(t *testing.T) {
 
 func TestDeterministicOverrunsRepeat(t *testing.T) {
 	outcome := func() string {
-		w := newWorld(t, small())
+		w := newWorld(t, brief())
 		script := w.load("/t.lua", `n, t = 0, {}
 			on("a", function() while true do n = n + 1
 			t["k" .. n % 5000] = {tostring({}), math.random(), tostring(print)} end end)

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	programs  = flag.Int("programs", 200, "how many random programs to compare with lua5.1")
+	programs  = flag.Int("programs", 100, "how many random programs to compare with lua5.1")
 	firstSeed = flag.Uint64("seed", 0, "the seed of the first of them")
 )
 

@@ -85,6 +85,9 @@ type Thread interface {
 	Declare(s *Service) error
 }
 
+// WaitCounter is a Thread that counts its true waits, so that one made by a [Function] renews the run budget.
+type WaitCounter interface{ Waits() int }
+
 // RunSpec describes the program of a run call.
 type RunSpec struct {
 	Argv      []string

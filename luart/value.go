@@ -163,13 +163,24 @@ func (u *unit) share(t *vm.Thread, fn *lua.LFunction) *Func {
 	return f
 }
 
+// waits grows when the call has truly waited.
+func (c *call) waits() int64 {
+	if counter, ok := c.thread.(WaitCounter); ok {
+		return int64(counter.Waits())
+	}
+	if r := c.unit.runtime; c.thread != nil && r.cfg.Deterministic {
+		return int64(r.host.Uptime() / shortestWait) // only a wait moves a virtual clock
+	}
+	return 0
+}
+
 // foreign makes a global of one of Config.Functions.
 func foreign(fn Function) vm.Function {
 	return func(t *vm.Thread) int {
 		c, pos, args := current(t), here(t), exportAll(t)
 		t.Spend(commandCost)
 		var results []Value
-		before := c.unit.runtime.host.Uptime()
+		before := c.waits()
 		err := outside(t, func() (err error) {
 			results, err = fn(c.thread, pos, args)
 			return err
@@ -177,8 +188,11 @@ func foreign(fn Function) vm.Function {
 		if err != nil {
 			t.Errorf("%v", err)
 		}
-		if c.thread != nil && c.unit.runtime.host.Uptime()-before >= shortestWait {
+		if c.waits() > before {
 			c.waited()
+		}
+		if len(results) == 2 && results[0] == nil {
+			t.Spend(failureCost)
 		}
 		for _, v := range results {
 			push(t, v)

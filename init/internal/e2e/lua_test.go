@@ -52,6 +52,7 @@ func runaways(t *testing.T) []runaway {
 		{"flood of services", handlerOf(`for i = 1, math.huge do service("s" .. i, {command = {"/x", ("x"):rep(1e5) .. i}}) end`), "not enough memory"},
 		{"hoard at top level", `local t = {} while true do t[#t + 1] = true end`, "not enough memory"},
 		{"buffer at top level", `local s = "x" while true do s = ("%s%s%q"):format(s, s, s) end`, "not enough memory"},
+		{"loop of rc lines", handlerOf(`while true do rc("write", "/tmp/a", "${ro.hardware}") end`), "ran for over"},
 		{"recursive builtin", `builtin("again", function() again() end) ` + handlerOf(`again()`), "builtins call each other"},
 		{"loop at top level", `while true do end`, "ran for over"},
 		{"nested file", "return " + strings.Repeat("{", 1<<20), "syntax levels"},

@@ -97,6 +97,14 @@ func TestAnErrorCostsOneHandler(t *testing.T) {
 	).expect(`attempt to call global 'mkdri' (a nil value); did you mean "mkdir"? [stack traceback: /init.lua:2:`, "next")
 }
 
+func TestOnlyAWaitInRCRenewsTheBudget(t *testing.T) {
+	boot(t, `
+		local function spend() for _ = 1, 12000 do expand("a") end end
+		on("boot", function() spend() rc("exec", "/bin/x") spend() print("renewed") end)
+		on("boot", function() spend() rc("setprop", "a", 1) spend() end)`,
+	).expect("renewed", "ran for over 1s")
+}
+
 func TestRepeatedErrorsAreThinnedOut(t *testing.T) {
 	said := boot(t, `on("boot", function() every(0.01, error) end)`).said()
 	if len(said) < 250 || len(said) > 300 {

@@ -88,6 +88,9 @@ func (r *Runtime) admit(argv []string) error {
 	return nil
 }
 
+// Waits implements [luart.WaitCounter].
+func (th *thread) Waits() int { return th.task.Waits }
+
 // Sleep implements [luart.Thread].
 func (th *thread) Sleep(d time.Duration) error { return th.resume(th.task.Sleep(d)) }
 
