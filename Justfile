@@ -42,9 +42,10 @@ cross:
         echo "$target"; CGO_ENABLED=0 GOOS=${target%/*} GOARCH=${target#*/} go vet ./...; \
     done
 
-# Write docs/keywords.md from the keyword tables
+# Write docs/keywords.md and the editor stubs from the keyword tables
 keywords:
     MOONRISE_UPDATE=1 go test ./init/internal/builtin -run ReferenceIsCurrent -count=1
+    MOONRISE_UPDATE=1 go test ./init/internal/script -run StubsAreCurrent -count=1
 
 # Boot the demo appliance in namespaces
 demo:

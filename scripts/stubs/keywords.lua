@@ -1,5 +1,5 @@
 ---@meta
--- Generated from the keyword table by "go test ./init/internal/script -update". Do not edit.
+-- Generated from the keyword table by "just keywords". Do not edit.
 -- luacheck: ignore 111 121 212 631
 
 ---@class Service

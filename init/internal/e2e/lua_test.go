@@ -126,14 +126,14 @@ end)
 }
 
 func TestLuaStatusShowsWhatWasSwitchedOff(t *testing.T) {
-	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.lua_time=0.2", "moonrise.lua_memory=2"}, Txtar: `
+	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.lua_time=0.5", "moonrise.lua_memory=2"}, Txtar: `
 -- init.lua --
 on("boot", function()
   every(0.01, function() while true do end end)
   every(0.01, function() return ("x"):rep(2^22) end)
 end)
 `})
-	s.Log.Wait(`init\.lua:2.*ran for over 200ms.*switched off`)
+	s.Log.Wait(`init\.lua:2.*ran for over 500ms.*switched off`)
 	s.Log.Wait(`init\.lua:3.*may hold 2 MiB.*switched off`)
 	status := s.Must("/sbin/moonrise", "status")
 	for line := 2; line <= 3; line++ {
@@ -186,4 +186,30 @@ func checkPeak(t *testing.T, s *ns.System) float64 {
 		t.Errorf("PID 1 peaked at %d kB", kB)
 	}
 	return float64(kB) / 1024
+}
+
+// The example's scenarios cannot see what it feeds to fw_setenv, nor what dd writes.
+func TestLuaUpdateExampleWritesTheOtherSlot(t *testing.T) {
+	testrig.Tool(t, "sha256sum")
+	example, err := os.ReadFile(testrig.ModuleRoot() + "/scripts/examples/ab-update/init.lua")
+	if err != nil {
+		t.Fatal(err)
+	}
+	data := t.TempDir()
+	s := ns.Boot(t, ns.Config{Lend: map[string]string{"/data": data}, Files: testrig.Files{
+		"init.lua":      strings.NewReplacer("/usr/bin/fw_", "/fw_", "/usr/bin/app", "/app", "/dev/block/by-name", "/data").Replace(string(example)),
+		"fw_printenv":   "#!/bin/sh\necho upgrade_available=0\n",
+		"fw_setenv":     "#!/bin/sh\ncat >/data/environment\n",
+		"app -> /probe": "",
+		"update.img":    "new system\n",
+	}})
+	s.WaitProp("update.state", "idle")
+	s.Must("setprop", "update.sha256", strings.Fields(s.Sh("sha256sum /update.img"))[0])
+	s.Run("setprop", "update.image", "/update.img") // the reboot may come before the answer
+	s.WaitExit()
+	for file, want := range map[string]string{"system_b": "new system\n", "environment": "slot _b\nupgrade_available 1\nbootcount 0\n"} {
+		if got, err := os.ReadFile(data + "/" + file); string(got) != want {
+			t.Errorf("%s holds %q, want %q: %v", file, got, want, err)
+		}
+	}
 }

@@ -1,7 +1,6 @@
 package script_test
 
 import (
-	"flag"
 	"fmt"
 	"os"
 	"regexp"
@@ -14,8 +13,6 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
-
-var update = flag.Bool("update", false, "write scripts/stubs/keywords.lua from the keyword table")
 
 const (
 	moduleRoot   = "../../../"
@@ -34,7 +31,7 @@ func read(t *testing.T, path string) string {
 func TestKeywordStubsAreCurrent(t *testing.T) {
 	var stubs strings.Builder
 	stubs.WriteString(`---@meta
--- Generated from the keyword table by "go test ./init/internal/script -update". Do not edit.
+-- Generated from the keyword table by "just keywords". Do not edit.
 -- luacheck: ignore 111 121 212 631
 
 ---@class Service
@@ -50,13 +47,13 @@ func TestKeywordStubsAreCurrent(t *testing.T) {
 	for _, c := range builtin.Commands().List {
 		writeCommand(&stubs, c)
 	}
-	if *update {
+	if os.Getenv("MOONRISE_UPDATE") != "" {
 		if err := os.WriteFile(keywordStubs, []byte(stubs.String()), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
 	if read(t, keywordStubs) != stubs.String() {
-		t.Error("the editor stubs are out of date; run: go test ./init/internal/script -update")
+		t.Error("the editor stubs are out of date; `just keywords` renews them, as does this test with MOONRISE_UPDATE=1")
 	}
 }
 

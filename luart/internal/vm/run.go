@@ -11,6 +11,9 @@ const (
 	// stepsPerCheck keeps reading the clock to a few percent of the work.
 	stepsPerCheck = 512
 	bytesPerStep  = 32
+	// longestGap is the most that counts between two checks. Beyond it, init was stopped or paged out, which is no
+	// fault of the script's.
+	longestGap = 100 * time.Millisecond
 	// sliceTime is how long a Run goes before it lets others in.
 	sliceTime = 3 * time.Millisecond
 )
@@ -56,7 +59,7 @@ func (r *Run) account() {
 	elapsed := time.Duration(stepsPerCheck-r.fuel) * stepTime
 	if !r.limits.Steps {
 		elapsed = time.Since(r.since)
-		r.since = r.since.Add(elapsed)
+		r.since, elapsed = r.since.Add(elapsed), min(elapsed, longestGap)
 	}
 	r.fuel, r.used, r.slice = stepsPerCheck, r.used+elapsed, r.slice+elapsed
 }
