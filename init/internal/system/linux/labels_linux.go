@@ -84,8 +84,9 @@ func (s *System) ExecAs(label, path string, argv []string) error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil) // the arguments are valid
-	_ = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_ON)                    // a container has no keys
-	defer unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF)                 //nolint:errcheck // likewise
+	// The kernel takes 32 bits, and on 32-bit ARM an int holds these only as negative.
+	_ = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_ON - 1<<32) // a container has no keys
+	defer unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF)      //nolint:errcheck // likewise
 	exec := func() error { return syscall.Exec(path, argv, os.Environ()) }
 	if label == "" {
 		return exec()
