@@ -13,6 +13,7 @@ import (
 	"testing"
 	"testing/fstest"
 	"time"
+	"unicode/utf8"
 
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -108,7 +109,7 @@ func checkComments(t *testing.T, data []byte, lua string) {
 	t.Helper()
 	parsed, _ := rc.Parse("", data)
 	for _, c := range parsed.Comments {
-		if text := strings.TrimSpace(source.Printable(strings.ReplaceAll(c.Text, "\t", "    "))); !strings.Contains(lua, text) {
+		if text := strings.TrimSpace(source.Printable(strings.ReplaceAll(c.Text, "\t", "    "))); utf8.ValidString(c.Text) && !strings.Contains(lua, text) {
 			t.Errorf("the comment of line %d is lost: %q", c.Line, text)
 		}
 	}

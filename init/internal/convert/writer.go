@@ -32,6 +32,13 @@ type sourceLine struct {
 }
 
 func comment(text string) string {
+	if !utf8.ValidString(text) { // Latin-1, whose bytes are its code points
+		runes := make([]rune, len(text))
+		for i := range runes {
+			runes[i] = rune(text[i])
+		}
+		text = string(runes)
+	}
 	if strings.HasPrefix(text, "[") {
 		text = " " + text // or it could open a long comment
 	}

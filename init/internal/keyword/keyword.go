@@ -171,7 +171,9 @@ func count(least, most int) string {
 // Unknown is the error for a name that is not among the known ones, with the
 // nearest of those.
 func Unknown(what, name string, known []string) error {
-	if near := source.Suggest(name, known); near != "" {
+	if near := source.Suggest(name, known); near != name && near != "" && strings.EqualFold(near, name) {
+		return fmt.Errorf("unknown %s %q; capitals matter: did you mean %q?", what, name, near)
+	} else if near != "" {
 		return fmt.Errorf("unknown %s %q; did you mean %q?", what, name, near)
 	}
 	return fmt.Errorf("unknown %s %q", what, name)

@@ -51,7 +51,7 @@ func verbs() []verb {
 		{"trigger", 1, true, command("trigger")},
 		{"start", 1, true, command("start")},
 		{"stop", 1, true, command("stop")},
-		{"restart", 1, true, command("restart")},
+		{"restart", 1, true, (*session).restart},
 
 		{"expect", -1, true, (*session).expect},
 		{"expect_no", -1, true, (*session).expectNo},

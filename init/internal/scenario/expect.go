@@ -56,12 +56,14 @@ func glob(pattern, text string) bool {
 	return false
 }
 
-// matches is glob for the whole text, or for its start up to a blank or a colon and a blank.
+// matches is glob for the whole text, or for its first words. A power command's
+// target counts as a word.
 func matches(pattern, text string) bool {
 	if first, _, _ := strings.Cut(pattern, "*"); !strings.HasPrefix(text, first) {
 		return false
 	}
-	return glob(pattern, text) || glob(pattern+" *", text) || glob(pattern+": *", text)
+	return glob(pattern, text) || glob(pattern+" *", text) || glob(pattern+": *", text) ||
+		strings.HasPrefix(text, "power: ") && glob(pattern+",*", text)
 }
 
 // find returns the place of the first event from the given one on that matches, or -1.

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -96,6 +97,16 @@ func command(name ...string) func(*session, call) error {
 		}
 		return err
 	}
+}
+
+// restart is an operator's, which unlike the rc command never waits out the restart period.
+func (s *session) restart(c call) error {
+	service, failed := s.r.Engine.Services.Find(c.text(0))
+	if failed != nil {
+		return failed
+	}
+	err := s.act(c, "restart "+c.text(0), func() { s.r.Engine.Loop.Post(func() { failed = service.Restart(true) }) })
+	return cmp.Or(err, failed)
 }
 
 func (s *session) reload(c call) error {

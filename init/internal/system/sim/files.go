@@ -231,7 +231,7 @@ func (s *System) Rmdir(path string) error {
 			return syscall.EINVAL
 		}
 		// A cgroup's own files do not keep it.
-		if len(s.children(n)) > 0 && !strings.HasPrefix(path, cgroupRoot) {
+		if len(s.children(n)) > 0 && !n.unmounted && !strings.HasPrefix(path, cgroupRoot) {
 			return syscall.ENOTEMPTY
 		}
 		return nil

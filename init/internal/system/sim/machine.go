@@ -36,7 +36,13 @@ func (s *System) Mount(source, target, fstype string, flags uintptr, data string
 }
 
 // Unmount implements [system.Machine].
-func (s *System) Unmount(target string, _ int) error { return s.effect("Unmount", target) }
+func (s *System) Unmount(target string, _ int) error {
+	err := s.effect("Unmount", target)
+	if at, missing := s.resolve(target, true, false); err == nil && missing == nil && at.node != nil {
+		at.node.uncover()
+	}
+	return err
+}
 
 // LoadModule implements [system.Machine].
 func (s *System) LoadModule(path, options string, force bool) error {

@@ -44,6 +44,7 @@ type origin struct {
 	known bool
 	// foreign folders are filled by the kernel; volatile ones are lost at a reboot.
 	foreign, volatile bool
+	unmounted         bool
 }
 
 func (s *System) authorOf(name string) Author {
@@ -126,6 +127,15 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 	dir.volatile = fstype == "tmpfs" || fstype == "ramfs"
 	dir.known, dir.presumed = dir.volatile, false
 	dir.foreign = strings.Contains(" cgroup cgroup2 cpuset configfs debugfs tracefs sysfs proc functionfs pstore bpf binder ", " "+fstype+" ")
+}
+
+// uncover is an unmount's effect. The disk's files stay in view, for a scenario to
+// look at and for the next mount, but they are no longer under the mount point.
+func (n *node) uncover() {
+	for _, child := range n.children {
+		child.age()
+	}
+	n.unmounted, n.known = true, false
 }
 
 // Reboot returns the machine as it is when it next starts: its disks are as they
