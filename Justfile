@@ -55,6 +55,10 @@ demo:
 vm arch="amd64": (vm-fetch arch)
     go run ./init/internal/testrig/vm/demo {{ arch }}
 
+# Renew the README's dry run and picture, and the output shown in the manual (needs Chromium)
+readme:
+    MOONRISE_UPDATE=1 go test -count=1 ./init/cli ./init/internal/page -run 'TestManual|TestReadme|TestPicture'
+
 # Run each fuzz target whose name matches, for the given time
 fuzz time="30s" match=".":
     grep -rEo '^func Fuzz\w+' --include='*_test.go' . | sed 's/:func / /' | grep -E '{{ match }}' | \

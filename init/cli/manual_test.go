@@ -35,7 +35,7 @@ func plant(t *testing.T, file, text string) {
 // title, and runs the commands of each console block, which must print what the
 // page shows. MOONRISE_UPDATE=1 rewrites the pages instead.
 func TestManual(t *testing.T) {
-	for _, page := range []string{"docs/scenarios.md", "docs/tutorial.md"} {
+	for _, page := range []string{"docs/dry-run.md", "docs/scenarios.md", "docs/tutorial.md"} {
 		file, _ := filepath.Abs("../../" + page)
 		t.Run(page, func(t *testing.T) {
 			text, err := os.ReadFile(file)
@@ -55,6 +55,18 @@ func TestManual(t *testing.T) {
 			keepCurrent(t, file, string(text), strings.Join(parts, "```"))
 		})
 	}
+}
+
+func TestReadmeShowsTheDryRun(t *testing.T) {
+	const file, opening, closing = "../../README.md", "<!-- dry-run -->\n", "<!-- /dry-run -->"
+	text, err := os.ReadFile(file)
+	before, rest, _ := strings.Cut(string(text), opening)
+	_, after, found := strings.Cut(rest, closing)
+	if !found {
+		t.Fatalf("cannot find the markers: %v", err)
+	}
+	shown := "```console\n" + replayConsole(t, "$ moonrise dry-run\n") + "```\n"
+	keepCurrent(t, file, string(text), before+opening+shown+closing+after)
 }
 
 func replayConsole(t *testing.T, block string) (shown string) {

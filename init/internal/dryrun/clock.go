@@ -98,8 +98,9 @@ func (r *Rehearsal) stale(quiet time.Duration) bool {
 // next is when something next happens by itself.
 func (r *Rehearsal) next() time.Duration { return min(r.Engine.Loop.Next(), r.Sys.Next()) }
 
-// busy reports whether more happens at this instant.
-func (r *Rehearsal) busy() bool { return r.next() <= r.Sys.Now() }
+// busy reports whether more happens at this instant. To the supervisor a deadline of
+// 0 is none, so what it wants done at once at the very start is due a nanosecond in.
+func (r *Rehearsal) busy() bool { return r.next() <= max(r.Sys.Now(), 1) }
 
 // over reports whether the boot has ended or has been cut off.
 func (r *Rehearsal) over() bool {

@@ -36,13 +36,11 @@ func TestDryRunAgreesOnTheDemo(t *testing.T) {
 	t.Parallel()
 	root := testrig.ModuleRoot() + "/scripts/demo"
 	s := ns.Boot(t, ns.Config{Root: root, Words: strings.Fields(agree.Cmdline), NoWait: true})
-	agree.Check(t, root, s.Log, "", agree.Step{Scenario: `
-		-- What sensor.sh does.
-		program("sensor", function()
-			after(0.1, function() setprop("sensor.celsius", 21) setprop("sensor.state", "ok") end)
-		end)
-		program("sensor", { exit = 1, times = 1 })
-		await("power")`})
+	scenario, err := os.ReadFile(root + "_test.lua")
+	if err != nil {
+		t.Fatal(err)
+	}
+	agree.Check(t, root, s.Log, "", agree.Step{Scenario: string(scenario)})
 }
 
 func TestDryRunAgreesOnTheStatusLED(t *testing.T) {
@@ -109,9 +107,6 @@ service web /probe sleep
 `})
 	s.WaitProp("init.svc.web", "running")
 	html := s.Must("moonrise", "blame", "--html", "-")
-	if keep := os.Getenv("MOONRISE_PAGE"); keep != "" {
-		_ = os.WriteFile(keep, []byte(html), 0o644)
-	}
 	_, data, _ := strings.Cut(html, `type="application/json">`)
 	data, _, _ = strings.Cut(data, "</script>")
 	var boot page.Boot

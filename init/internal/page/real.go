@@ -28,7 +28,7 @@ func milliseconds(seconds float64) string { return fmt.Sprintf("%.1f ms", second
 // OfTimeline draws a real boot, from its timeline, its services as they are now,
 // and init's own log.
 func OfTimeline(t protocol.Timeline, services []protocol.Service, log []protocol.LogLine) *Boot {
-	b := &Boot{Title: "This boot", Real: true}
+	b := &Boot{Title: "a real boot", Real: true}
 	at := func(seconds float64) Moment { return Moment{seconds - t.Began, seconds - t.Began} }
 	end := max(t.Settled, t.Began)
 	for _, span := range t.Spans {

@@ -97,7 +97,7 @@ func failf(near *report.Event, format string, args ...any) *Failure {
 }
 
 func placed(e *report.Event) string {
-	text := fmt.Sprintf("at %gs", e.Time.Seconds())
+	text := "at " + dryrun.Seconds(e.Time)
 	if e.Pos.File != "" {
 		text += ", " + e.Pos.String()
 	}
@@ -257,7 +257,7 @@ func (s *session) count(c call) error {
 
 func (s *session) when(c call) error {
 	if i := s.find(c.text(0), s.from); i >= 0 {
-		c.answer(luart.Number(s.r.Events[i].Time.Seconds()))
+		c.answer(seconds(s.r.Events[i].Time))
 	} else {
 		c.answer(nil)
 	}
@@ -271,7 +271,7 @@ func (s *session) events(c call) error {
 	}
 	for _, e := range s.all(pattern) {
 		list.List = append(list.List, &luart.Table{Fields: map[string]luart.Value{
-			"t": luart.Number(e.Time.Seconds()), "text": luart.String(Sentence(e)),
+			"t": seconds(e.Time), "text": luart.String(Sentence(e)),
 			"file": luart.String(e.Pos.File), "line": luart.Number(e.Pos.Line),
 		}})
 	}

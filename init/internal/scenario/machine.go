@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/dryrun"
+	"github.com/moonrise-init/moonrise/init/internal/protocol"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 	"github.com/moonrise-init/moonrise/luart"
@@ -226,8 +227,10 @@ func (s *session) clock() time.Duration {
 	return s.r.Sys.Now()
 }
 
+func seconds(d time.Duration) luart.Number { return luart.Number(protocol.Seconds(d)) }
+
 func (s *session) now(c call) error {
-	c.answer(luart.Number(s.clock().Seconds()))
+	c.answer(seconds(s.clock()))
 	return nil
 }
 
@@ -244,7 +247,7 @@ func (s *session) sleep(c call) error { return s.pass(c, s.clock()+c.seconds(0),
 func (s *session) at(c call) error {
 	at := c.seconds(0)
 	switch {
-	case at < s.clock():
+	case at < s.clock().Truncate(time.Microsecond):
 		return errors.New("that time has passed: it is " + s.clock().String() + " after the boot began")
 	case len(c.args) < 2:
 		return s.pass(c, at, nil)
@@ -265,7 +268,7 @@ func (s *session) schedule(at time.Duration, f *luart.Func) {
 	s.pending, s.last = s.pending+1, max(s.last, at)
 	s.once(func() {
 		s.r.Promise(at)
-		s.r.Sys.After(at-s.clock(), func() {
+		s.r.Sys.After(max(at-s.clock(), 0), func() {
 			s.pending--
 			s.callBack(f)
 		})
@@ -290,6 +293,6 @@ func (s *session) await(c call) error {
 	if !happened() {
 		return s.missing(pattern, " within "+limit.String())
 	}
-	c.answer(luart.Number(s.r.Events[found].Time.Seconds()))
+	c.answer(seconds(s.r.Events[found].Time))
 	return nil
 }
