@@ -49,6 +49,20 @@ func (s *Session) Announce(c Crypto) string {
 	return eventPlain
 }
 
+// leftByEarlyPass is the state of the lines that a late pass does not mount.
+func (s *Session) leftByEarlyPass(entries []fstab.Entry) (c Crypto) {
+	for i := range entries {
+		switch e := &entries[i]; {
+		case !mountable(e) || e.Flags.Has(fstab.LateMount):
+		case asks(e, fstab.Encrypted) != nil && !e.Flags.Has(fstab.NoFail), s.Props.Get("ro.crypto.state") == "encrypted":
+			return Withheld // it has failed, or has had its own event
+		case asks(e, fstab.Encryptable) != nil:
+			c = Unencrypted
+		}
+	}
+	return c
+}
+
 // asks returns a line's first protection of a kind, or nil.
 func asks(e *fstab.Entry, kind fstab.ProtectionKind) *fstab.Protection {
 	if i := slices.IndexFunc(e.Protections, func(p fstab.Protection) bool { return p.Kind == kind }); i >= 0 {

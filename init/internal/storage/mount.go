@@ -32,13 +32,16 @@ func mountable(e *fstab.Entry) bool {
 // MountAll mounts the lines of a pass in order. Of neighbours that share a mount
 // point, the first that works is used. A line that fails costs only itself.
 func (s *Session) MountAll(entries []fstab.Entry, pass Pass) (Crypto, error) {
-	entries = slices.DeleteFunc(slices.Clone(entries), func(e fstab.Entry) bool {
-		return !mountable(&e) || pass != All && e.Flags.Has(fstab.LateMount) != (pass == Late)
-	})
 	var (
 		crypto Crypto
 		failed failures
 	)
+	if pass == Late {
+		crypto = s.leftByEarlyPass(entries)
+	}
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e fstab.Entry) bool {
+		return !mountable(&e) || pass != All && e.Flags.Has(fstab.LateMount) != (pass == Late)
+	})
 	for len(entries) > 0 && !s.Task.Cancelled() {
 		// A line that changes a mount follows the one that made it, and is no alternative.
 		n := 1

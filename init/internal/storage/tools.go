@@ -7,9 +7,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/fstab"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -95,11 +97,23 @@ func (s *Session) format(e *fstab.Entry, d disk) error {
 	}
 	s.Report.Warnf(e.Pos, "%s is blank and formattable, so it is formatted as %s", d.device, d.Type)
 	if err := s.Services.Exec(s.Task, service.Job{Argv: argv, Timeout: toolLimit}); err != nil {
-		// Half a filesystem is not blank, and the next boot would not try again.
-		_ = s.Task.Do(func() error { return s.Sys.Erase(d.device) }) // the first error is the one to tell
+		if s.Task.Cancelled() { // by a shutdown
+			s.Loop.Go(func(t *loop.Task) { s.unformat(t, d.device) })
+		} else {
+			s.unformat(s.Task, d.device)
+		}
 		return fmt.Errorf("it is blank, and cannot be formatted: %w; `logs exec` has the output", err)
 	}
 	return nil
+}
+
+// unformat undoes a format that did not end: half a filesystem is not blank, and
+// the next boot would not try again.
+func (s *Session) unformat(t *loop.Task, device string) {
+	erase := func() error { return s.Sys.Erase(device) }
+	// A formatter that has been killed holds the disk until it is gone.
+	for tries := 0; errors.Is(t.Do(erase), syscall.EBUSY) && tries < 200 && t.Sleep(5*time.Millisecond) == nil; tries++ {
+	}
 }
 
 func (s *Session) formatter(e *fstab.Entry, d disk) ([]string, error) {

@@ -114,6 +114,7 @@ this line
 /data/sub             /bound    none  bind,ro,latemount,shared
 /dev/zram0            none      swap  defaults         zramsize=16777216,swapprio=7
 /data/swap            none      swap  formattable
+PARTUUID=20646e61-6e61-2079-7575-696420746f6f  none  swap  formattable,pri=3
 `
 
 func TestDisks(t *testing.T) {
@@ -137,7 +138,7 @@ func TestDisks(t *testing.T) {
 	untouched := hostFile(t, damaged)
 	config := vm.Config{
 		Txtar: diskFiles, Files: withHostPrograms(t, testrig.Files{}, "e2fsck", "mke2fs"), Agent: true, Reboots: true,
-		Disks: []string{data, vendor, blank, damaged, spare, named},
+		Disks: []string{data, vendor, blank, damaged, spare, named, diskWithNamedPartition(t, "swap")},
 		Load:  []string{"crc32c_generic", "ext4", "loop", "zram", "lzo-rle", "mtdram", "mtdblock", "jffs2", "virtio_rng"},
 		Args:  []string{"-device", "virtio-rng-pci"}, // mke2fs waits for random numbers
 	}
@@ -159,7 +160,7 @@ func TestDisks(t *testing.T) {
 	expectOutput(t, m, `awk '$3 == "ext4" || $3 == "jffs2" { sub(".*/", "", $1); sub(",(rel|errors).*", "", $4); print $1, $2, $4 }' /proc/mounts`,
 		"vdb1 /vendor ro vdc /cache rw vdf /named rw,nodev vda /data rw,nosuid,noatime vda /bound ro,noatime mtdblock0 /flash rw loop0 /image rw")
 	expectOutput(t, m, `stat -c %h /data/sub/a; cat /image/inside; echo; /sbin/getprop ro.crypto.state; grep -c '/bound .*shared' /proc/self/mountinfo`, "1 looped unsupported 1")
-	expectOutput(t, m, `awk '/zram0/ { print $3, $5 }' /proc/swaps`, "16380 7")
+	expectOutput(t, m, `awk '/zram0|vdg1/ { print $3, $5 }' /proc/swaps`, "16380 7 508 3")
 	m.Sh(`echo kept >/cache/file; dd if=/dev/zero of=/data/swap bs=1M count=2; /sbin/setprop persist.test.value one`)
 
 	m.Start("/sbin/reboot")

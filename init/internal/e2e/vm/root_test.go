@@ -166,3 +166,34 @@ exec busybox switch_root /new /sbin/init`})
 		t.Errorf("the write to the root is lost: %q", got)
 	}
 }
+
+// The boot goes from the initramfs to a script on a disk, which starts Moonrise
+// there, which switches to a root whose init cannot run.
+func TestSwitchToOtherInits(t *testing.T) {
+	t.Parallel()
+	root := rootDisk(t, `
+on fs
+    mount tmpfs tmpfs /data
+    mkdir /data/bin
+    copy /bin/busybox /data/bin/sh
+    write /data/init "no program"
+    chmod 0755 /data/bin/sh
+    chmod 0755 /data/init
+    switch_root /data
+`, testrig.Files{"script": "#!/bin/sh\necho \"pid $$, $1,\" $(grep SigBlk /proc/1/status)\nexec /sbin/init\n"})
+	m := vm.Boot(t, vm.Config{Disks: []string{root}, Load: []string{"crc32c_generic", "ext4"}, Cmdline: "moonrise.rescue=shell", Txtar: `
+-- init.rc --
+on fs
+    mkdir /new
+    mount ext4 /dev/vda /new wait
+    switch_root /new /script argument
+`})
+	m.Console.Expect("pid 1, argument, SigBlk: 0+\n")
+	m.Console.Expect("cannot run /init in the new root: exec format error")
+	m.Console.Expect("# ")
+	m.Send("sync; exit\n")
+	m.WaitReset()
+	if got := hostTool(t, "debugfs", "-R", "cat script", root); !strings.Contains(got, "exec /sbin/init") {
+		t.Errorf("leaving a root on a disk has deleted its files: %q", got)
+	}
+}
