@@ -5,6 +5,7 @@ package convert
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -52,6 +53,10 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 	c.config = config.New(c.language, nil, nil)
 	c.found = slices.DeleteFunc(found, func(d source.Diagnostic) bool { return d.Portability })
 
+	if i := slices.IndexFunc(parsed.Comments, func(c rc.Comment) bool { return !utf8.ValidString(c.Text) }); i >= 0 {
+		c.found = append(c.found, source.Warningf(source.Pos{File: file, Line: parsed.Comments[i].Line},
+			"this comment is not UTF-8, so it and any like it are read as Latin-1; if they are not, save the file as UTF-8 first"))
+	}
 	var blocks []rc.Block
 	for _, b := range parsed.Blocks {
 		if b, ok := c.vet(b); ok {

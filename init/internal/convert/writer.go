@@ -32,13 +32,14 @@ type sourceLine struct {
 }
 
 func comment(text string) string {
-	if !utf8.ValidString(text) { // Latin-1, whose bytes are its code points
-		runes := make([]rune, len(text))
-		for i := range runes {
-			runes[i] = rune(text[i])
+	var runes []rune
+	for i, r := range text {
+		if r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd") {
+			r = rune(text[i]) // Latin-1, whose bytes are its code points
 		}
-		text = string(runes)
+		runes = append(runes, r)
 	}
+	text = string(runes)
 	if strings.HasPrefix(text, "[") {
 		text = " " + text // or it could open a long comment
 	}

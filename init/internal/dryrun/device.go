@@ -113,7 +113,7 @@ func (d Device) locate(file string, supplied map[string][]byte) (config.Entry, e
 func ReadFile(file string) (data []byte, err error) {
 	f, err := os.Open(file)
 	if err == nil {
-		defer f.Close() //nolint:errcheck // it is only read
+		defer f.Close()
 		data, err = io.ReadAll(io.LimitReader(f, source.MaxFileSize+1))
 	}
 	if e, ok := errors.AsType[*fs.PathError](err); ok {

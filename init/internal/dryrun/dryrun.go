@@ -82,6 +82,9 @@ func newOn(sys *sim.System, o Options) *Rehearsal {
 }
 
 func (r *Rehearsal) record(e report.Event) {
+	if len(r.Events) == cap(r.Events) { // append would copy a long record many more times
+		r.Events = slices.Grow(r.Events, max(len(r.Events), 256))
+	}
 	r.Events = append(r.Events, e)
 	r.observe(&e)
 	if e.Kind == report.Service && e.Value == "running" {

@@ -95,7 +95,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			if got := rehearse(files, c.save(scenario)); got != clean {
 				t.Errorf("the dry run is\n%s\nand not\n%s", got, clean)
 			}
-			if got, _ := onDesktop(t, files, "convert", "init.rc"); got != converted {
+			if got, _ := onDesktop(t, files, "convert", "init.rc"); !strings.HasSuffix(got, converted) { // after any warning
 				t.Errorf("it converts to\n%s\nand not\n%s", got, converted)
 			}
 			found, code := onDesktop(t, files, "check", "--root", ".")

@@ -36,6 +36,15 @@ type Change struct {
 type fact struct {
 	within, text string
 	pos          source.Pos
+	// prose may mention other places.
+	prose bool
+}
+
+func (f fact) key() [2]string {
+	if f.prose {
+		return [2]string{f.within, withoutLines(f.text)}
+	}
+	return [2]string{f.within, f.text}
 }
 
 // Diff returns what the second boot does differently from the first.
@@ -71,12 +80,12 @@ func Diff(a, b *dryrun.Rehearsal) (changes []Change) {
 func compare(a, b []fact, ordered bool) (changes []Change) {
 	places := map[[2]string][]int{}
 	for i, f := range a {
-		key := [2]string{f.within, f.text}
+		key := f.key()
 		places[key] = append(places[key], i)
 	}
 	partner, paired := make([]int, len(b)), make([]bool, len(a))
 	for j, f := range b {
-		key := [2]string{f.within, f.text}
+		key := f.key()
 		if partner[j] = -1; len(places[key]) > 0 {
 			partner[j], places[key] = places[key][0], places[key][1:]
 			paired[partner[j]] = true
@@ -151,9 +160,9 @@ func commands(r *dryrun.Rehearsal) (facts []fact) {
 		case e.Kind == report.Action:
 			within[e.ID] = "on " + e.Name
 		case e.Kind == report.Command && within[e.ID] == "":
-			facts = append(facts, fact{"beside the actions", report.Words(e.Argv), e.Pos})
+			facts = append(facts, fact{within: "beside the actions", text: report.Words(e.Argv), pos: e.Pos})
 		case e.Kind == report.Command:
-			facts = append(facts, fact{within[e.ID], report.Words(e.Argv), e.Pos})
+			facts = append(facts, fact{within: within[e.ID], text: report.Words(e.Argv), pos: e.Pos})
 		}
 	}
 	return facts
@@ -173,7 +182,7 @@ func services(r *dryrun.Rehearsal) (facts []fact) {
 			if line.Func != nil {
 				text = strings.TrimSpace(text) + " (a function)"
 			}
-			facts = append(facts, fact{within, text, line.Pos})
+			facts = append(facts, fact{within: within, text: text, pos: line.Pos})
 		}
 		add("command ", spec.Command)
 		for _, option := range spec.Options {
@@ -183,7 +192,7 @@ func services(r *dryrun.Rehearsal) (facts []fact) {
 		}
 		// Its default differs between rc and Lua, so what counts is the outcome.
 		if spec.StopTimeout != 0 {
-			facts = append(facts, fact{within, "stop_timeout " + dryrun.Seconds(spec.StopTimeout), stopTimeoutPos(spec)})
+			facts = append(facts, fact{within: within, text: "stop_timeout " + dryrun.Seconds(spec.StopTimeout), pos: stopTimeoutPos(spec)})
 		}
 		outcome := "never starts"
 		if at, ok := started[s.Name()]; ok {
@@ -222,7 +231,7 @@ func properties(r *dryrun.Rehearsal) (facts []fact) {
 
 func findings(r *dryrun.Rehearsal) (facts []fact) {
 	for _, e := range r.Findings() {
-		facts = append(facts, fact{text: withoutLines(r.Describe(e)), pos: e.Pos})
+		facts = append(facts, fact{text: r.Describe(e), pos: e.Pos, prose: true})
 	}
 	return facts
 }
@@ -240,5 +249,5 @@ func withoutLines(text string) string {
 }
 
 func ending(r *dryrun.Rehearsal) []fact {
-	return []fact{{text: "at " + dryrun.Seconds(r.Sys.Now()) + ", " + withoutLines(r.Ending())}}
+	return []fact{{text: "at " + dryrun.Seconds(r.Sys.Now()) + ", " + r.Ending(), prose: true}}
 }

@@ -92,8 +92,9 @@ func TestWhy(t *testing.T) {
 				got += fmt.Sprintf("  %s %s:%d\n", s.Text, s.File, s.Line)
 			}
 		}
-		rest, found := got, true
+		rest := got
 		for _, part := range want {
+			var found bool
 			if _, rest, found = strings.Cut(rest, part); !found {
 				t.Errorf("why %s lacks %q in its place:\n%s", name, part, got)
 				break

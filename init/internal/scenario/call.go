@@ -45,6 +45,8 @@ func verbs() []verb {
 		{"crash", 2, true, (*session).crash},
 		{"ready", 1, true, (*session).ready},
 		{"uevent", 1, false, (*session).uevent},
+		{"press", -1, true, keys("press", true)},
+		{"release", -1, true, keys("release", false)},
 		{"reload", 0, true, (*session).reload},
 		{"command", -1, true, command()},
 		{"setprop", 2, true, command("setprop")},

@@ -16,8 +16,11 @@ import (
 	"github.com/moonrise-init/moonrise/luart"
 )
 
-// defaultAwait is how long await waits.
-const defaultAwait = time.Hour
+const (
+	// defaultAwait is how long await waits.
+	defaultAwait = time.Hour
+	maxScheduled = 100_000
+)
 
 // machine is the device under test, and its clock.
 type machine struct {
@@ -28,9 +31,9 @@ type machine struct {
 	started bool
 	// early are the things to do to the machine as soon as there is one.
 	early []func()
-	// pending counts the scheduled functions, the last of which is due at last.
-	pending int
-	last    time.Duration
+	// pending counts those of the scheduled functions that are yet to run, the last at last.
+	scheduled, pending int
+	last               time.Duration
 }
 
 // device is what the scenario, its place and the command line say between them.
@@ -252,18 +255,19 @@ func (s *session) at(c call) error {
 	case len(c.args) < 2:
 		return s.pass(c, at, nil)
 	}
-	s.schedule(at, c.function(1))
-	return nil
+	return s.schedule(at, c.function(1))
 }
 
 func (s *session) after(c call) error {
-	s.schedule(s.clock()+c.seconds(0), c.function(1))
-	return nil
+	return s.schedule(s.clock()+c.seconds(0), c.function(1))
 }
 
-func (s *session) schedule(at time.Duration, f *luart.Func) {
+func (s *session) schedule(at time.Duration, f *luart.Func) error {
+	if s.scheduled++; s.scheduled > maxScheduled {
+		return errors.New("a scenario may schedule 100,000 functions; one that schedules itself must stop at some time")
+	}
 	if f == nil {
-		return
+		return nil
 	}
 	s.pending, s.last = s.pending+1, max(s.last, at)
 	s.once(func() {
@@ -273,6 +277,7 @@ func (s *session) schedule(at time.Duration, f *luart.Func) {
 			s.callBack(f)
 		})
 	})
+	return nil
 }
 
 func (s *session) await(c call) error {

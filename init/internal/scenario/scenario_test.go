@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -70,6 +71,7 @@ func TestFailuresSayWhatAndWhere(t *testing.T) {
 		`at(5, function() expect("never") end)`:           `did not happen`,
 		`at(5, function() sleep(1) end)`:                  `time cannot pass`,
 		`at(5) at(4)`:                                     `that time has passed`,
+		`local function f() after(0, f) end f()`:          `must stop at some time`,
 		`sleep(-1)`:                                       `a number of seconds`,
 		`crash("idle")`:                                   `idle has no process`,
 		`crash("s", "SEGV")`:                              `such as "SIGSEGV"`,
@@ -142,6 +144,17 @@ func TestJUnitIsXMLWhateverTheNames(t *testing.T) {
 	if got.Tests != 2 || got.Failures != 1 || got.Cases[0].Failure != "" || got.Cases[1].Name != `<a href="&">\x01\xff\uffff` ||
 		!strings.Contains(got.Cases[1].Failure, "]]></failure>") || !strings.Contains(got.Cases[1].Failure, "setprop p 1") {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestEveryFunctionIsDocumentedAndKnownToLuacheck(t *testing.T) {
+	manual, _ := os.ReadFile("../../../docs/scenarios.md")
+	luacheck, _ := os.ReadFile("../../../.luacheckrc")
+	for _, name := range scenario.Names() {
+		word := regexp.MustCompile(`\b` + name + `\b`)
+		if !regexp.MustCompile(`\b`+name+` ?[({]`).Match(manual) || !word.Match(luacheck) {
+			t.Errorf("%s is missing from the manual or from .luacheckrc", name)
+		}
 	}
 }
 

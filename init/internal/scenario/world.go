@@ -133,6 +133,27 @@ func (s *session) uevent(c call) error {
 	return s.arrange(c, "uevent "+report.Words(fields), plug)
 }
 
+// keys makes a verb that works a keyboard, which is plugged in at its first use.
+func keys(verb string, down bool) func(*session, call) error {
+	const device = "input/event31"
+	return func(s *session, c call) error {
+		if _, err := s.r.Sys.Stat("/dev/" + device); err != nil {
+			if err := s.act(c, "a keyboard is plugged in", func() { s.r.Sys.Uevent("SUBSYSTEM=input", "DEVNAME="+device) }); err != nil {
+				return err
+			}
+		}
+		codes := make([]uint16, max(len(c.args), 1))
+		for i := range codes {
+			codes[i] = uint16(c.asWhole(argument(i), c.arg(i), 0x2ff))
+		}
+		return s.act(c, fmt.Sprint(verb, " ", codes), func() {
+			for _, code := range codes {
+				s.r.Sys.Press("/dev/"+device, system.Key{Code: code, Down: down})
+			}
+		})
+	}
+}
+
 // process finds the running process of a service, or of a program.
 func (s *session) process(name string) (*sim.Process, error) {
 	for _, p := range s.r.Sys.Running() {

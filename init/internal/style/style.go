@@ -4,6 +4,7 @@ package style
 import (
 	"io"
 	"os"
+	"runtime"
 
 	"github.com/mattn/go-isatty"
 )
@@ -14,6 +15,9 @@ type Style struct{ Colour bool }
 // For returns the style for an output: colour on a terminal, unless NO_COLOR is set.
 func For(w io.Writer) Style {
 	f, ok := w.(*os.File)
+	if runtime.GOOS == "windows" && os.Getenv("WT_SESSION") == "" && os.Getenv("TERM") == "" {
+		return Style{} // the old console would print the codes
+	}
 	return Style{ok && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" && isatty.IsTerminal(f.Fd())}
 }
 

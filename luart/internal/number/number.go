@@ -37,8 +37,8 @@ func Special(n float64) (string, bool) {
 // Word prints n for a command: as Format does, but a whole number in full, since sizes and limits run past 14 digits.
 func Word(n float64) string {
 	switch {
-	case n == 0:
-		return "0"
+	case n == math.Trunc(n) && math.Abs(n) < 1<<62:
+		return strconv.FormatInt(int64(n), 10) // FormatFloat's frame would grow the stack of every task
 	case n == math.Trunc(n) && !math.IsInf(n, 0):
 		return strconv.FormatFloat(n, 'f', 0, 64)
 	}

@@ -3,6 +3,7 @@ service "db" { command = { "/bin/db" }, class = "main", ready = "notify" }
 service "web" { command = { "/bin/web" }, class = "main", needs = "db", health = { "tcp", "80" } }
 service "cam" { command = { "/bin/cam" }, class = "main", health = function() return true end }
 service "pulse" { command = { "/bin/pulse" }, disabled = true, watchdog = 10 }
+service "chord" { command = { "/bin/chord" }, disabled = true, oneshot = true, keycodes = { 114, 115 } }
 
 builtin("led", function(colour) write("/sys/led", colour) end)
 

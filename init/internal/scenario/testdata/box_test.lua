@@ -5,7 +5,7 @@ scenario("it boots", function()
   expect_state("web", "ready")
   expect_prop("box.disk", nil)
   expect_clean()
-  expect_equal(events("on fs")[1].line, 9)
+  expect_equal(events("on fs")[1].line, 10)
   expect_equal({ now(), when("on boot"), when("on never") }, { 0, 0 })
 end)
 
@@ -89,6 +89,22 @@ scenario("a device is plugged in", function()
   boot()
   uevent { SUBSYSTEM = "block", DEVNAME = "sdb1", DEVPATH = "/devices/usb/block/sdb/sdb1", MAJOR = 8, MINOR = 17 }
   expect("log: found sdb1")
+end)
+
+scenario("a chord is pressed", function()
+  press(114)
+  release(114)
+  press(115)
+  expect_no("service chord")
+  press(114)
+  expect("service chord running")
+end)
+
+scenario("a device that is there from the start is announced once", function()
+  uevent { SUBSYSTEM = "block", DEVNAME = "sda" }
+  expect_count("log: found sda", 1)
+  reboot()
+  expect_count("log: found sda", 1)
 end)
 
 scenario("sleep assumes nothing, and settle does", function()

@@ -4,6 +4,7 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -73,7 +74,7 @@ func (s *System) children(dir *node) map[string]*node {
 		n := s.adopt(&node{mode: system.TypeOf(e.Type()) | 0o755, backing: path.Join(dir.backing, e.Name())})
 		if n.is(system.TypeSymlink) {
 			target, _ := fs.ReadLink(s.backing, n.backing)
-			n.data, n.backing = []byte(target), ""
+			n.data, n.backing = []byte(filepath.ToSlash(target)), ""
 		}
 		dir.children[e.Name()] = n
 	}
