@@ -87,6 +87,15 @@ func (r *Rehearsal) Describe(e *report.Event) string {
 	return plain.Text()
 }
 
+// Direction is the Name of the log event for something that a scenario does.
+const Direction = "scenario"
+
+// Directed reports whether an event is a command that a scenario gave.
+func (r *Rehearsal) Directed(e *report.Event) bool {
+	cause := r.Event(e.Cause)
+	return e.Kind == report.Command && cause != nil && cause.Kind == report.Log && cause.Name == Direction && cause.Pos == e.Pos
+}
+
 // Echo reports whether a property only repeats what the events of services say.
 func Echo(name string) bool {
 	return strings.HasPrefix(name, "init.svc.") || strings.HasPrefix(name, "init.ready.") || strings.HasPrefix(name, "ro.boottime.")
@@ -98,6 +107,8 @@ func (r *Rehearsal) noteworthy(e *report.Event, all bool) bool {
 	switch e.Kind {
 	case report.Trigger, report.Step, report.Source:
 		return false
+	case report.Command:
+		return !r.Directed(e)
 	case report.Done:
 		return e.Message != "" && (all || e.Level < report.Debug)
 	case report.Property:
@@ -135,7 +146,9 @@ func (r *Rehearsal) Outline(all bool) (rows []Row) {
 		}
 		switch e.Kind {
 		case report.Action, report.Command:
-			opened[e.ID] = at
+			if !r.Directed(e) {
+				opened[e.ID] = at
+			}
 		case report.Done:
 			delete(opened, e.Cause)
 		}

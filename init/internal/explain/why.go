@@ -140,7 +140,7 @@ func (q *inquiry) chain(e *report.Event) {
 		}
 		text, cause := q.Describe(e), q.Event(e.Cause)
 		switch {
-		case e.Kind == report.Step, e.Kind == report.Trigger && cause != nil && cause.Kind == report.Command && cause.Argv[0] == "trigger":
+		case e.Kind == report.Step, q.Directed(e), e.Kind == report.Trigger && cause != nil && cause.Kind == report.Command && cause.Argv[0] == "trigger":
 			continue
 		case e.Kind == report.Trigger && e.Cause == 0 && q.Triggered(e.Name):
 			text = "--trigger " + source.Printable(e.Name)

@@ -152,7 +152,11 @@ function drawGraph() {
     const state = s?.state == "stopped" && s.life?.some((phase) => phase.state == "done") ? "done" : s?.state;
     node.element = add(parent, "button", isService ? "node unit " + (state ?? "restarting") : "node", node.id.replace(/^\S+ |property:/g, ""));
     node.element.title = s ? about(s) : node.id + (isService ? " is not defined" : "");
-    node.element.onclick = () => search($("#search").value == node.id ? "" : node.id);
+    node.element.onclick = () => { // the sections above shrink or grow, and the node must stay under the pointer
+      const top = () => node.element.getBoundingClientRect().top, before = top();
+      search($("#search").value == node.id ? "" : node.id);
+      scrollBy(0, top() - before);
+    };
   };
   const grow = (parent, node) => {
     const isLeaf = (child) => !child.children.length && child.id.startsWith("service ");

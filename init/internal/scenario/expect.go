@@ -23,7 +23,7 @@ func Sentence(e *report.Event) string {
 		}
 		return "error: " + strings.Join(e.Argv, " ") + ": " + e.Message
 	case report.Log:
-		if e.Name == noteName {
+		if e.Name == dryrun.Direction {
 			return e.Message
 		}
 		return "log: " + e.Message
@@ -71,7 +71,7 @@ func matches(pattern, text string) bool {
 func (s *session) find(pattern string, from int) int {
 	for i := from; i < len(s.r.Events); i++ {
 		e := &s.r.Events[i]
-		if cause := s.r.Event(e.Cause); e.Name == noteName && e.Kind == report.Log || e.Kind == report.Command && cause != nil && cause.Pos == e.Pos && cause.Name == noteName {
+		if e.Name == dryrun.Direction && e.Kind == report.Log || s.r.Directed(e) {
 			continue
 		}
 		if text := Sentence(e); text != "" && matches(pattern, text) {

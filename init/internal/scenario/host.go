@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/luart"
 	"github.com/moonrise-init/moonrise/scripts"
@@ -110,15 +111,12 @@ func (h host) Glob(_ luart.Thread, pattern string) ([]string, error) {
 	return m.Glob(nil, pattern)
 }
 
-// noteName marks the events that are the scenario's own doing.
-const noteName = "scenario"
-
 // note puts what the scenario does among the events, as the cause of what follows.
 func (s *session) note(pos source.Pos, text string) report.ID {
 	r := s.r.Engine.Report
 	var id report.ID
 	r.Because(0, func() {
-		id = r.Emit(report.Event{Kind: report.Log, Level: report.Info, Pos: pos, Name: noteName, Message: "scenario: " + text})
+		id = r.Emit(report.Event{Kind: report.Log, Level: report.Info, Pos: pos, Name: dryrun.Direction, Message: "scenario: " + text})
 	})
 	return id
 }

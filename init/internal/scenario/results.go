@@ -25,8 +25,8 @@ func (r Result) Explain() []string {
 	if len(r.Boots) == 0 {
 		return lines
 	}
-	events := r.Boots[len(r.Boots)-1].Events
-	events = events[:min(f.Seen, len(events))]
+	boot := r.Boots[len(r.Boots)-1]
+	events := boot.Events[:min(f.Seen, len(boot.Events))]
 	collect := func(from, step, most int) (found []string) {
 		for i := from; i >= 0 && i < len(events) && len(found) < most; i += step {
 			e, mark := &events[i], " "
@@ -34,7 +34,7 @@ func (r Result) Explain() []string {
 				mark = ">"
 			}
 			text := Sentence(e)
-			if text == "" || e.Kind == report.Property && mark == " " && routine(e.Name) {
+			if text == "" || boot.Directed(e) || e.Kind == report.Property && mark == " " && routine(e.Name) {
 				continue
 			}
 			if e.Pos.File != "" && e.Kind != report.Service && e.Kind != report.Ready {
