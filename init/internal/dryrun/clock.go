@@ -140,6 +140,7 @@ func (r *Rehearsal) turn(limit time.Duration) {
 // Settle runs until the queue is idle and nothing more happens at this instant.
 // A queue that goes round and round, at a pace, counts as idle.
 func (r *Rehearsal) Settle() {
+	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
 		case r.busy():
@@ -159,6 +160,7 @@ func (r *Rehearsal) Settle() {
 
 // Linger runs on after the boot has settled, while there is anything new to see.
 func (r *Rehearsal) Linger() {
+	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
 		case r.busy():
@@ -175,6 +177,7 @@ func (r *Rehearsal) Linger() {
 
 // Advance runs until the clock shows the given time, or the boot is over.
 func (r *Rehearsal) Advance(to time.Duration) {
+	defer r.Engine.Loop.Recycle()()
 	for !r.reached(to) {
 		if r.busy() || !r.assume(true) {
 			r.turn(to)
@@ -185,6 +188,7 @@ func (r *Rehearsal) Advance(to time.Duration) {
 // Pass is Advance without any assumption. It stops early once done, which may be
 // nil, holds at the end of an instant.
 func (r *Rehearsal) Pass(to time.Duration, done func() bool) {
+	defer r.Engine.Loop.Recycle()()
 	for !r.reached(to) && (done == nil || r.busy() || !done()) {
 		r.turn(to)
 	}

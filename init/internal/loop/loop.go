@@ -24,6 +24,8 @@ type Loop struct {
 	timersMade    uint64
 	expected      []*Expectation
 	dispatch      func(func())
+	idle          []*coroutine
+	recycling     bool
 }
 
 type callback struct {

@@ -3,7 +3,6 @@ package loop
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -35,11 +34,8 @@ type Task struct {
 // Go starts body as a task and runs it up to its first wait.
 func (l *Loop) Go(body func(t *Task)) *Task {
 	t := &Task{loop: l}
-	t.resume, _ = iter.Pull(func(yield func(struct{}) bool) {
-		defer l.recover()
-		t.suspend = yield
-		body(t)
-	})
+	c := l.coroutine()
+	c.task, c.body, t.resume = t, body, c.resume
 	l.report.Because(l.report.Cause, t.run)
 	return t
 }
