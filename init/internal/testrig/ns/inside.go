@@ -5,8 +5,10 @@ package ns
 import (
 	"maps"
 	"os"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 const insideMark = "MOONRISE_TEST_INSIDE"
@@ -30,9 +32,14 @@ func Inside(t *testing.T, c Config) bool {
 	show := map[string]string{"/test": self}
 	maps.Copy(show, c.Show)
 	c.Show = show
-	r := Boot(t, c).Run("env", insideMark+"="+t.Name(), "GORACE=atexit_sleep_ms=0", "/test", "-test.v", "-test.timeout=55s", "-test.run=^"+t.Name()+"$")
+	argv := slices.DeleteFunc(os.Environ(), func(entry string) bool { return !strings.HasPrefix(entry, "MOONRISE_") })
+	argv = append(argv, insideMark+"="+t.Name(), "GORACE=atexit_sleep_ms=0",
+		"/test", "-test.v", "-test.timeout="+(55*time.Second+c.Extra).String(), "-test.run=^"+t.Name()+"$")
+	r := Boot(t, c).Run(append([]string{"env"}, argv...)...)
 	if r.Code != 0 || !strings.Contains(r.Stdout, "--- PASS: "+t.Name()) {
 		t.Errorf("inside, the test exited with code %d:\n%s%s", r.Code, r.Stdout, r.Stderr)
+	} else {
+		t.Log(r.Stdout)
 	}
 	return false
 }

@@ -47,6 +47,8 @@ type Config struct {
 	Cgroup   bool // give it a writable cgroup v2 tree at /sys/fs/cgroup, or skip
 	BareProc bool // allow a new proc to be mounted, as `namespace pid` does
 
+	Extra time.Duration // more time for each command inside, and so for Inside
+
 	NoWait bool     // return without waiting for init to answer `status`
 	Argv   []string // a stand-in for moonrise as PID 1, such as {"/probe", "init"}
 }
@@ -57,16 +59,17 @@ type System struct {
 	// Log is the output of PID 1.
 	Log *testrig.Log
 
-	t       testing.TB
-	box     *sandbox.Box
-	nsenter string
-	output  gate
+	t        testing.TB
+	box      *sandbox.Box
+	nsenter  string
+	output   gate
+	patience time.Duration
 }
 
 // Boot boots, and waits until init answers or has exited.
 func Boot(t testing.TB, c Config) *System {
 	t.Helper()
-	s := &System{t: t, Log: testrig.NewLog(t), nsenter: testrig.Tool(t, "nsenter")}
+	s := &System{t: t, Log: testrig.NewLog(t), nsenter: testrig.Tool(t, "nsenter"), patience: testrig.Patience + c.Extra}
 	s.output.log = s.Log
 	box, err := sandbox.Start(s.options(c))
 	if errors.Is(err, sandbox.ErrUnavailable) {

@@ -80,8 +80,8 @@ func (s *System) RunAs(u User, argv ...string) testrig.Result {
 	select {
 	case code := <-s.start(s.command(u, argv), &stdout, &stderr):
 		return testrig.Result{Code: code, Stdout: stdout.String(), Stderr: stderr.String()}
-	case <-time.After(testrig.Patience):
-		s.t.Errorf("waited %v for %q to end", testrig.Patience, argv)
+	case <-time.After(s.patience):
+		s.t.Errorf("waited %v for %q to end", s.patience, argv)
 		return testrig.Result{Code: -1, Stderr: "timed out"}
 	}
 }
