@@ -56,6 +56,10 @@ func Blocks(file string, data []byte) ([]Block, []source.Diagnostic) {
 func parse(file string, data []byte, comments bool) (File, []source.Diagnostic) {
 	text, found := findings.Decode(file, data)
 	p := parser{found: found, open: noSection}
+	// A good guess spares PID 1 the garbage of growing the list.
+	if sections := strings.Count(text, "\nservice ") + strings.Count(text, "\non "); sections > 0 {
+		p.file.Blocks = make([]Block, 0, min(sections+4, 4096))
+	}
 	scanner := words.NewScanner(text, found)
 	if comments {
 		scanner.Comment = func(line int, text string, trailing bool) {

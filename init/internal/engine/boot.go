@@ -31,6 +31,7 @@ func (e *Engine) boot(t *loop.Task) {
 	if e.prepareDevices(t); t.Cancelled() {
 		return
 	}
+	e.Timeline.Reserve(len(e.Config.Services))
 	e.Queue.Load(e.Config.Actions)
 	e.Services.Define(e.Config.Services, false)
 	e.live = true

@@ -299,7 +299,9 @@ func (c *chaos) shutsDown() error {
 // story is the configuration and the last events, for a failure's report.
 func (c *chaos) story() string {
 	text := strings.Join(c.stanzas, "")
-	events := slices.DeleteFunc(slices.Clone(c.events), func(e report.Event) bool { return e.Kind == report.Property || e.Kind == report.Done && e.Message == "" })
+	events := slices.DeleteFunc(slices.Clone(c.events), func(e report.Event) bool {
+		return e.Kind == report.Property || e.Kind == report.Done && e.Message == ""
+	})
 	for _, e := range events[max(len(events)-30, 0):] {
 		text += fmt.Sprintf("%v %s\n", e.Time, e.Text())
 	}

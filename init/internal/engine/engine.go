@@ -93,6 +93,9 @@ func New(o Options) *Engine {
 	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.Timeline.Event, e.log}, o.Sinks...)...)
 	e.Loop = loop.New(o.Sys, e.Report)
 	e.Logs = logs.New(e.Loop, e.Sys, e.Report)
+	// A pipe that closes is the earliest sign of an exit. SIGCHLD has to pass
+	// through two goroutines first.
+	e.Logs.OnClose = func() { e.signal(system.SIGCHLD) }
 	e.Access = access.New(e.Sys)
 	e.Props = property.NewStore(e.Loop, e.Sys, e.Report, e.Access, o.Resume != nil)
 	e.Queue = action.NewQueue(e.Loop, e.Report, e.Props.Get, e.Run)

@@ -126,11 +126,9 @@ func (l *Logger) Flush(limit time.Duration) {
 // ToStream logs to a terminal, a pipe or a file. Skip, if set, is asked once for
 // each batch for the level below which lines arrive there by another way.
 func (l *Logger) ToStream(w io.Writer, skip func() report.Level) {
+	var kept [2048]byte // enough for most batches
 	l.add(func(batch []record) {
-		var (
-			out     []byte
-			covered report.Level
-		)
+		out, covered := kept[:0], report.Level(0)
 		if skip != nil {
 			covered = skip()
 		}

@@ -52,6 +52,8 @@ type Book struct {
 	paused    bool
 	held      []*Stream // that had output during a pause
 
+	// OnClose, if set, is told when the writers of a stream have all gone.
+	OnClose func()
 	// Written is notified when a write to a file ends.
 	Written loop.Waiters
 }

@@ -89,6 +89,8 @@ func (s *Stream) readable() {
 	if s.read(); s.spent >= allowance && s.open() {
 		s.book.sys.Unwatch(s.FD)
 		s.book.loop.At(s.since+window, s.watch)
+	} else if !s.open() && s.book.OnClose != nil {
+		s.book.OnClose()
 	}
 }
 

@@ -70,10 +70,13 @@ func (r *Runtime) config() luart.Config {
 		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: func(words []string) error { return k.Validate(words, false) }}
 	}
 	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.functions()}
-	for _, k := range r.options.Commands() {
+	commands := r.options.Commands()
+	cfg.Commands, cfg.Options = make([]luart.Keyword, 0, len(commands)), make([]luart.Keyword, 0, len(r.options.Options))
+	for _, k := range commands {
 		cfg.Commands = append(cfg.Commands, describe(k))
 	}
-	for _, o := range r.options.Options {
+	for i := range r.options.Options {
+		o := &r.options.Options[i]
 		k := describe(&o.Keyword)
 		k.Pairs, k.Func = o.Pairs, o.Func
 		cfg.Options = append(cfg.Options, k)

@@ -16,6 +16,8 @@ const (
 	launchLimit = 2 * time.Second
 	// startBatch is how many services a class starts between turns of the loop.
 	startBatch = 16
+	// maxLaunching is how many children may be on their way before it pauses.
+	maxLaunching = 8
 )
 
 // Start starts the service, and first what it needs and wants. Args are extra
@@ -197,6 +199,9 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 	members := sup.Class(class)
 	for i, s := range members {
 		if i%startBatch == startBatch-1 {
+			// Launches that are under way hold memory and descriptors, so they are
+			// given a moment to finish.
+			_ = sup.Changed.Until(t, 20*time.Millisecond, func() bool { return sup.launching < maxLaunching })
 			if err := t.Yield(); err != nil {
 				return err
 			}

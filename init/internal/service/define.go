@@ -48,6 +48,10 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 		fresh            []*Service
 	)
 	defined := make(map[string]bool, len(specs))
+	if len(sup.services) == 0 { // at boot all are new
+		sup.services, sup.byName = make([]*Service, 0, len(specs)), make(map[string]*Service, len(specs))
+		fresh, changes.Added = make([]*Service, 0, len(specs)), make([]string, 0, len(specs))
+	}
 	for _, spec := range specs {
 		defined[spec.Name] = true
 		s := sup.byName[spec.Name]

@@ -25,8 +25,8 @@ type assembly struct {
 
 // assemble starts on a process that has what every child has.
 func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups, env []string) error {
-	a.sup, a.Argv, a.Files = sup, argv, make([]system.File, 3, 6)
-	a.Env = append(make([]string, 0, len(sup.Env)+len(env)+2), sup.Env...)
+	a.sup, a.Argv, a.Files = sup, argv, append(a.Files[:0], system.File{}, system.File{}, system.File{})
+	a.Env = append(a.Env[:0], sup.Env...)
 	for _, entry := range env {
 		a.Env = unit.Override(a.Env, entry)
 	}
@@ -133,10 +133,14 @@ func (a *assembly) close() {
 // spawn makes the process of a run. What it has made for the run is left in r,
 // for release, even if it fails.
 func (s *Service) spawn(r *run) (err error) {
-	spec, a := s.spec, &assembly{}
+	// Nothing here suspends, so one assembly and its slices serve every start.
+	spec, a := s.spec, &s.sup.scratch
+	env, files := a.Env, a.Files
+	*a = assembly{lent: a.lent[:0]}
 	if spec.Settings != nil {
 		a.Process = *spec.Settings
 	}
+	a.Env, a.Files = env, files
 	a.Name, a.Pause, a.Script, a.taken = spec.Name, s.Pause, s.behaviour(r), spec.Ready.FD
 	defer a.close()
 	if err := s.sup.assemble(a, r.Argv, spec.User, spec.Groups, spec.Env); err != nil {

@@ -64,6 +64,7 @@ type Supervisor struct {
 	// byProperty holds the services whose readiness is a property.
 	byProperty map[string][]*Service
 
+	scratch  assembly
 	cgroups  *cgroup.Tree
 	accounts *accounts.DB // kept for one turn of the loop
 	// held collects the services to signal while a batch of them is being stopped.

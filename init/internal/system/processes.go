@@ -11,7 +11,7 @@ type Processes interface {
 	// Spawn starts a child and returns without waiting for it. Later, and
 	// before Reap reports the child, launched says that the program is
 	// running, or which setting could not be made, in which case the program
-	// never ran.
+	// never ran. The caller may reuse p.Env and p.Files.
 	Spawn(p *Process, launched func(error)) (pid int, err error)
 	// Reap collects one ended child, orphans included. With none it returns
 	// EAGAIN, or ECHILD if there are no children at all.

@@ -44,14 +44,17 @@ type Spec struct {
 	// Broken, if set, is why the service must not start.
 	Broken error
 
-	Classes                     []string
+	// The switches stand together, since there is a Spec for each service.
 	Disabled, Oneshot, Override bool
-	Interfaces                  []string
-	Keycodes                    []int
+	OnDemand, ShutdownCritical  bool
+	Kallsyms, Console           bool
+
+	Classes    []string
+	Interfaces []string
+	Keycodes   []int
 
 	Needs, Wants []string
 	Ready        Readiness
-	OnDemand     bool
 
 	RestartPeriod          time.Duration
 	BackoffMin, BackoffMax time.Duration
@@ -63,7 +66,6 @@ type Spec struct {
 	OnRestart              []keyword.Line
 	Critical               *Critical
 	RebootOnFailure        string
-	ShutdownCritical       bool
 
 	User     string
 	Groups   []string
@@ -71,8 +73,6 @@ type Spec struct {
 	Sockets  []Socket
 	Listen   []Listener
 	Files    []system.File
-	Kallsyms bool
-	Console  bool
 	Terminal string // with Console; "" is the default one
 	PIDFiles []string
 	Profiles []string

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strconv"
 	"syscall"
 	"unsafe"
@@ -13,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/quick"
 )
 
 // Setting is what all children of one init share.
@@ -23,29 +25,25 @@ type Setting struct {
 	Limits []system.Limit
 	// Container lets a child use init's own streams where there is no console.
 	Container bool
+	// Borrow starts the child on init's own descriptor table, from which it
+	// copies just the low numbers. Otherwise each start copies, and then closes,
+	// the descriptors of every service before it. See [CanBorrow].
+	Borrow bool
+	// Plans, if set, recycles memory.
+	Plans *Plans
 	// Legacy forgoes clone3, as kernels before 5.7 must.
 	Legacy bool
 }
 
-// Child is a process on its way to its program.
-type Child struct {
-	PID int
-	// Status becomes readable once the child has run its program or died.
-	// Then, and not before, call Finish.
-	Status int
-
-	plan    *plan
-	gate    int // the writing end, or -1
-	pidText string
-	pidVars int
-}
+// CanBorrow reports whether the kernel has what Setting.Borrow needs, as Linux
+// has from 5.9.
+func CanBorrow() bool { return unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) == nil }
 
 // Start clones the child. It goes ahead at once, unless proc has PIDEnv or
 // Writes; making those writes and calling Release is the caller's part.
 func Start(proc *system.Process, setting Setting) (*Child, error) {
-	l := launcher{proc: proc, setting: setting, places: max(len(proc.Files), 3), gate: -1, cgroup: -1}
-	defer l.closeScratch()
-	c := &Child{Status: -1, gate: -1, pidVars: len(proc.PIDEnv)}
+	l := launcher{proc: proc, setting: setting, places: max(len(proc.Files), 3), gate: -1, cgroup: -1, scratch: make([]int, 0, 6)}
+	c := &Child{Status: -1, gate: -1, plans: setting.Plans, pidVars: len(proc.PIDEnv)}
 	err := l.prepare(c)
 	if err == nil {
 		c.PID, err = l.clone(c)
@@ -57,49 +55,18 @@ func Start(proc *system.Process, setting Setting) (*Child, error) {
 			c.PID, err = l.clone(c)
 		}
 	}
-	if err != nil {
+	if c.scratch = l.scratch; err != nil {
 		c.close()
 		return nil, err
+	}
+	if !setting.Borrow {
+		c.closeScratch()
 	}
 	c.pidText = strconv.Itoa(c.PID)
 	if proc.NewPID {
 		c.pidText = "1"
 	}
 	return c, nil
-}
-
-// Release lets a child that waits for its pid go ahead.
-func (c *Child) Release() {
-	if c.gate < 0 {
-		return
-	}
-	message := make([]byte, c.pidVars*pidDigits+1)
-	for i := range c.pidVars {
-		copy(message[i*pidDigits:], c.pidText)
-	}
-	_, _ = unix.Write(c.gate, message) // fails only if the child is dead, which Finish sees
-	_ = unix.Close(c.gate)
-	c.gate = -1
-}
-
-// Finish returns the step that failed, if one did, and frees the child's plan.
-func (c *Child) Finish() error {
-	defer c.close()
-	var failure [2]uintptr
-	buf := unsafe.Slice((*byte)(unsafe.Pointer(&failure)), unsafe.Sizeof(failure))
-	if n, _ := unix.Read(c.Status, buf); n != len(buf) || failure[0]-1 >= uintptr(len(c.plan.what)) {
-		return nil
-	}
-	return c.plan.what[failure[0]-1].failed(unix.Errno(-failure[1]))
-}
-
-func (c *Child) close() {
-	for _, fd := range []int{c.Status, c.gate} {
-		if fd >= 0 {
-			_ = unix.Close(fd)
-		}
-	}
-	c.Status, c.gate = -1, -1
 }
 
 // launcher holds the descriptors that the child needs and the parent does not.
@@ -114,18 +81,13 @@ type launcher struct {
 	scratch              []int
 }
 
-func (l *launcher) closeScratch() {
-	for _, fd := range l.scratch {
-		_ = unix.Close(fd)
-	}
-}
-
 // above returns a descriptor for the same file that no place will overwrite.
+// A child that borrows the table needs one that the caller will not close, too.
 func (l *launcher) above(fd int) (int, error) {
-	if fd >= l.places {
+	if fd >= l.places && (!l.setting.Borrow || slices.Contains(l.scratch, fd)) {
 		return fd, nil
 	}
-	moved, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, l.places)
+	moved, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, l.places)
 	if err == nil {
 		l.scratch = append(l.scratch, moved)
 	}
@@ -164,6 +126,7 @@ func (l *launcher) prepare(c *Child) (err error) {
 		l.terminal = ""
 	}
 	l.sources = make([]int, l.places)
+	previous := 0
 	for i := range l.sources {
 		var f system.File
 		if i < len(proc.Files) {
@@ -179,7 +142,9 @@ func (l *launcher) prepare(c *Child) (err error) {
 			source = l.setting.Null
 		}
 		l.sources[i] = -1
-		if source != 0 {
+		if i > 0 && source != 0 && source == previous {
+			l.sources[i] = l.sources[i-1]
+		} else if previous = source; source != 0 {
 			if l.sources[i], err = l.above(source); err != nil {
 				return err
 			}
@@ -197,10 +162,13 @@ func (l *launcher) sharesMemory() bool {
 
 func (l *launcher) write() *plan {
 	proc := l.proc
-	p := &plan{steps: make([]step, 0, 12), what: make([]purpose, 0, 12)}
+	p := l.setting.Plans.get()
 	var flags uint64
 	if l.sharesMemory() {
 		flags |= unix.CLONE_VM
+	}
+	if l.setting.Borrow {
+		flags |= unix.CLONE_FILES
 	}
 	if proc.NewPID {
 		flags |= unix.CLONE_NEWPID
@@ -210,6 +178,7 @@ func (l *launcher) write() *plan {
 	}
 	if l.setting.Legacy {
 		p.try(unix.SYS_CLONE, uintptr(flags)|uintptr(unix.SIGCHLD))
+		l.ownTable(p)
 		p.resetSignals()
 		if proc.Cgroup != "" {
 			p.write(purpose{"join the cgroup", proc.Cgroup}, proc.Cgroup+"/cgroup.procs", "0")
@@ -220,6 +189,7 @@ func (l *launcher) write() *plan {
 			args[0], args[10] = args[0]|unix.CLONE_INTO_CGROUP, uint64(l.cgroup)
 		}
 		p.try(unix.SYS_CLONE3, store(p, args[:]...), unsafe.Sizeof(args))
+		l.ownTable(p)
 		// That flag spares what is ignored, and signals that Go leaves alone may
 		// have been since before init.
 		none := store[uint64](p, 0, 0, 0, 0)
@@ -237,11 +207,6 @@ func (l *launcher) write() *plan {
 	p.try(unix.SYS_UMASK, 0o077)
 	envp := p.environment(proc, l.gate)
 	p.descriptors(proc, l.sources, l.terminal)
-	if proc.Pause {
-		// Until its exec the child would hold init's sockets and pipes open.
-		p.try(unix.SYS_CLOSE_RANGE, uintptr(l.places), uintptr(l.status-1), 0)
-		p.try(unix.SYS_CLOSE_RANGE, uintptr(l.status+1), math.MaxInt32, 0)
-	}
 	p.attributes(proc)
 	p.namespaces(proc)
 	p.resources(proc, l.setting.Limits)
@@ -249,6 +214,27 @@ func (l *launcher) write() *plan {
 	p.exec(proc, envp)
 	p.link()
 	return p
+}
+
+// ownTable adds the steps with which a borrowing child takes a table of its own,
+// says so, and drops what it does not need. Until its exec it would otherwise
+// hold init's sockets open, and the status pipes of other children.
+func (l *launcher) ownTable(p *plan) {
+	if !l.setting.Borrow {
+		return
+	}
+	needed := append(make([]int, 0, 16), l.scratch...)
+	slices.Sort(needed)
+	what := purpose{"take its descriptors", ""}
+	p.must(what, unix.SYS_CLOSE_RANGE, uintptr(needed[len(needed)-1]+1), math.MaxUint32, unix.CLOSE_RANGE_UNSHARE)
+	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, 0), unsafe.Sizeof(news{}))
+	from := 3
+	for _, fd := range needed {
+		if from < fd {
+			p.must(what, unix.SYS_CLOSE_RANGE, uintptr(from), uintptr(fd-1), 0)
+		}
+		from = fd + 1
+	}
 }
 
 func (l *launcher) clone(c *Child) (int, error) {

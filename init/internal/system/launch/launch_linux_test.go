@@ -21,14 +21,14 @@ import (
 //
 //	MOONRISE_EMULATED=1 GOARCH=arm64 go test -exec qemu-aarch64-static
 func eachWay(t *testing.T, test func(t *testing.T, w way)) {
-	for _, w := range []way{{}, {Legacy: true}, {OwnMemory: true}, {Legacy: true, OwnMemory: true}} {
-		if w.OwnMemory || os.Getenv("MOONRISE_EMULATED") == "" {
+	for _, w := range []way{{}, {Legacy: true}, {OwnMemory: true}, {Legacy: true, OwnMemory: true}, {Borrow: true}, {Borrow: true, Legacy: true}, {Borrow: true, OwnMemory: true}} {
+		if (w.OwnMemory && !w.Borrow || os.Getenv("MOONRISE_EMULATED") == "") && (!w.Borrow || launch.CanBorrow()) {
 			t.Run(fmt.Sprintf("%+v", w), func(t *testing.T) { test(t, w) })
 		}
 	}
 }
 
-type way struct{ Legacy, OwnMemory bool }
+type way struct{ Legacy, OwnMemory, Borrow bool }
 
 type outcome struct {
 	pid    int
@@ -45,11 +45,14 @@ func (w way) run(t *testing.T, p system.Process, inherited ...system.Limit) (o o
 	}
 	defer r.Close()
 	p.OwnMemory, p.Files = w.OwnMemory, append([]system.File{{}, {FD: system.FD(out.Fd())}, {FD: system.FD(out.Fd())}}, p.Files...)
-	child, err := launch.Start(&p, launch.Setting{Legacy: w.Legacy, Limits: inherited})
+	child, err := launch.Start(&p, launch.Setting{Legacy: w.Legacy, Borrow: w.Borrow, Limits: inherited})
 	if out.Close(); err != nil {
 		return outcome{err: err}
 	}
 	child.Release()
+	for !child.Advance() {
+		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(child.Status), Events: unix.POLLIN}}, -1)
+	}
 	output, _ := io.ReadAll(r)
 	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
 		_, err = unix.Wait4(child.PID, &o.status, 0, nil)

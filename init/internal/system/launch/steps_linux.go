@@ -3,6 +3,7 @@ package launch
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -39,6 +40,29 @@ type plan struct {
 	arena [][]uint64
 	free  []uint64
 	err   error
+}
+
+// Plans keeps the memory of finished launches for later ones, which is most of
+// what starting a service would allocate. The zero value is ready for use.
+type Plans struct{ pool sync.Pool }
+
+func (ps *Plans) get() *plan {
+	if ps != nil {
+		if p, ok := ps.pool.Get().(*plan); ok {
+			return p
+		}
+	}
+	return &plan{steps: make([]step, 0, 24), what: make([]purpose, 0, 24)}
+}
+
+// put takes back a plan that no child is walking.
+func (ps *Plans) put(p *plan) {
+	if ps == nil || p == nil || len(p.arena) == 0 {
+		return
+	}
+	clear(p.arena[0])
+	*p = plan{steps: p.steps[:0], what: p.what[:0], feeds: p.feeds[:0], arena: p.arena[:1], free: p.arena[0]}
+	ps.pool.Put(p)
 }
 
 // purpose completes "cannot …".
@@ -85,7 +109,7 @@ func (p *plan) link() {
 func (p *plan) alloc(size int) unsafe.Pointer {
 	words := (size + 7) / 8
 	if words > len(p.free) {
-		p.free = make([]uint64, max(words, 128))
+		p.free = make([]uint64, max(words, 64))
 		p.arena = append(p.arena, p.free)
 	}
 	mem := unsafe.Pointer(&p.free[0])

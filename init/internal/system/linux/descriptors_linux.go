@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/quick"
 )
 
 // backlog is cut to net.core.somaxconn by the kernel.
@@ -33,14 +34,39 @@ func descriptor(fd int, err error) (system.FD, error) {
 	return system.FD(fd), nil
 }
 
+// parking is where descriptors that last are kept, clear of the low numbers,
+// which are all that a new child copies.
+const parking = 256
+
+func (s *System) park(fd int) int {
+	if !s.grown.Load() {
+		return fd
+	}
+	parked, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, parking)
+	if err != nil {
+		return fd
+	}
+	quick.Close(fd)
+	return parked
+}
+
+// growTable enlarges the descriptor table once, ahead of need. In a process with
+// threads, each enlargement makes its caller wait for milliseconds.
+func (s *System) growTable() {
+	defer s.grown.Store(true)
+	if far, err := unix.FcntlInt(uintptr(s.bell), unix.F_DUPFD_CLOEXEC, 4000); err == nil {
+		closeFD(far)
+	}
+}
+
 // Pipe implements [system.Descriptors].
-func (*System) Pipe() (r, w system.FD, err error) {
+func (s *System) Pipe() (r, w system.FD, err error) {
 	var ends [2]int
 	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
 		return system.NoFD, system.NoFD, err
 	}
-	_, _ = unix.FcntlInt(uintptr(ends[0]), unix.F_SETFL, unix.O_NONBLOCK) // cannot fail on a new pipe
-	return system.FD(ends[0]), system.FD(ends[1]), nil
+	_, _ = quick.Fcntl(ends[0], unix.F_SETFL, unix.O_NONBLOCK) // cannot fail on a new pipe
+	return system.FD(s.park(ends[0])), system.FD(ends[1]), nil
 }
 
 func inet(addr netip.AddrPort) (family int, sa unix.Sockaddr) {
@@ -77,8 +103,9 @@ func (s *System) Bind(spec system.Socket) (system.FD, error) {
 	}
 	if err != nil {
 		closeFD(fd)
+		return system.NoFD, err
 	}
-	return descriptor(fd, err)
+	return system.FD(s.park(fd)), nil
 }
 
 func (s *System) socket(family, kind int, label string) (int, error) {
@@ -174,14 +201,12 @@ func (*System) DialResult(conn system.FD) error {
 
 // Read implements [system.Descriptors].
 func (*System) Read(fd system.FD, p []byte) (int, error) {
-	n, err := unix.Read(int(fd), p)
-	return max(n, 0), err
+	return quick.Read(int(fd), p)
 }
 
 // Write implements [system.Descriptors].
 func (*System) Write(fd system.FD, p []byte) (int, error) {
-	n, err := unix.Write(int(fd), p)
-	return max(n, 0), err
+	return quick.Write(int(fd), p)
 }
 
 // Receive implements [system.Descriptors].

@@ -12,15 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
-)
-
-const (
-	// Each call that is stuck aside pins a thread, and the Go runtime dies at
-	// ten thousand. Past these bounds, calls wait their turn or fail.
-	maxAside   = 64
-	maxStalled = 16
-	// How long Briefly may hold the loop up.
-	briefLimit = 2 * time.Second
+	"github.com/moonrise-init/moonrise/init/internal/system/quick"
 )
 
 // poller is one epoll set, which Go's own poller watches in turn. The loop thus
@@ -43,8 +35,7 @@ type poller struct {
 	// waiting makes each signal wait for the loop at most once, however many arrive.
 	waiting [65]atomic.Bool
 
-	slots   chan struct{}
-	stalled atomic.Int32
+	workers
 
 	bell   int // an eventfd that other goroutines ring
 	mu     sync.Mutex
@@ -57,10 +48,11 @@ type watch struct {
 }
 
 func newPoller() (*poller, error) {
-	p := &poller{signals: make(chan os.Signal, 128), slots: make(chan struct{}, maxAside)}
-	// Catching every signal keeps the runtime from dying of any, and lets exec
-	// reset those that were ignored when init was started.
-	signal.Notify(p.signals)
+	p := &poller{signals: make(chan os.Signal, 128), workers: newWorkers()}
+	// These are the signals that init acts on, and those that the runtime would
+	// die of. It ignores all others, and each one named here costs start-up time.
+	signal.Notify(p.signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP, unix.SIGCHLD, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR,
+		unix.SIGQUIT, unix.SIGILL, unix.SIGTRAP, unix.SIGABRT, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGPIPE, unix.SIGSTKFLT, unix.SIGSYS)
 
 	var err error
 	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
@@ -77,9 +69,8 @@ func newPoller() (*poller, error) {
 		return nil, err
 	}
 	p.poll = func(uintptr) bool {
-		n, _ := unix.EpollWait(p.epoll, p.events[:], 0) // cannot sleep, so is never interrupted
-		p.pending = max(n, 0)
-		return n > 0
+		p.pending = quick.Poll(p.epoll, p.events[:])
+		return p.pending > 0
 	}
 	return p, unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.bell, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(p.bell)})
 }
@@ -87,7 +78,7 @@ func newPoller() (*poller, error) {
 func (p *poller) wait(until time.Time, dispatch func(func())) {
 	p.pending = 0
 	if !until.IsZero() && time.Until(until) <= 0 {
-		if len(p.slots) > 0 {
+		if p.busy.Load() > 0 {
 			runtime.Gosched()
 		}
 		p.poll(0)
@@ -109,7 +100,7 @@ func (p *poller) wait(until time.Time, dispatch func(func())) {
 	// Signals come last: what a child wrote is read before its death is seen.
 	if rung {
 		var count [8]byte
-		_, _ = unix.Read(p.bell, count[:])
+		_, _ = quick.Read(p.bell, count[:])
 		p.mu.Lock()
 		posted := p.posted
 		p.posted = nil
@@ -128,7 +119,7 @@ func (p *poller) post(f func()) {
 	p.mu.Unlock()
 	if first {
 		one := [8]byte{1}
-		_, _ = unix.Write(p.bell, one[:]) // the counter cannot overflow
+		_, _ = quick.Write(p.bell, one[:]) // the counter cannot overflow
 	}
 }
 
@@ -167,52 +158,7 @@ func (p *poller) Close(fd system.FD) {
 		// A child that has not reached exec holds a copy, which would keep the
 		// descriptor in the set.
 		p.Unwatch(fd)
-		closeFD(int(fd))
-	}
-}
-
-// Aside implements [system.Scheduler].
-func (p *poller) Aside(work, done func()) {
-	run := func() {
-		work()
-		<-p.slots
-		p.post(done)
-	}
-	select {
-	case p.slots <- struct{}{}:
-		go run()
-	default:
-		go func() {
-			p.slots <- struct{}{}
-			run()
-		}()
-	}
-}
-
-// Briefly implements [system.Scheduler].
-func (p *poller) Briefly(work func()) error {
-	if p.stalled.Load() >= maxStalled {
-		return system.ErrStalled
-	}
-	p.stalled.Add(1)
-	done := make(chan any, 1)
-	go func() {
-		defer func() {
-			p.stalled.Add(-1)
-			done <- recover()
-		}()
-		work()
-	}()
-	limit := time.NewTimer(briefLimit)
-	defer limit.Stop()
-	select {
-	case fault := <-done:
-		if fault != nil {
-			panic(fault) // on the loop, which recovers
-		}
-		return nil
-	case <-limit.C:
-		return system.ErrStalled
+		quick.Close(int(fd))
 	}
 }
 
@@ -223,8 +169,7 @@ func (p *poller) OnSignal(handle func(system.Signal)) {
 		waiting := &p.waiting
 		for received := range p.signals {
 			sig, _ := received.(syscall.Signal)
-			// SIGURG is the runtime's own, for preemption.
-			if sig != unix.SIGURG && int(sig) < len(waiting) && !waiting[sig].Swap(true) {
+			if int(sig) < len(waiting) && !waiting[sig].Swap(true) {
 				p.post(func() {
 					waiting[sig].Store(false)
 					p.onSignal(system.Signal(sig))

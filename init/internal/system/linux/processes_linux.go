@@ -32,13 +32,17 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 			}
 		}
 	}
-	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container})
+	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container, Borrow: s.borrow, Plans: &s.plans})
 	if err != nil {
 		return 0, err
 	}
 	pid, l := child.PID, &pending{child: child, launched: launched}
 	s.launches[pid] = l
-	if err := s.Watch(system.FD(child.Status), system.Readable, func() { s.settle(pid) }); err != nil {
+	if err := s.Watch(system.FD(child.Status), system.Readable, func() {
+		if child.Advance() {
+			s.settle(pid)
+		}
+	}); err != nil {
 		l.refused = err
 		_ = unix.Kill(pid, unix.SIGKILL) // Reap settles it
 	}

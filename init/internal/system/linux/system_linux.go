@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/launch"
 )
 
 // System implements [system.System] with system calls.
@@ -24,6 +26,9 @@ type System struct {
 	uptime  time.Duration // on the kernel's, at that moment
 
 	launches map[int]*pending
+	grown    atomic.Bool // the descriptor table is
+	borrow   bool        // see launch.Setting
+	plans    launch.Plans
 	null     int // /dev/null, opened on first use
 
 	labelFor atomic.Pointer[func(path string, fileType uint32) string]
@@ -53,7 +58,14 @@ func New() (*System, error) {
 	s.uptime = time.Duration(ts.Nano())
 	s.container = InContainer()
 	unix.Umask(0)
+	// The loop is one goroutine. More processors would only cost memory, a cache
+	// and a collector each, and hand its work from thread to thread.
+	runtime.GOMAXPROCS(1)
+	time.AfterFunc(reserveAfter, reserveThreads)
 	s.raiseFileLimit()
+	s.borrow = launch.CanBorrow()
+	go s.growTable()
+	runtime.Gosched()
 	return s, nil
 }
 
@@ -80,8 +92,16 @@ func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
 }
 
 // Trim implements [system.Scheduler]. It waits a little, for the stragglers of
-// the burst.
-func (*System) Trim() { time.AfterFunc(time.Second, debug.FreeOSMemory) }
+// the burst. A small heap is left alone: the collector's own tables would take
+// more than it freed, and once it has run it wakes init every two minutes.
+func (*System) Trim() {
+	time.AfterFunc(time.Second, func() {
+		var m runtime.MemStats
+		if runtime.ReadMemStats(&m); m.NumGC > 0 || m.HeapAlloc > 2<<20 {
+			debug.FreeOSMemory()
+		}
+	})
+}
 
 // retry repeats a call that a signal interrupted, as slow filesystems allow.
 func retry(call func() error) error {

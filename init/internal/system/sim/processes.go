@@ -49,6 +49,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 	}
 	s.nextPID++
 	p := &Process{Process: *spec, PID: s.nextPID, ExitAfter: system.Forever, sys: s, launched: launched}
+	p.Env, p.Files = slices.Clone(spec.Env), slices.Clone(spec.Files)
 	if spec.Script.Exits {
 		p.ExitAfter = 0
 	}

@@ -1,0 +1,38 @@
+package quick
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+func result(r, _ uintptr, errno unix.Errno) (int, error) {
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(r), nil
+}
+
+// Read reads from a non-blocking descriptor.
+func Read(fd int, p []byte) (int, error) {
+	return result(unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))))
+}
+
+// Write writes to a non-blocking descriptor.
+func Write(fd int, p []byte) (int, error) {
+	return result(unix.RawSyscall(unix.SYS_WRITE, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))))
+}
+
+// Close closes a descriptor that holds nothing for a disk.
+func Close(fd int) { _, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(fd), 0, 0) }
+
+// Fcntl is fcntl with an integer argument.
+func Fcntl(fd, command, arg int) (int, error) {
+	return result(unix.RawSyscall(unix.SYS_FCNTL, uintptr(fd), uintptr(command), uintptr(arg)))
+}
+
+// Poll returns how many events an epoll set has now.
+func Poll(epoll int, events []unix.EpollEvent) int {
+	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0))
+	return n
+}
