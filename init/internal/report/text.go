@@ -39,7 +39,7 @@ func (e Event) sentence() string {
 		if e.Message == "" {
 			return "done"
 		}
-		return Words(e.Argv) + ": " + e.Message
+		return brief(Words(e.Argv)) + ": " + e.Message
 	case Source:
 		return "defines " + e.Name
 	case Property:
@@ -57,6 +57,15 @@ func (e Event) sentence() string {
 		return "power: " + e.Value
 	}
 	return e.Message
+}
+
+// brief cuts a long command short, so that a line of the log has room for its error.
+func brief(command string) string {
+	const most = 300
+	if len(command) <= most {
+		return command
+	}
+	return strings.ToValidUTF8(command[:most], "") + "..."
 }
 
 // Words joins words with blanks, quoting those that would not read as one.

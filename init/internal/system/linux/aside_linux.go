@@ -32,7 +32,7 @@ const (
 
 type workers struct {
 	prompt, running chan struct{} // semaphores
-	busy, stalled   atomic.Int32  // calls of Aside and of Briefly that have not ended
+	stalled         atomic.Int32  // calls of Briefly that have not ended
 
 	// Every start makes a brief call, so these are kept for the next.
 	brief      chan any
@@ -59,7 +59,6 @@ func reserveThreads() {
 
 // Aside implements [system.Scheduler].
 func (p *poller) Aside(work, done func()) {
-	p.busy.Add(1)
 	go func() {
 		p.running <- struct{}{}
 		p.prompt <- struct{}{}
@@ -69,7 +68,6 @@ func (p *poller) Aside(work, done func()) {
 			<-p.prompt
 		}
 		<-p.running
-		p.busy.Add(-1)
 		p.post(done)
 	}()
 }

@@ -49,10 +49,12 @@ type watch struct {
 
 func newPoller() (*poller, error) {
 	p := &poller{signals: make(chan os.Signal, 128), workers: newWorkers()}
-	// These are the signals that init acts on, and those that the runtime would
-	// die of. It ignores all others, and each one named here costs start-up time.
+	// These are the signals that init acts on, those that the runtime would die
+	// of, and those that it would leave ignored for children to inherit. It
+	// catches and drops the others, and each one named here costs start-up time.
 	signal.Notify(p.signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP, unix.SIGCHLD, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR,
-		unix.SIGQUIT, unix.SIGILL, unix.SIGTRAP, unix.SIGABRT, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGPIPE, unix.SIGSTKFLT, unix.SIGSYS)
+		unix.SIGQUIT, unix.SIGILL, unix.SIGTRAP, unix.SIGABRT, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGPIPE, unix.SIGSTKFLT, unix.SIGSYS,
+		unix.SIGCONT, unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU)
 
 	var err error
 	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
@@ -76,11 +78,10 @@ func newPoller() (*poller, error) {
 }
 
 func (p *poller) wait(until time.Time, dispatch func(func())) {
+	// There is one processor, which the log's writers and work aside need too.
+	runtime.Gosched()
 	p.pending = 0
 	if !until.IsZero() && time.Until(until) <= 0 {
-		if p.busy.Load() > 0 {
-			runtime.Gosched()
-		}
 		p.poll(0)
 	} else {
 		if !until.Equal(p.until) {
