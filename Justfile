@@ -14,6 +14,10 @@ default:
 build:
     CGO_ENABLED=0 go build -ldflags '{{ ldflags }}' -o bin/moonrise .
 
+# Build bin/moonrise-board: no desktop commands, and compiled for size
+build-board arch=`go env GOARCH`:
+    CGO_ENABLED=0 GOOS=linux GOARCH={{ arch }} go build -tags board -trimpath -gcflags=all=-l -ldflags '{{ ldflags }} -funcalign=4' -o bin/moonrise-board .
+
 # Run every test that needs no virtual machine
 test *flags:
     go test ./... {{ flags }}
@@ -33,6 +37,7 @@ vm-fetch *archs:
 # Run go vet, golangci-lint and luacheck
 lint:
     go vet -tags vm ./...
+    go vet -tags board .
     golangci-lint run
     luacheck --quiet scripts
 

@@ -16,7 +16,6 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/pid1"
-	"github.com/moonrise-init/moonrise/init/internal/sandbox"
 )
 
 // Exit codes.
@@ -51,7 +50,7 @@ type group struct {
 
 func groups() []group {
 	return []group{
-		{"On a desktop", slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())},
+		{"On a desktop", desktopCommands()},
 		{"On a running system", slices.Concat(controlCommands(), propertyCommands())},
 		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands(), completionCommands())},
 	}
@@ -112,7 +111,7 @@ func plain(run func(c *call) error) func(*pflag.FlagSet) func(*call) error {
 
 // Main runs the command line argv, and returns the exit code.
 func Main(argv []string) int {
-	sandbox.Enter()
+	enterSandbox()
 	c := &call{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
 	name, args := choose(argv, os.Getpid() == 1)
 	if name == "boot" { // PID 1 has no use for the other commands' tables

@@ -32,7 +32,9 @@ func help(c *call) error {
 	}
 	c.printf("Moonrise is an init for Linux appliances: Android's init.rc and Lua, on one event loop.\n\nUsage: moonrise COMMAND [FLAGS] [ARGUMENTS]\n")
 	for _, g := range groups() {
-		c.printf("\n%s:\n", g.title)
+		if len(g.commands) > 0 {
+			c.printf("\n%s:\n", g.title)
+		}
 		for _, cmd := range g.commands {
 			if !cmd.hidden {
 				c.printf("  %-11s %s\n", cmd.name, cmd.summary)

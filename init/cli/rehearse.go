@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -69,6 +70,8 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehe
 		}
 		o.Until = max(o.Until, 1)
 	}
+	// A whole boot fits in the heap that this allows, and so needs no collection.
+	debug.SetGCPercent(400)
 	var result scenario.Result
 	if f.scenario == "" {
 		result.Boots = []*dryrun.Rehearsal{dryrun.Run(o)}

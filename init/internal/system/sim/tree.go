@@ -119,14 +119,14 @@ type place struct {
 // resolve follows a path, and links, within the root. With presume set, missing
 // folders on the way are taken to exist on the device, and made.
 func (s *System) resolve(name string, followLast, presume bool) (place, error) {
-	trail := []*node{s.root}
+	trail := append(make([]*node, 0, 16), s.root)
 	at := place{node: s.root}
-	parts, invented := strings.Split(name, "/"), false
-	for links := 0; len(parts) > 0; {
-		part := parts[0]
-		parts = parts[1:]
+	rest, invented := name, false
+	for links := 0; rest != ""; {
+		var part string
+		part, rest, _ = strings.Cut(rest, "/")
 		dir := trail[len(trail)-1]
-		last := !slices.ContainsFunc(parts, func(p string) bool { return p != "" })
+		last := strings.TrimLeft(rest, "/") == ""
 		switch {
 		case part == "" || part == ".":
 			continue
@@ -155,7 +155,7 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 				trail = trail[:1]
 			}
 			at = place{node: trail[len(trail)-1]}
-			parts = append(strings.Split(string(n.data), "/"), parts...)
+			rest = string(n.data) + "/" + rest
 		default:
 			trail = append(trail, n)
 		}
