@@ -23,7 +23,7 @@ func TestPropertyLookup(t *testing.T) {
 	for name, want := range map[string]string{
 		"net.a": "net int", "net.dns2": "dns int", "net.dns1": "first enum", "net.dns10": "more int", "net": "default ",
 	} {
-		if context, typ, ok := rules.Lookup(name); !ok || strings.Split(context, ":")[2]+" "+typ.Kind != want {
+		if context, typ, ok := rules.Lookup(name); !ok || strings.Split(context, ":")[2]+" "+typ.kind != want {
 			t.Errorf("%s gives %s %v, want %s", name, context, typ, want)
 		}
 	}

@@ -20,15 +20,15 @@ type Properties []PropertyRule
 type PropertyRule struct {
 	Pos     source.Pos
 	Name    string // "" for the rule "*"
-	Exact   bool
+	exact   bool
 	Context string
-	Type    Type
+	typ     Type
 }
 
 // Type says which values a property takes.
 type Type struct {
-	Kind    string   // string, bool, int, uint, double, size or enum; "" for any value
-	Choices []string // of an enum
+	kind    string   // string, bool, int, uint, double, size or enum; "" for any value
+	choices []string // of an enum
 }
 
 var kinds = []string{"string", "bool", "int", "uint", "double", "size", "enum"}
@@ -47,11 +47,11 @@ func ParseProperties(file string, data []byte) (Properties, []source.Diagnostic)
 		if !rule.read(findings.Fields(line), found) {
 			continue
 		}
-		if first := seen[key{rule.Name, rule.Exact}]; first != 0 {
+		if first := seen[key{rule.Name, rule.exact}]; first != 0 {
 			found.Errorf(number, "%.80q already has a context, on line %d; remove one of the rules", rule.Name, first)
 			continue
 		}
-		seen[key{rule.Name, rule.Exact}] = number
+		seen[key{rule.Name, rule.exact}] = number
 		rules = append(rules, rule)
 	}
 	return rules, found.Sorted()
@@ -67,18 +67,18 @@ func (r *PropertyRule) read(fields []string, found *findings.List) bool {
 		r.Name = ""
 	}
 	if len(fields) > 2 {
-		if r.Exact = fields[2] == "exact"; !r.Exact && fields[2] != "prefix" {
+		if r.exact = fields[2] == "exact"; !r.exact && fields[2] != "prefix" {
 			found.Errorf(line, `cannot read the rule: the context is followed by %.80q, not by "exact" or "prefix"`, fields[2])
 			return false
 		}
 	}
 	if len(fields) > 3 {
-		r.Type = Type{Kind: fields[3], Choices: fields[4:]}
-		if !slices.Contains(kinds, r.Type.Kind) {
-			found.Errorf(line, "unknown type %.80q%s", r.Type.Kind, findings.DidYouMean(r.Type.Kind, kinds))
+		r.typ = Type{kind: fields[3], choices: fields[4:]}
+		if !slices.Contains(kinds, r.typ.kind) {
+			found.Errorf(line, "unknown type %.80q%s", r.typ.kind, findings.DidYouMean(r.typ.kind, kinds))
 			return false
 		}
-		if (r.Type.Kind == "enum") != (len(r.Type.Choices) > 0) {
+		if (r.typ.kind == "enum") != (len(r.typ.choices) > 0) {
 			found.Errorf(line, "cannot read the type: an enum, and only an enum, is followed by its values")
 			return false
 		}
@@ -103,18 +103,18 @@ func (p Properties) Lookup(name string) (context string, typ Type, ok bool) {
 	contextRank, typeRank := -1, -1
 	for i := range p {
 		rule := &p[i]
-		if !strings.HasPrefix(name, rule.Name) || rule.Exact && name != rule.Name {
+		if !strings.HasPrefix(name, rule.Name) || rule.exact && name != rule.Name {
 			continue
 		}
 		rank := len(rule.Name)
-		if rule.Exact {
+		if rule.exact {
 			rank++
 		}
 		if rank > contextRank {
 			context, contextRank = rule.Context, rank
 		}
-		if rank > typeRank && rule.Type.Kind != "" {
-			typ, typeRank = rule.Type, rank
+		if rank > typeRank && rule.typ.kind != "" {
+			typ, typeRank = rule.typ, rank
 		}
 	}
 	return context, typ, contextRank >= 0
@@ -126,7 +126,7 @@ func (t Type) Check(value string) error {
 	if value == "" || t.takes(value) {
 		return nil
 	}
-	return fmt.Errorf("cannot use the value %.80q: the property's type is %s", value, strings.Join(append([]string{t.Kind}, t.Choices...), " "))
+	return fmt.Errorf("cannot use the value %.80q: the property's type is %s", value, strings.Join(append([]string{t.kind}, t.choices...), " "))
 }
 
 func (t Type) takes(value string) bool {
@@ -135,11 +135,11 @@ func (t Type) takes(value string) bool {
 		digits, base = hex, 16
 	}
 	var err error
-	switch t.Kind {
+	switch t.kind {
 	case "bool":
 		return value == "true" || value == "false" || value == "1" || value == "0"
 	case "enum":
-		return slices.Contains(t.Choices, value)
+		return slices.Contains(t.choices, value)
 	case "size":
 		unit := strings.TrimLeft(value, "0123456789")
 		return unit != value && (unit == "k" || unit == "m" || unit == "g")

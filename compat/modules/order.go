@@ -23,15 +23,15 @@ type Step struct {
 // name, and many have no module.
 func (x *Index) Resolve(name string) []string {
 	// A modalias may hold slashes, and what follows the last names no module.
-	if m := x.modules[Name(name)]; m != nil && (m.file != "" || m.builtIn) && !strings.Contains(name, ":") {
-		return []string{Name(name)}
+	if m := x.modules[nameOf(name)]; m != nil && (m.file != "" || m.builtIn) && !strings.Contains(name, ":") {
+		return []string{nameOf(name)}
 	}
 	var names []string
 	for _, a := range x.aliases {
 		if !glob.Match(a.pattern, name, false) {
 			continue
 		}
-		found := Name(a.module)
+		found := nameOf(a.module)
 		if m := x.modules[found]; m != nil && m.file != "" && !m.blocked && !m.blacklisted && !slices.Contains(names, found) {
 			names = append(names, found)
 		}
@@ -44,7 +44,7 @@ func (x *Index) Resolve(name string) []string {
 // built-in module takes no step. It is an error if the module or one that it
 // needs is unknown or on the blocklist.
 func (x *Index) LoadOrder(name string) ([]Step, error) {
-	name = Name(name)
+	name = nameOf(name)
 	p := planner{index: x, placed: map[string]bool{}}
 	required := map[string]bool{}
 	if err := x.require(name, required, 0); err != nil {
@@ -73,7 +73,7 @@ func (x *Index) require(name string, set map[string]bool, depth int) error {
 	default:
 		set[name] = true
 		for need := range strings.FieldsSeq(m.needs) {
-			if err := x.require(Name(need), set, depth+1); err != nil {
+			if err := x.require(nameOf(need), set, depth+1); err != nil {
 				return err
 			}
 		}
@@ -96,7 +96,7 @@ func (p *planner) place(name string, softDepth int) {
 	p.placed[name] = true
 	// depmod lists last what must load first.
 	for _, need := range slices.Backward(strings.Fields(m.needs)) {
-		p.place(Name(need), softDepth)
+		p.place(nameOf(need), softDepth)
 	}
 	p.placeSoft(m.pre, softDepth+1)
 	file := m.file

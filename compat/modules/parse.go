@@ -36,9 +36,9 @@ type module struct {
 
 type alias struct{ pattern, module string }
 
-// Name returns the name of the module in a file: snd_hda for
+// nameOf returns the name of the module in a file: snd_hda for
 // sound/snd-hda.ko.xz. It also spells a name as the kernel does.
-func Name(file string) string {
+func nameOf(file string) string {
 	name := file[strings.LastIndexByte(file, '/')+1:]
 	for _, suffix := range []string{".gz", ".xz", ".zst", ".ko"} {
 		name = strings.TrimSuffix(name, suffix)
@@ -47,7 +47,7 @@ func Name(file string) string {
 }
 
 func (x *Index) module(name string) *module {
-	name = Name(name)
+	name = nameOf(name)
 	if x.modules[name] == nil {
 		if x.modules == nil {
 			x.modules = map[string]*module{}
@@ -74,7 +74,7 @@ func Parse(file string, data []byte) (Index, []source.Diagnostic) {
 		case base == "modules.builtin":
 			x.module(line).builtIn = true
 		case strings.HasPrefix(base, "modules.load"):
-			x.Load = append(x.Load, Name(strings.Fields(line)[0]))
+			x.Load = append(x.Load, nameOf(strings.Fields(line)[0]))
 		default:
 			line, more := strings.CutSuffix(line, `\`)
 			if continued = append(continued, findings.Fields(line)...); !more {
@@ -98,7 +98,7 @@ var errIgnored = errors.New("the line is ignored")
 
 func (x *Index) readDependencies(dir, line string) error {
 	file, needs, ok := strings.Cut(line, ":")
-	if file = strings.TrimSpace(file); !ok || Name(file) == "" {
+	if file = strings.TrimSpace(file); !ok || nameOf(file) == "" {
 		return errors.New(`cannot read the line: write a module's file, ":", and the files that it needs`)
 	}
 	m := x.module(file)
@@ -188,7 +188,7 @@ func (x *Index) AddCmdline(options []cmdline.Option) {
 				x.module(name).blacklisted = true
 			}
 			continue
-		case !ok || x.modules[Name(name)] == nil:
+		case !ok || x.modules[nameOf(name)] == nil:
 			continue
 		case strings.ContainsAny(o.Value, " \t"):
 			option += `="` + o.Value + `"`

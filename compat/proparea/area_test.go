@@ -105,7 +105,7 @@ func TestCapacity(t *testing.T) {
 	for ; w.Set(name(n), "1") == nil; n++ {
 	}
 	t.Logf("%d properties with names of %d bytes", n, len(name(0)))
-	if err := w.Set(name(n), "1"); n < 29000 || !errors.Is(err, proparea.ErrFull) {
+	if err := w.Set(name(n), "1"); n < 29000 || !full(err) {
 		t.Errorf("after %d properties: %v", n, err)
 	}
 	set(t, w, name(0), "changed")
@@ -130,7 +130,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 			t.Errorf("Set(%q) gives %v, want %v", tc.name, refusal, tc.code)
 		}
 	}
-	if err := w.Set("ro.new.huge", strings.Repeat("x", 4000)); !errors.Is(err, proparea.ErrFull) {
+	if err := w.Set("ro.new.huge", strings.Repeat("x", 4000)); !full(err) {
 		t.Errorf("got %v", err)
 	}
 	if got, _ := w.Reader().Get("ro.long"); got != long || !bytes.Equal(mem, before) {
@@ -313,4 +313,8 @@ func BenchmarkAdd20000(b *testing.B) {
 			}
 		})
 	}
+}
+
+func full(err error) bool {
+	return err != nil && strings.HasSuffix(err.Error(), "the property area is full")
 }

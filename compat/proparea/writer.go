@@ -9,9 +9,9 @@ import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 )
 
-// ErrFull says that there is no room for another property. Those that exist
+// errFull says that there is no room for another property. Those that exist
 // can still change.
-var ErrFull = errors.New("cannot add the property: the property area is full")
+var errFull = errors.New("cannot add the property: the property area is full")
 
 // longNotice is what a reader from before Android 8 gets for a long value.
 const longNotice = "Too long: use __system_property_read_callback()"
@@ -145,7 +145,7 @@ func (w *Writer) add(name, value string) error {
 		need += align(nodeName + len(part) + 1)
 	}
 	if need > w.limit-w.free {
-		return ErrFull
+		return errFull
 	}
 	for part := range strings.FieldsFuncSeq(missing, isDot) {
 		child := w.allocate(nodeName, part)
