@@ -35,7 +35,7 @@ func plant(t *testing.T, file, text string) {
 // title, and runs the commands of each console block, which must print what the
 // page shows. MOONRISE_UPDATE=1 rewrites the pages instead.
 func TestManual(t *testing.T) {
-	for _, page := range []string{"docs/dry-run.md", "docs/scenarios.md", "docs/tutorial.md"} {
+	for _, page := range []string{"README.md", "docs/dry-run.md", "docs/scenarios.md", "docs/tutorial.md"} {
 		file, _ := filepath.Abs("../../" + page)
 		t.Run(page, func(t *testing.T) {
 			text, err := os.ReadFile(file)
