@@ -81,10 +81,7 @@ type testLine struct {
 }
 
 func (t *tester) report(r scenario.Result) bool {
-	// A task that was left waiting keeps its whole machine alive, so the bulk of it is let go.
-	for _, boot := range r.Boots {
-		defer func() { boot.Events = nil }()
-	}
+	defer r.Close()
 	t.coverage.Add(r)
 	t.junit.Add(r, time.Since(t.began).Seconds())
 	t.began = time.Now()

@@ -98,6 +98,7 @@ func (r *Rehearsal) record(e report.Event) {
 func Run(o Options) *Rehearsal {
 	r := run(o)
 	if o.Hopeless = r.WaitedInVain(); o.Hopeless != nil {
+		r.Close()
 		r = run(o)
 	}
 	return r
@@ -109,6 +110,9 @@ func run(o Options) *Rehearsal {
 	r.Finish()
 	return r
 }
+
+// Close lets go of the machine. Nothing of the rehearsal may be used afterwards.
+func (r *Rehearsal) Close() { r.Engine.Loop.Close() }
 
 // Finish takes a boot that has started through its triggers to the end.
 func (r *Rehearsal) Finish() {

@@ -7,6 +7,21 @@ type coroutine struct {
 	resume func() (struct{}, bool)
 	task   *Task
 	body   func(*Task)
+	place  int // in Loop.busy
+}
+
+// abandoned is the panic that unwinds a task of a closed loop.
+type abandoned struct{}
+
+// Close unwinds the tasks that still wait, since their stacks would keep all that
+// they refer to alive for ever. Only their deferred calls run. It must not be
+// called from a task, and the loop must not turn again.
+func (l *Loop) Close() {
+	for len(l.busy) > 0 {
+		t := l.busy[len(l.busy)-1].task
+		t.cancelled, t.abandoned = true, true
+		t.run()
+	}
 }
 
 // Recycle has new tasks run on the stacks of those that have ended, until stop is
@@ -45,8 +60,13 @@ func (l *Loop) coroutine() *coroutine {
 }
 
 func (c *coroutine) run() {
-	t, body := c.task, c.body
-	c.task, c.body = nil, nil
-	defer t.loop.recover()
-	body(t)
+	l, body := c.task.loop, c.body
+	c.body, c.place, l.busy = nil, len(l.busy), append(l.busy, c)
+	defer func() {
+		last := len(l.busy) - 1
+		l.busy[c.place], l.busy[last].place = l.busy[last], c.place
+		c.task, l.busy[last], l.busy = nil, nil, l.busy[:last]
+	}()
+	defer l.recover()
+	body(c.task)
 }

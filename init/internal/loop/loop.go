@@ -24,7 +24,7 @@ type Loop struct {
 	timersMade    uint64
 	expected      []*Expectation
 	dispatch      func(func())
-	idle          []*coroutine
+	idle, busy    []*coroutine
 	recycling     bool
 }
 
@@ -89,7 +89,7 @@ func (l *Loop) call(c callback) {
 
 // recover must be deferred directly.
 func (l *Loop) recover() {
-	if p := recover(); p != nil {
+	if p := recover(); p != nil && p != (abandoned{}) {
 		l.report.Errorf(source.Pos{}, "internal fault, carrying on: %v\n%s", p, debug.Stack())
 	}
 }

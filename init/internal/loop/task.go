@@ -29,6 +29,7 @@ type Task struct {
 	suspend   func(struct{}) bool
 	wake      func(error) // ends the current wait
 	cancelled bool
+	abandoned bool
 }
 
 // Go starts body as a task and runs it up to its first wait.
@@ -41,6 +42,12 @@ func (l *Loop) Go(body func(t *Task)) *Task {
 }
 
 func (t *Task) run() { t.resume() }
+
+func (t *Task) pause() {
+	if t.suspend(struct{}{}); t.abandoned {
+		panic(abandoned{})
+	}
+}
 
 // Cancel makes the task's current wait, and every later one, fail. A nil task
 // ignores it.
@@ -85,7 +92,7 @@ func (t *Task) Await(timeout time.Duration, begin func(wake func(error))) error 
 			defer t.loop.After(timeout, func() { wake(ErrTimeout) }).Stop()
 		}
 		suspended = true
-		t.suspend(struct{}{})
+		t.pause()
 	}
 	t.wake = nil
 	if t.cancelled {
@@ -98,7 +105,7 @@ func (t *Task) Await(timeout time.Duration, begin func(wake func(error))) error 
 func (t *Task) Yield() error {
 	if !t.cancelled {
 		t.loop.Post(t.run)
-		t.suspend(struct{}{})
+		t.pause()
 	}
 	if t.cancelled {
 		return ErrCancelled

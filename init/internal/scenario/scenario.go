@@ -47,6 +47,13 @@ type Result struct {
 	Failure *Failure
 }
 
+// Close lets go of the boots, which a task that was left waiting would keep alive.
+func (r Result) Close() {
+	for _, boot := range r.Boots {
+		boot.Close()
+	}
+}
+
 // Failure is an assertion that did not hold, or a mistake in the scenario.
 type Failure struct {
 	Pos     source.Pos
@@ -99,13 +106,17 @@ func Run(file string, o Options, each func(Result) (more bool)) {
 		// See [dryrun.Run]. A scenario's own timers make this matter more: it may
 		// act on a service that the wait kept from starting.
 		if hopeless := s.waitedInVain(); hopeless != nil {
+			Result{Boots: s.boots}.Close()
 			s = &session{file: file, options: o, index: i, hopeless: hopeless}
 			s.play(text)
 		}
 		if s.loaded {
 			count = len(s.declared)
 		}
-		if !s.skipped && !each(Result{File: file, Name: s.name, Device: s.device(), Boots: s.boots, Failure: s.failure}) {
+		result := Result{File: file, Name: s.name, Device: s.device(), Boots: s.boots, Failure: s.failure}
+		if s.skipped {
+			result.Close()
+		} else if !each(result) {
 			return
 		}
 	}
