@@ -38,8 +38,19 @@ func (e *Engine) boot(t *loop.Task) {
 	e.acceptClients()
 	e.queueBoot()
 	if e.Config.Empty() {
-		e.rescue("there is nothing to boot: no action or service was found in /init.rc, /init.lua, /system/etc/init or /etc/moonrise")
+		e.rescue("there is nothing to boot: no action or service was found in " + e.searched())
 	}
+}
+
+// searched says where the boot has looked for its configuration.
+func (e *Engine) searched() string {
+	if e.options.Entries != nil {
+		return "the given files"
+	}
+	if file := e.Props.Get("ro.boot.init_rc"); file != "" {
+		return file + ", which ro.boot.init_rc names"
+	}
+	return "/init.rc, /init.lua, /system/etc/init or /etc/moonrise"
 }
 
 func (e *Engine) makeServers(sockets [2]system.FD) {

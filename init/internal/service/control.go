@@ -22,7 +22,9 @@ const (
 
 // Start starts the service, and first what it needs and wants. Args are extra
 // arguments, for a oneshot only.
-func (s *Service) Start(args []string) error {
+func (s *Service) Start(args []string) error { return s.start(args, map[*Service]bool{}) }
+
+func (s *Service) start(args []string, pulled map[*Service]bool) error {
 	if s.sup.final {
 		return fmt.Errorf("cannot start %s: init is shutting down", s.Name())
 	}
@@ -37,19 +39,19 @@ func (s *Service) Start(args []string) error {
 		return nil
 	}
 	s.Args, s.lastErr = args, nil
-	s.bringUp()
+	s.bringUp(pulled)
 	return s.lastErr
 }
 
 // bringUp heads for Running from any state but that.
-func (s *Service) bringUp() {
+func (s *Service) bringUp(pulled map[*Service]bool) {
 	s.cause = s.sup.Report.Cause
 	if r := s.Run; r == nil {
-		s.pull()
+		s.pull(pulled)
 		s.begin()
 	} else if r.Ending == stopped || s.Oneshot && r.Ending != suspended {
 		r.Ending = restarted
-		s.pull()
+		s.pull(pulled)
 	}
 }
 
@@ -137,7 +139,7 @@ func (s *Service) Restart(hurry bool) error {
 	s.Enabled, s.Passed, s.lastErr, s.cause = true, false, nil, s.sup.Report.Cause
 	s.Run.Hurry = s.Run.Hurry || hurry
 	if s.Run.Ending == exited || s.Run.Ending == faulted {
-		s.bringUp() // a crash stays a crash
+		s.bringUp(map[*Service]bool{}) // a crash stays a crash
 	} else {
 		s.halt(restarted, "it was asked to restart")
 	}
@@ -196,7 +198,8 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 	if !slices.Contains(sup.Classes, class) {
 		sup.Classes = append(sup.Classes, class)
 	}
-	members := sup.Class(class)
+	// A need that fails is tried once for the class, not once for each dependent.
+	members, pulled := sup.Class(class), map[*Service]bool{}
 	for i, s := range members {
 		if i%startBatch == startBatch-1 {
 			// Launches that are under way hold memory and descriptors, so they are
@@ -206,7 +209,7 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 				return err
 			}
 		}
-		s.startInClass()
+		s.startInClass(pulled)
 	}
 	err := sup.Changed.Until(t, launchLimit, func() bool {
 		for len(members) > 0 && members[0].State != Starting {
@@ -220,11 +223,11 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 	return nil
 }
 
-func (s *Service) startInClass() {
+func (s *Service) startInClass(pulled map[*Service]bool) {
 	switch {
 	case s.Retired:
 	case s.Enabled:
-		_ = s.Start(nil) // it has been reported
+		_ = s.start(nil, pulled) // it has been reported
 	case s.State == Stopped:
 		if s.Passed = true; s.Reason == "" {
 			s.Reason = "it is disabled"

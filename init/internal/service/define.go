@@ -89,15 +89,16 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 			s.renew()
 		}
 	})
+	pulled := map[*Service]bool{}
 	for _, s := range fresh {
 		if catchUp && slices.ContainsFunc(s.spec.Classes, func(c string) bool { return slices.Contains(sup.Classes, c) }) {
-			s.startInClass()
+			s.startInClass(pulled)
 		}
 	}
 	// A need that was not defined may be now.
 	for _, s := range slices.Clone(sup.services) {
 		if s.State == Waiting && slices.ContainsFunc(s.dependencies(), func(d *Service) bool { return slices.Contains(changes.Added, d.Name()) }) {
-			s.bringUp()
+			s.bringUp(pulled)
 		}
 	}
 	return changes
@@ -160,7 +161,7 @@ func (s *Service) renew() {
 		return
 	}
 	s.cause = s.sup.Report.Cause
-	s.pull()
+	s.pull(map[*Service]bool{})
 	s.halt(suspended, "its definition changed")
 }
 

@@ -37,24 +37,23 @@ func (s *Service) dependencies() (found []*Service) {
 
 // pull starts the dependencies that are down. One that is between a crash and
 // its restart is left to its own timer, or dependents would defeat its back-off.
-func (s *Service) pull() { s.pullExcept(map[*Service]bool{}) }
-
-func (s *Service) pullExcept(seen map[*Service]bool) {
+// Seen holds those that the same request has pulled already.
+func (s *Service) pull(seen map[*Service]bool) {
 	for _, d := range s.dependencies() {
 		if seen[d] || d.Retired || d.Ready {
 			continue
 		}
 		seen[d] = true
 		switch {
-		case d.State == Waiting:
-			d.pullExcept(seen)
+		case d.doomed(): // one that merely waits has its needs on their way
+			d.pull(seen)
 		case d.State == Stopped:
 			d.cause, d.lastErr = s.sup.Report.Cause, nil
-			d.pullExcept(seen)
+			d.pull(seen)
 			d.begin()
 		case d.Run != nil && d.Run.Ending == stopped && !s.sup.closing:
 			d.Run.Ending = suspended
-			d.pullExcept(seen)
+			d.pull(seen)
 		}
 	}
 }
@@ -81,6 +80,9 @@ func (s *Service) doomed() bool {
 	return s.State == Waiting && s.blocked
 }
 
+// undefined ends the one obstacle that no other event would tell of.
+const undefined = ", which is not defined"
+
 // obstacle names the dependency that holds the service back, or gives "". It is
 // hopeless if that is a need which nothing is bringing up.
 func (s *Service) obstacle() (reason string, hopeless bool) {
@@ -88,7 +90,7 @@ func (s *Service) obstacle() (reason string, hopeless bool) {
 		switch d := s.sup.byName[name]; {
 		case d.available():
 		case d == nil:
-			return "it needs " + name + ", which is not defined", true
+			return "it needs " + name + undefined, true
 		case !d.coming():
 			return "it needs " + name + ", which is " + string(d.State), true
 		case reason == "":

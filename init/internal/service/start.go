@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
@@ -42,6 +43,9 @@ func (s *Service) begin() {
 			changed := s.State != Waiting || s.blocked != hopeless
 			s.blocked = hopeless
 			s.sup.Report.Emit(report.Event{Kind: report.Held, Pos: s.spec.Pos(), Name: s.Name(), Message: reason})
+			if hopeless && strings.HasSuffix(reason, undefined) {
+				s.sup.Report.Warnf(s.spec.Pos(), "%s has to wait: %s", s.Name(), reason)
+			}
 			s.enter(Waiting, reason)
 			if changed {
 				s.propagate()

@@ -17,10 +17,10 @@ func BreakCycles(specs []*Spec) (found []source.Diagnostic) {
 			byName[s.Name] = s
 		}
 	}
-	acyclic := map[*Spec]bool{}
+	marks := map[*Spec]mark{}
 	for _, root := range specs {
 		for byName[root.Name] != nil {
-			cycle := findCycle(root, byName, acyclic, nil)
+			cycle := findCycle(root, byName, marks, nil)
 			if cycle == nil {
 				break
 			}
@@ -30,20 +30,30 @@ func BreakCycles(specs []*Spec) (found []source.Diagnostic) {
 	return found
 }
 
-func findCycle(s *Spec, byName map[string]*Spec, acyclic map[*Spec]bool, trail []*Spec) []*Spec {
-	if s == nil || acyclic[s] {
+// mark is what the search knows of a service.
+type mark uint8
+
+const (
+	unvisited mark = iota
+	onTrail
+	acyclic
+)
+
+func findCycle(s *Spec, byName map[string]*Spec, marks map[*Spec]mark, trail []*Spec) []*Spec {
+	if s == nil || marks[s] == acyclic {
 		return nil
 	}
-	if i := slices.Index(trail, s); i >= 0 {
-		return trail[i:]
+	if marks[s] == onTrail {
+		return trail[slices.Index(trail, s):]
 	}
-	trail = append(trail, s)
+	trail, marks[s] = append(trail, s), onTrail
 	for _, name := range slices.Concat(s.Needs, s.Wants) {
-		if cycle := findCycle(byName[name], byName, acyclic, trail); cycle != nil {
+		if cycle := findCycle(byName[name], byName, marks, trail); cycle != nil {
+			marks[s] = unvisited
 			return cycle
 		}
 	}
-	acyclic[s] = true
+	marks[s] = acyclic
 	return nil
 }
 
