@@ -59,6 +59,9 @@ func (t *Trigger) add(word string, seen map[string]bool) error {
 	if !ok {
 		return fmt.Errorf(`%.80q has no "="; write property:NAME=VALUE, or =* for any value`, word)
 	}
+	if strings.HasSuffix(name, "!") {
+		return fmt.Errorf(`%.80q has "!=", and a trigger can only test for equality; write an action for each value that is meant`, word)
+	}
 	if err := propwire.CheckName(name); err != nil {
 		return err
 	}

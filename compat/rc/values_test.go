@@ -80,7 +80,7 @@ func TestParseTrigger(t *testing.T) {
 	}
 	for text, cause := range map[string]string{
 		"": "needs an event", "a b": `only "&&"`, "a || b": `only "&&"`, "a &&": "nothing follows", "&& a": "in place of",
-		"a && b": "two events", "property:a": `no "="`, "property:=1": "empty", "property:a..b=1": "dot",
+		"a && b": "two events", "property:a!=1": "equality", "property:a": `no "="`, "property:=1": "empty", "property:a..b=1": "dot",
 		"property:a=1 && property:a=2": "twice", "a&&b": "space", "property:a=1&&property:b=2": "space",
 	} {
 		if _, err := ParseTrigger(strings.Fields(text)); err == nil || !strings.Contains(err.Error(), cause) {

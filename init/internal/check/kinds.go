@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/contexts"
@@ -41,12 +42,25 @@ func kindOf(file string) kind {
 		return propertyContexts
 	case strings.HasSuffix(name, "file_contexts"):
 		return fileContexts
-	case name == "vold.fstab": // vold's own, in another syntax
-		return initFile
-	case name == "fstab" || strings.HasPrefix(name, "fstab.") || strings.HasSuffix(name, ".fstab"):
+	case name == "fstab" || strings.HasSuffix(name, ".fstab"),
+		strings.HasPrefix(name, "fstab") && strings.ContainsAny(name[5:6], "._-"):
 		return fstabFile
 	}
 	return initFile
+}
+
+// otherOwner names the program whose table this is, if it only shares its name
+// with an fstab. Recovery has had two layouts: the older puts the mount point first.
+func otherOwner(file string, entries []fstab.Entry) string {
+	if slices.ContainsFunc(entries, func(e fstab.Entry) bool { return path.IsAbs(e.Target) }) {
+		return ""
+	}
+	for _, owner := range [...]string{"vold", "recovery", "twrp"} {
+		if strings.Contains(strings.ToLower(path.Base(file)), owner) {
+			return owner
+		}
+	}
+	return ""
 }
 
 // discover finds the files of a root that are known by their names, in the
@@ -100,6 +114,12 @@ func (c *checker) readOther(f config.Entry, s *survey) {
 	case fstabFile:
 		var entries []fstab.Entry
 		entries, found = fstab.Parse(name, data)
+		if owner := otherOwner(f.Path, entries); owner != "" && found != nil {
+			if c.names != nil {
+				c.warnf(source.Pos{File: name}, "not checked: it is in %s's own layout, which init does not read", owner)
+			}
+			return
+		}
 		for _, e := range entries {
 			s.mounted = append(s.mounted, e.Target)
 		}
