@@ -35,7 +35,7 @@ func fileCommands() []Command {
 			if err != nil {
 				return err
 			}
-			return sys.Chown(args[last], uid, gid)
+			return chown(sys, args[last], uid, gid)
 		}).checked(checkChown),
 		aside("write", "PATH TEXT", "Writes text to a file, which is made (0600) or emptied first.",
 			func(sys system.System, args []string) error { return noFollow(sys.WriteFile(args[0], []byte(args[1]))) }),
@@ -144,12 +144,22 @@ func mkdir(c *Call) error {
 			return err
 		}
 		if len(args) > 2 {
-			if err := sys.Chown(dir, uid, gid); err != nil {
+			if err := chown(sys, dir, uid, gid); err != nil {
 				return err
 			}
 		}
 		return sys.Chmod(dir, mode) // after chown, which clears the set-id bits
 	})
+}
+
+// chown names what the kernel calls an invalid argument: an id that a container
+// was not given, which is a privilege that it lacks.
+func chown(files system.Files, path string, uid, gid uint32) error {
+	err := files.Chown(path, uid, gid)
+	if errors.Is(err, syscall.EINVAL) {
+		return fmt.Errorf("%w: this user namespace has no such user or group", syscall.EPERM)
+	}
+	return err
 }
 
 // checkChown catches the shell's spelling of an owner and a group.

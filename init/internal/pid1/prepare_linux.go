@@ -26,12 +26,17 @@ type earlyMount struct {
 }
 
 // prepare makes the mounts and nodes that everything else assumes. A container
-// keeps what it was given, and gets only a /proc if it has none.
+// keeps what it was given, and gets only a /proc and a /dev if it has none.
 func (p *process) prepare() (problems []error) {
 	const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 	proc := earlyMount{target: "/proc", types: []string{"proc"}, flags: inert}
 	if p.sys.Container() {
-		_ = p.mount(proc) // it may lack the privilege
+		_ = p.mount(proc)              // it may lack the privilege
+		_ = p.sys.Mkdir("/dev", 0o755) // what needs it says so
+		// The sockets and the properties need a place, and an empty folder has nothing to hide.
+		if given, err := p.sys.ReadDir("/dev"); err == nil && len(given) == 0 && errors.Is(unix.Access("/dev", unix.W_OK), unix.EROFS) {
+			_ = p.mount(earlyMount{target: "/dev", types: []string{"tmpfs"}, flags: unix.MS_NOSUID, data: "mode=0755"})
+		}
 		return nil
 	}
 	for _, m := range []earlyMount{
