@@ -25,6 +25,9 @@ func whyCommand(flags *pflag.FlagSet) func(*call) error {
 			return err
 		}
 		answers, err := explain.Why(boots[len(boots)-1], c.arg(0))
+		if err != nil && len(answers) == 0 && len(c.args) == 1 && !flags.Changed("root") && !flags.Changed("scenario") {
+			return fmt.Errorf("%w (this is the demo; for your own files give --root DIR or FILE)", err)
+		}
 		for i, answer := range answers {
 			if *asJSON {
 				err = c.printJSON(answer)

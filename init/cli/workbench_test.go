@@ -61,6 +61,7 @@ func TestWorkbenchOutcomes(t *testing.T) {
 		{"test nowhere", 2, "cannot read nowhere"},
 		{"why web a/init.rc", 0, "a/init.rc:2"},
 		{"why web --root a --json", 0, `"text":"start web","file":"/init.rc","line":2`},
+		{"why nowhere", 1, "this is the demo"},
 		{"why wbe --root a", 1, `did you mean "web"`},
 		{"diff a a", 0, "the same"},
 		{"diff a b", 1, "+ user system"},
