@@ -38,3 +38,15 @@ on property:asked=1
 		}
 	}
 }
+
+func TestASocketOwnerThatTheContainerLacksIsNamed(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: `
+-- init.rc --
+on boot
+    start web
+service web /probe sleep
+    socket web stream 0660 4000000000 root
+`})
+	s.Log.Wait("cannot start web: .* may lack its owner, 4000000000:0")
+}

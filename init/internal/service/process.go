@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -196,6 +197,9 @@ func (s *Service) addSockets(a *assembly, r *run) (err error) {
 			socket.Label = labeller.SocketLabel(&a.Process)
 		}
 		fd, err := s.sup.bind(socket)
+		if errors.Is(err, syscall.EINVAL) && socket.UID|socket.GID != 0 && s.sup.Sys.Container() {
+			err = fmt.Errorf("%w; this user namespace may lack its owner, %d:%d", err, socket.UID, socket.GID)
+		}
 		if err != nil {
 			return fmt.Errorf("cannot make the socket %s: %w", socket.Path, err)
 		}
