@@ -76,3 +76,7 @@ bench *flags: build
 # Build release archives, Debian packages and checksums in dist/
 dist *archs=linux_archs:
     .ci/dist '{{ version }}' '{{ ldflags }}' {{ archs }}
+
+# Install from a release archive and with `go install`, and run each copy
+try-install: (dist `go env GOARCH`)
+    .ci/try-install
