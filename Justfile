@@ -67,7 +67,7 @@ readme:
 # Run each fuzz target whose name matches, for the given time
 fuzz time="30s" match=".":
     grep -rEo '^func Fuzz\w+' --include='*_test.go' . | sed 's/:func / /' | grep -E '{{ match }}' | \
-    while read -r file name; do go test "$(dirname "$file")" -run '^$' -fuzz "^$name\$" -fuzztime {{ time }}; done
+    while read -r file name; do go test "$(dirname "$file")" -run '^$' -fuzz "^$name\$" -fuzztime {{ time }} -fuzzminimizetime 2s; done
 
 # Measure Moonrise beside other inits
 bench *flags: build

@@ -214,7 +214,9 @@ func (l *loader) follow(line keyword.Line) {
 	}
 	words, err := keyword.Expand(line.Words, line.Literal, l.lookup)
 	unset := err != nil
-	if !unset {
+	if !unset && words[1] == "" {
+		err = errors.New("the path is empty") // joined to the root, it would load every file there
+	} else if !unset {
 		file := path.Join("/", words[1])
 		err = l.visit(file, file, true)
 	}

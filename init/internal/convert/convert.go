@@ -109,7 +109,7 @@ func (c *converter) vet(b rc.Block) (rc.Block, bool) {
 		b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool { return !c.vetCommand(asLine(l)) })
 	case words[0] != "import":
 		return c.vetService(b)
-	case len(words) != 2 || strings.TrimSpace(words[1]) == "":
+	case len(words) != 2 || blank(words[1]):
 		c.found = append(c.found, source.Errorf(b.Header.Pos, "import takes one path"))
 		return b, false
 	default:
@@ -171,6 +171,12 @@ func literal(words []string) ([]string, bool) {
 		return words, false
 	}
 	return plain, true
+}
+
+// blank reports whether a word comes to nothing but blanks, as a lone $ does.
+func blank(word string) bool {
+	words, plain := literal([]string{word})
+	return plain && strings.TrimSpace(words[0]) == ""
 }
 
 func (c *converter) imports(l rc.Line) {
