@@ -7,7 +7,7 @@ import (
 )
 
 func TestDemoIsRootedAtItsInitRC(t *testing.T) {
-	if err := fstest.TestFS(Demo, "init.rc", "etc/moonrise/thermostat.lua", "vendor/bin/sensor.sh"); err != nil {
+	if err := fstest.TestFS(Demo, "init.rc", "etc/moonrise/thermostat.lua", "opt/sensor.sh"); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -43,7 +43,7 @@ func TestDemoScriptsDriveEachOther(t *testing.T) {
 	}
 	s := ns.Boot(t, ns.Config{
 		Root: testrig.ModuleRoot() + "/scripts/demo", Words: []string{"androidboot.terminal=1"},
-		Show: map[string]string{"/vendor/bin/console.sh": sleeper},
+		Show: map[string]string{"/opt/console.sh": sleeper},
 	})
 	s.WaitProp("init.svc.console", "running")
 	if led, heater := s.Prop("thermostat.led"), s.Prop("thermostat.heater"); led != "green" || heater != "off" {

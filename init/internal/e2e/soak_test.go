@@ -61,9 +61,12 @@ on("property:soak.1=*", function(ev) if ev.value:find("00$") then write("/tmp/se
 	s.await("init.svc.steady", "running")
 	steady := s.service("steady").PID
 
-	s.round(0) // init grows to its working size
-	before := s.footprint()
-	for round := 1; round < rounds; round++ {
+	// Over the first third, init grows to its working size.
+	var before footprint
+	for round := range rounds {
+		if round == rounds/3 {
+			before = s.footprint()
+		}
 		s.round(round)
 	}
 	after := s.footprint()

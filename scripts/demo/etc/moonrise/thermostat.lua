@@ -7,7 +7,7 @@ builtin("led", function(colour)
 end)
 
 service "sensor" {
-  command = { "/bin/sh", "/vendor/bin/sensor.sh" },
+  command = { "/bin/sh", "/opt/sensor.sh" },
   class = "main",
   backoff = { 1, 30 },
   onrestart = function()
