@@ -127,7 +127,22 @@ func (c *chaos) spawned(p *sim.Process) {
 	}
 }
 
+// run takes the steps and shuts down. A configuration may keep itself busy for
+// ever, with an action that starts a service whose exit fires that action, as it
+// would on Android. Init must still be able to shut down.
 func (c *chaos) run(steps int) error {
+	err := c.stir(steps)
+	recent := c.events[max(len(c.events)-500, 0):]
+	if errors.Is(err, errSpinning) && slices.ContainsFunc(recent, func(e report.Event) bool { return e.Kind == report.Action }) {
+		err = nil
+	}
+	if err != nil {
+		return err
+	}
+	return c.shutsDown()
+}
+
+func (c *chaos) stir(steps int) error {
 	c.start(engine.Options{})
 	for range steps {
 		c.outside(c.act)
@@ -142,11 +157,9 @@ func (c *chaos) run(steps int) error {
 		}
 	}
 	if c.IntN(2) == 0 {
-		if err := c.recovers(); err != nil {
-			return err
-		}
+		return c.recovers()
 	}
-	return c.shutsDown()
+	return nil
 }
 
 func (c *chaos) ask(r protocol.Request) {

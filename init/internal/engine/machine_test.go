@@ -65,8 +65,10 @@ var errSpinning = errors.New("the engine never comes to rest")
 // advance runs for d of virtual time.
 func (m *machine) advance(d time.Duration) error {
 	end := m.sys.Now() + d
-	for turns := 0; m.turn(end); turns++ {
-		if turns > 2_000_000 {
+	for instant, turns := m.sys.Now(), 0; m.turn(end); turns++ {
+		if now := m.sys.Now(); now != instant {
+			instant, turns = now, 0
+		} else if turns > 200_000 {
 			return errSpinning
 		}
 	}

@@ -18,9 +18,9 @@ const (
 	maxPrompt  = 3
 	stuckAfter = 250 * time.Millisecond
 	maxAside   = 64
-	// spareThreads covers those calls, a brief call, the log's two writers and
-	// the poller. The loop has one besides.
-	spareThreads = maxPrompt + 4
+	// spareThreads covers those calls, the loop, its poller, a brief call, the
+	// log's two writers, and a wait for a file.
+	spareThreads = maxPrompt + 6
 	// reserveAfter keeps making them out of the way of the first services.
 	reserveAfter = 200 * time.Millisecond
 
