@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -66,5 +67,9 @@ func TestEveryKeywordTakesOddWords(t *testing.T) {
 	}
 	for _, o := range unit.Options() {
 		survives(t, "on boot\n    start s\nservice s /bin/s\n"+lines(&o.Keyword), `{"op":"status","name":"s"}`)
+	}
+	plain, _ := unit.Options().New(unit.Definition{Name: "plain"}, nil)
+	if !reflect.ValueOf(*plain.Supervision).IsZero() || !reflect.ValueOf(*plain.Streams).IsZero() {
+		t.Errorf("an option wrote to what all plain services share: %+v %+v", plain.Supervision, plain.Streams)
 	}
 }

@@ -45,6 +45,11 @@ func (t Table) Names() []string {
 	return names
 }
 
+const (
+	supervisionGroup = "Supervision"
+	streamsGroup     = "Input and output"
+)
+
 // Options returns the table of service options.
 func Options() Table {
 	t := make(Table, 0, 56)
@@ -53,9 +58,9 @@ func Options() Table {
 		options Table
 	}{
 		{"Starting and stopping", lifeOptions()},
-		{"Supervision", supervisionOptions()},
+		{supervisionGroup, supervisionOptions()},
 		{"The process", processOptions()},
-		{"Input and output", ioOptions()},
+		{streamsGroup, ioOptions()},
 	} {
 		for _, o := range section.options {
 			o.Group = section.group

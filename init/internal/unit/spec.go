@@ -54,33 +54,60 @@ type Spec struct {
 	Keycodes   []int
 
 	Needs, Wants []string
-	Ready        Readiness
 
-	RestartPeriod          time.Duration
-	BackoffMin, BackoffMax time.Duration
-	Timeout                time.Duration
-	ReadyTimeout           time.Duration
-	StopTimeout            time.Duration
-	Watchdog               time.Duration
-	Health                 *Health
-	OnRestart              []keyword.Line
-	Critical               *Critical
-	RebootOnFailure        string
+	RestartPeriod   time.Duration
+	Timeout         time.Duration
+	ReadyTimeout    time.Duration
+	StopTimeout     time.Duration
+	OnRestart       []keyword.Line
+	Critical        *Critical
+	RebootOnFailure string
 
 	User     string
 	Groups   []string
 	Env      []string
-	Sockets  []Socket
-	Listen   []Listener
-	Files    []system.File
-	Terminal string // with Console; "" is the default one
 	PIDFiles []string
 	Profiles []string
 	Cgroup   []keyword.Field
 	Memory   *Memory
-	Log      logs.Options
 	// Settings holds what goes to the system as it is, if there is any.
 	Settings *system.Process
+
+	// Services with no option of these sections share an empty one, which is
+	// never written.
+	*Supervision
+	*Streams
+}
+
+// Supervision is what the options of that section set.
+type Supervision struct {
+	Ready                  Readiness
+	BackoffMin, BackoffMax time.Duration
+	Watchdog               time.Duration
+	Health                 *Health
+}
+
+// Streams is what the options for input and output set.
+type Streams struct {
+	Sockets  []Socket
+	Listen   []Listener
+	Files    []system.File
+	Terminal string // with Console; "" is the default one
+	Log      logs.Options
+}
+
+var (
+	noSupervision Supervision
+	noStreams     Streams
+)
+
+// own gives the service its own copy of what an option is about to write.
+func (s *Spec) own(o *Option) {
+	if o.Group == supervisionGroup && s.Supervision == &noSupervision {
+		s.Supervision = &Supervision{}
+	} else if o.Group == streamsGroup && s.Streams == &noStreams {
+		s.Streams = &Streams{}
+	}
 }
 
 // Readiness is how a service says that it is ready. The zero value means once
@@ -126,7 +153,7 @@ func CheckName(name string) error {
 // one that confines the service, the service is broken instead, so that it never
 // runs with more rights than were meant.
 func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.Diagnostic) {
-	s := &Spec{Definition: def, RestartPeriod: DefaultRestartPeriod, ReadyTimeout: DefaultReadyTimeout}
+	s := &Spec{Definition: def, RestartPeriod: DefaultRestartPeriod, ReadyTimeout: DefaultReadyTimeout, Supervision: &noSupervision, Streams: &noStreams}
 	if def.Command.Literal {
 		s.StopTimeout = LuaStopTimeout
 	}
@@ -144,6 +171,7 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 		if o.Skipped != "" {
 			found = append(found, source.Warningf(line.Pos, "%s is skipped: %s", o.Name, o.Skipped))
 		}
+		s.own(o)
 		if err := o.applyTo(s, line, lookup); errors.Is(err, errUnset) {
 			found = append(found, source.Diagnostic{Pos: line.Pos, Severity: source.Warning, Message: err.Error(), Circumstantial: true})
 		} else if err != nil {
