@@ -17,7 +17,7 @@ const (
 	// startBatch is how many services a class starts between turns of the loop.
 	startBatch = 16
 	// maxLaunching is how many children may be on their way before it pauses.
-	maxLaunching = 8
+	maxLaunching = 16
 )
 
 // Start starts the service, and first what it needs and wants. Args are extra

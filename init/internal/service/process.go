@@ -62,6 +62,9 @@ func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups,
 }
 
 func (sup *Supervisor) findProgram(program string) error {
+	if sup.Sys.Cached(program) {
+		return nil
+	}
 	_, err := system.Brief(sup.Sys, func() (struct{}, error) { return struct{}{}, sup.Sys.FindProgram(program) })
 	if system.Missing(err) {
 		return fmt.Errorf("%w %s", errNoProgram, program)

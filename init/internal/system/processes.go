@@ -13,6 +13,8 @@ type Processes interface {
 	// running, or which setting could not be made, in which case the program
 	// never ran. The caller may reuse p.Env and p.Files.
 	Spawn(p *Process, launched func(error)) (pid int, err error)
+	// Cached reports whether a path is known to exist, without asking any disk.
+	Cached(path string) bool
 	// Reap collects one ended child, orphans included. With none it returns
 	// EAGAIN, or ECHILD if there are no children at all.
 	Reap() (Exit, error)

@@ -29,6 +29,8 @@ type Setting struct {
 	// copies just the low numbers. Otherwise each start copies, and then closes,
 	// the descriptors of every service before it. See [CanBorrow].
 	Borrow bool
+	// Lasting is a descriptor that, like Null, is never closed, or 0.
+	Lasting int
 	// Plans, if set, recycles memory.
 	Plans *Plans
 	// Legacy forgoes clone3, as kernels before 5.7 must.
@@ -84,7 +86,7 @@ type launcher struct {
 // above returns a descriptor for the same file that no place will overwrite.
 // A child that borrows the table needs one that the caller will not close, too.
 func (l *launcher) above(fd int) (int, error) {
-	if fd >= l.places && (!l.setting.Borrow || slices.Contains(l.scratch, fd)) {
+	if fd >= l.places && (!l.setting.Borrow || fd == l.setting.Null || fd == l.setting.Lasting || slices.Contains(l.scratch, fd)) {
 		return fd, nil
 	}
 	moved, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, l.places)
@@ -223,7 +225,7 @@ func (l *launcher) ownTable(p *plan) {
 	if !l.setting.Borrow {
 		return
 	}
-	needed := append(make([]int, 0, 16), l.scratch...)
+	needed := append(append(make([]int, 0, 16), l.sources...), l.scratch...)
 	slices.Sort(needed)
 	what := purpose{"take its descriptors", ""}
 	p.must(what, unix.SYS_CLOSE_RANGE, uintptr(needed[len(needed)-1]+1), math.MaxUint32, unix.CLOSE_RANGE_UNSHARE)
@@ -233,7 +235,7 @@ func (l *launcher) ownTable(p *plan) {
 		if from < fd {
 			p.must(what, unix.SYS_CLOSE_RANGE, uintptr(from), uintptr(fd-1), 0)
 		}
-		from = fd + 1
+		from = max(from, fd+1)
 	}
 }
 

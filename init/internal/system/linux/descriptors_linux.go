@@ -54,7 +54,7 @@ func (s *System) park(fd int) int {
 // threads, each enlargement makes its caller wait for milliseconds.
 func (s *System) growTable() {
 	defer s.grown.Store(true)
-	if far, err := unix.FcntlInt(uintptr(s.bell), unix.F_DUPFD_CLOEXEC, 4000); err == nil {
+	if far, err := unix.FcntlInt(uintptr(unix.Stderr), unix.F_DUPFD_CLOEXEC, 4000); err == nil {
 		closeFD(far)
 	}
 }
@@ -233,7 +233,7 @@ func (*System) Receive(fd system.FD, p []byte) (int, system.Peer, error) {
 }
 
 // MapArea implements [system.Descriptors].
-func (*System) MapArea(path string, size int, resume bool) ([]byte, system.FD, error) {
+func (s *System) MapArea(path string, size int, resume bool) ([]byte, system.FD, error) {
 	flags := unix.O_RDWR | unix.O_NOFOLLOW
 	if !resume {
 		_ = unix.Unlink(path) // a container's /dev may hold the last boot's
@@ -259,6 +259,7 @@ func (*System) MapArea(path string, size int, resume bool) ([]byte, system.FD, e
 		return nil, system.NoFD, err
 	}
 	reader, err := descriptor(open(path, unix.O_RDONLY|unix.O_NOFOLLOW, 0))
+	s.area = int(reader)
 	return mem, reader, err
 }
 

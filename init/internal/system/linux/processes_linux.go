@@ -12,6 +12,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/system/launch"
+	"github.com/moonrise-init/moonrise/init/internal/system/quick"
 )
 
 // pending is a child that has not reached its program yet.
@@ -32,7 +33,7 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 			}
 		}
 	}
-	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container, Borrow: s.borrow, Plans: &s.plans})
+	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container, Lasting: s.area, Borrow: s.borrow, Plans: &s.plans})
 	if err != nil {
 		return 0, err
 	}
@@ -101,6 +102,9 @@ func (s *System) settle(pid int) {
 	}
 	l.report(err)
 }
+
+// Cached implements [system.Processes].
+func (*System) Cached(path string) bool { return quick.Cached(path) }
 
 // Reap implements [system.Processes]. It is the process's only wait.
 func (s *System) Reap() (system.Exit, error) {

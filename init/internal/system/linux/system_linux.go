@@ -28,6 +28,7 @@ type System struct {
 	launches map[int]*pending
 	grown    atomic.Bool // the descriptor table is
 	borrow   bool        // see launch.Setting
+	area     int         // the property area, for children
 	plans    launch.Plans
 	null     int // /dev/null, opened on first use
 
@@ -48,24 +49,23 @@ func New() (*System, error) {
 	if os.Getpid() != 1 {
 		return nil, ErrNotInit
 	}
-	p, err := newPoller()
-	if err != nil {
-		return nil, fmt.Errorf("cannot make the event loop: %w", err)
-	}
-	s := &System{poller: p, started: time.Now(), launches: map[int]*pending{}}
+	s := &System{started: time.Now(), launches: map[int]*pending{}}
 	var ts unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // cannot fail for this clock
 	s.uptime = time.Duration(ts.Nano())
+	s.raiseFileLimit()
+	go s.growTable()
+	var err error
+	if s.poller, err = newPoller(); err != nil {
+		return nil, fmt.Errorf("cannot make the event loop: %w", err)
+	}
 	s.container = InContainer()
 	unix.Umask(0)
 	// The loop is one goroutine. More processors would only cost memory, a cache
 	// and a collector each, and hand its work from thread to thread.
 	runtime.GOMAXPROCS(1)
 	time.AfterFunc(reserveAfter, reserveThreads)
-	s.raiseFileLimit()
 	s.borrow = launch.CanBorrow()
-	go s.growTable()
-	runtime.Gosched()
 	return s, nil
 }
 

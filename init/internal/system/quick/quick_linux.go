@@ -36,3 +36,19 @@ func Poll(epoll int, events []unix.EpollEvent) int {
 	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0))
 	return n
 }
+
+// Cached reports whether the kernel can find path in its caches alone, which
+// Linux can tell from 5.12.
+func Cached(path string) bool {
+	const resolveCached = 0x20
+	name, err := unix.BytePtrFromString(path)
+	if err != nil {
+		return false
+	}
+	how, cwd := unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: resolveCached}, unix.AT_FDCWD
+	fd, err := result(unix.RawSyscall6(unix.SYS_OPENAT2, uintptr(cwd), uintptr(unsafe.Pointer(name)), uintptr(unsafe.Pointer(&how)), unsafe.Sizeof(how), 0, 0))
+	if err == nil {
+		Close(fd)
+	}
+	return err == nil
+}

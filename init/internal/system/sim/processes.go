@@ -147,6 +147,9 @@ func (s *System) Orphan() {
 // Zombies counts the children that have ended and have not been reaped.
 func (s *System) Zombies() int { return len(s.zombies) }
 
+// Cached implements [system.Processes].
+func (*System) Cached(string) bool { return false }
+
 // Reap implements [system.Processes].
 func (s *System) Reap() (system.Exit, error) {
 	switch {
