@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -23,6 +24,40 @@ func captures(pattern, in string) (found []string) {
 		found = append(found, match[1])
 	}
 	return found
+}
+
+// prose is a page without its blocks of code.
+func prose(t *testing.T, page string) string {
+	t.Helper()
+	return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(text(t, page), "")
+}
+
+// anchors names a page's headings as GitHub does.
+func anchors(t *testing.T, page string) []string {
+	t.Helper()
+	dropped := regexp.MustCompile(`[^\pL\pN _-]`)
+	headings := captures(`(?m)^#+ (.*)`, prose(t, page))
+	for i, heading := range headings {
+		headings[i] = strings.ReplaceAll(dropped.ReplaceAllString(strings.ToLower(heading), ""), " ", "-")
+	}
+	return headings
+}
+
+func TestLinksResolve(t *testing.T) {
+	for _, page := range files(t, ".md") {
+		for _, link := range captures(`\]\(([^):]+)\)`, prose(t, page)) {
+			target, anchor, _ := strings.Cut(link, "#")
+			if target == "" {
+				target = path.Base(page)
+			}
+			target = path.Join(path.Dir(page), target)
+			if _, err := os.Stat(target); err != nil {
+				t.Errorf("%s: %v", page, err)
+			} else if anchor != "" && !slices.Contains(anchors(t, target), anchor) {
+				t.Errorf("%s: %s has no heading #%s", page, target, anchor)
+			}
+		}
+	}
 }
 
 func TestReadmeListsEveryPage(t *testing.T) {
