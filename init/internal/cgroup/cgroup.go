@@ -184,8 +184,7 @@ func Measure(files system.Files, dir string, pid int) (u Usage) {
 		u.CPU = time.Duration(after(system.ReadText(files, dir+"/cpu.stat"), "usage_usec")) * time.Microsecond
 		pids = strings.Fields(system.ReadText(files, dir+"/cgroup.procs"))
 	} else {
-		stat := system.ReadText(files, "/proc/"+pids[0]+"/stat")
-		if fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(fields) > 15 {
+		if fields := system.ProcessStat(files, pid); len(fields) > 15 {
 			for _, field := range fields[11:15] { // user and system time, its own and its children's
 				ticks, _ := strconv.Atoi(field)
 				u.CPU += time.Duration(ticks) * 10 * time.Millisecond

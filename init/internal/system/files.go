@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"strconv"
 	"strings"
 	"syscall"
 )
@@ -130,4 +131,11 @@ func TypeOf(mode fs.FileMode) uint32 {
 		return TypeSocket
 	}
 	return TypeRegular
+}
+
+// ProcessStat returns the fields of /proc/PID/stat from the state on. The name
+// before them may hold anything, blanks and brackets too.
+func ProcessStat(files Files, pid int) []string {
+	stat := ReadText(files, "/proc/"+strconv.Itoa(pid)+"/stat")
+	return strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
 }

@@ -181,7 +181,7 @@ func (l *launcher) write() *plan {
 	if l.setting.Legacy {
 		p.try(unix.SYS_CLONE, uintptr(flags)|uintptr(unix.SIGCHLD))
 		l.ownTable(p)
-		p.resetSignals()
+		p.resetSignals(func(unix.Signal) bool { return true })
 		if proc.Cgroup != "" {
 			p.write(purpose{"join the cgroup", proc.Cgroup}, proc.Cgroup+"/cgroup.procs", "0")
 		}
@@ -194,12 +194,9 @@ func (l *launcher) write() *plan {
 		l.ownTable(p)
 		// That flag spares what is ignored, and signals that Go leaves alone may
 		// have been since before init.
-		none := store[uint64](p, 0, 0, 0, 0)
-		for sig := unix.Signal(1); sig <= 64; sig++ {
-			if sig == unix.SIGPROF || 32 <= sig && sig <= 34 || signal.Ignored(sig) {
-				p.try(unix.SYS_RT_SIGACTION, uintptr(sig), none, 0, 8)
-			}
-		}
+		p.resetSignals(func(sig unix.Signal) bool {
+			return sig == unix.SIGPROF || 32 <= sig && sig <= 34 || signal.Ignored(sig)
+		})
 	}
 	if proc.Terminal != "" {
 		p.must(purpose{"start a session", ""}, unix.SYS_SETSID)

@@ -12,12 +12,14 @@ import (
 // pidDigits is the room for a pid in decimal, and its NUL.
 const pidDigits = 12
 
-// resetSignals puts back every default, for kernels whose clone cannot. Without
-// it, a signal between the unblocking and the exec would run Go's handler.
-func (p *plan) resetSignals() {
+// resetSignals puts back the defaults that the clone has not. Without it, a signal
+// between the unblocking and the exec could run Go's handler.
+func (p *plan) resetSignals(needed func(unix.Signal) bool) {
 	none := store[uint64](p, 0, 0, 0, 0)
-	for sig := uintptr(1); sig <= 64; sig++ {
-		p.try(unix.SYS_RT_SIGACTION, sig, none, 0, 8)
+	for sig := unix.Signal(1); sig <= 64; sig++ {
+		if needed(sig) {
+			p.try(unix.SYS_RT_SIGACTION, uintptr(sig), none, 0, 8)
+		}
 	}
 }
 
@@ -83,11 +85,16 @@ func (p *plan) descriptors(proc *system.Process, sources []int, terminal string)
 }
 
 func (p *plan) resources(proc *system.Process, inherited []system.Limit) {
-	for _, l := range slices.Concat(inherited, proc.Limits) {
-		overridden := slices.ContainsFunc(proc.Limits, func(own system.Limit) bool { return own.Resource == l.Resource })
-		if !overridden || slices.Contains(proc.Limits, l) {
-			p.must(purpose{"set resource limit", strconv.Itoa(l.Resource)}, unix.SYS_PRLIMIT64, 0, uintptr(l.Resource), store(p, l.Soft, l.Hard), 0)
+	set := func(l system.Limit) {
+		p.must(purpose{"set resource limit", strconv.Itoa(l.Resource)}, unix.SYS_PRLIMIT64, 0, uintptr(l.Resource), store(p, l.Soft, l.Hard), 0)
+	}
+	for _, l := range inherited {
+		if !slices.ContainsFunc(proc.Limits, func(own system.Limit) bool { return own.Resource == l.Resource }) {
+			set(l)
 		}
+	}
+	for _, l := range proc.Limits {
+		set(l)
 	}
 	if proc.Priority != nil {
 		p.must(purpose{"set its priority", ""}, unix.SYS_SETPRIORITY, unix.PRIO_PROCESS, 0, uintptr(*proc.Priority))

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"strconv"
-	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -160,9 +159,7 @@ func (s *System) Lineage(pid int) (parent, group int, err error) {
 	if group, err = unix.Getpgid(pid); err != nil {
 		return 0, 0, err
 	}
-	// After the name, which may hold anything, come the state and the parent.
-	stat := system.ReadText(s, "/proc/"+strconv.Itoa(pid)+"/stat")
-	if fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(fields) > 1 {
+	if fields := system.ProcessStat(s, pid); len(fields) > 1 {
 		parent, _ = strconv.Atoi(fields[1])
 	}
 	return parent, group, nil

@@ -26,7 +26,7 @@ type System struct {
 	uptime  time.Duration // on the kernel's, at that moment
 
 	launches map[int]*pending
-	grown    atomic.Bool // the descriptor table is
+	grown    atomic.Bool // growTable has finished
 	borrow   bool        // see launch.Setting
 	area     int         // the property area, for children
 	plans    launch.Plans
