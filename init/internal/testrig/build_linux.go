@@ -47,8 +47,19 @@ func mustBuild(t testing.TB, pkg string) string {
 
 // Build builds a main package of this module as a static Linux binary, once
 // in a process, and returns its path. The file is shared: do not change it.
+//
+// With MOONRISE_COMMIT set, moonrise itself is built as it was at that commit.
+// That shows whether a test can see a fault that has since been fixed.
 func Build(pkg, arch string) (string, error) {
-	once, _ := builds.LoadOrStore(arch+" "+pkg, sync.OnceValues(func() (string, error) { return build(pkg, arch) }))
+	if commit := os.Getenv("MOONRISE_COMMIT"); commit != "" && pkg == MoonrisePackage {
+		return BuildAt(commit, pkg, arch)
+	}
+	return buildOnce(ModuleRoot(), pkg, arch)
+}
+
+func buildOnce(root, pkg, arch string) (string, error) {
+	fresh := sync.OnceValues(func() (string, error) { return build(root, pkg, arch) })
+	once, _ := builds.LoadOrStore([3]string{root, pkg, arch}, fresh)
 	return once.(func() (string, error))()
 }
 
@@ -63,8 +74,7 @@ func ModuleRoot() string {
 	return dir
 }
 
-func build(pkg, arch string) (string, error) {
-	root := ModuleRoot()
+func build(root, pkg, arch string) (string, error) {
 	noteSources(root)
 	// The path is the same on every run, so that go build finds the binary up
 	// to date and skips the link.
