@@ -2,14 +2,15 @@
 # Unpacks Debian's kernel and static BusyBox for the QEMU tests. Nothing is
 # installed: apt works in a private state folder, and needs no root.
 #
-#   fetch.sh [amd64|arm64]...
+#   fetch.sh [amd64|arm64|arm|amd64-5.10]...
 #
-# Each architecture gets CACHE/ARCH/{kernel,config,busybox,lib/modules/VERSION}.
+# The last is Debian 11's kernel; the others are those of this machine's Debian.
+# Each gets CACHE/NAME/{kernel,config,busybox,lib/modules/VERSION}.
 # One that is already there is kept; delete its folder to fetch it again.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 cache=${MOONRISE_VM_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/moonrise/vm}
-[ $# -gt 0 ] || set -- amd64 arm64
+[ $# -gt 0 ] || set -- amd64 arm64 arm amd64-5.10
 
 for tool in apt-get dpkg-deb depmod xz flock; do
 	command -v $tool >/dev/null || {
@@ -29,35 +30,79 @@ unpack_x86() {
 		xz -dc --single-stream >"$out"
 }
 
-fetch() {
-	local arch=$1 out=$work/$1 state=$work/apt-$1 package version
-	mkdir -p "$out/lib" "$state"/{lists/partial,cache,debs,tree}
+# private_apt ARCH STATE TOOL ARG... runs one of apt's tools for an architecture, with its state in a folder.
+private_apt() {
+	local arch=$1 state=$2 tool=$3 sources=()
+	shift 3
+	mkdir -p "$state"/{lists/partial,cache}
 	: >"$state/status"
-	local apt=(-qq -o "APT::Architecture=$arch" -o "APT::Architectures=$arch" -o "Dir::State=$state"
-		-o "Dir::State::status=$state/status" -o "Dir::Cache=$state/cache" -o "APT::Sandbox::User=$(id -un)"
-		-o Acquire::Languages=none -o Acquire::IndexTargets::deb::DEP-11::DefaultEnabled=false)
-	# A third-party source that fails must not matter; the download below is the test.
-	apt-get "${apt[@]}" update || true
-	package=$(apt-cache "${apt[@]}" show --no-all-versions "linux-image-$arch" |
-		sed -n 's/^Depends:.*\(linux-image-[0-9][^ ,]*\).*/\1/p') || true
-	[ -n "$package" ] || {
-		echo "cannot find linux-image-$arch: apt needs a Debian source for $arch" >&2
+	if [ -f "$state/sources.list" ]; then
+		sources=(-o "Dir::Etc::SourceList=$state/sources.list" -o "Dir::Etc::SourceParts=$state/none")
+	fi
+	"$tool" -qq -o "APT::Architecture=$arch" -o "APT::Architectures=$arch" -o "Dir::State=$state" \
+		-o "Dir::State::status=$state/status" -o "Dir::Cache=$state/cache" -o "APT::Sandbox::User=$(id -un)" \
+		-o Acquire::Languages=none -o Acquire::IndexTargets::deb::DEP-11::DefaultEnabled=false "${sources[@]}" "$@"
+}
+
+# A third-party source that fails must not matter; the download that follows is the test.
+update_lists() {
+	[ -d "$2/lists" ] || private_apt "$1" "$2" apt-get update || true
+}
+
+# debian_11_source ARCH STATE prints a line of sources.list for Debian 11, on the mirror that this machine uses.
+debian_11_source() {
+	local mirror
+	mirror=$(private_apt "$1" "$2" apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+	[ -n "$mirror" ] || {
+		echo "cannot find Debian 11's kernel: apt needs a source for Debian's main archive" >&2
 		exit 1
 	}
-	(cd "$state/debs" && apt-get "${apt[@]}" download "$package" busybox-static)
-	for deb in "$state"/debs/*.deb; do dpkg-deb -x "$deb" "$state/tree"; done
+	echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror bullseye main"
+}
+
+fetch() {
+	local name=$1 arch flavour package version
+	case $name in
+	amd64 | amd64-5.10) arch=amd64 flavour=amd64 ;;
+	arm64) arch=arm64 flavour=arm64 ;;
+	arm) arch=armhf flavour=armmp ;;
+	*)
+		echo "cannot fetch $name: the choices are amd64, arm64, arm and amd64-5.10" >&2
+		exit 1
+		;;
+	esac
+	local out=$work/$name debs=$work/debs-$name tree=$work/tree-$name
+	local state=$work/apt-$arch kernel_state=$work/apt-$arch
+	mkdir -p "$out/lib" "$debs" "$tree"
+	update_lists "$arch" "$state"
+	if [ "$name" = amd64-5.10 ]; then
+		kernel_state=$work/apt-$name
+		mkdir "$kernel_state"
+		debian_11_source "$arch" "$state" >"$kernel_state/sources.list"
+		update_lists "$arch" "$kernel_state"
+	fi
+	package=$(private_apt "$arch" "$kernel_state" apt-cache show --no-all-versions "linux-image-$flavour" |
+		sed -n 's/^Depends:.*\(linux-image-[0-9][^ ,]*\).*/\1/p') || true
+	[ -n "$package" ] || {
+		echo "cannot find linux-image-$flavour: apt needs a Debian source for $arch" >&2
+		exit 1
+	}
+	(cd "$debs" && private_apt "$arch" "$kernel_state" apt-get download "$package")
+	# BusyBox is of one release on every kernel, so that only the kernel differs.
+	(cd "$debs" && private_apt "$arch" "$state" apt-get download busybox-static)
+	for deb in "$debs"/*.deb; do dpkg-deb -x "$deb" "$tree"; done
 
 	version=${package#linux-image-}
-	cp "$state/tree/boot/config-$version" "$out/config"
-	cp "$(find "$state/tree" -type f -path '*/bin/busybox')" "$out/busybox"
-	mv "$(find "$state/tree" -maxdepth 3 -type d -path '*/lib/modules')" "$out/lib/modules"
+	cp "$tree/boot/config-$version" "$out/config"
+	cp "$(find "$tree" -type f -path '*/bin/busybox')" "$out/busybox"
+	mv "$(find "$tree" -maxdepth 3 -type d -path '*/lib/modules')" "$out/lib/modules"
 	depmod -b "$out" "$version"
-	local image=$state/tree/boot/vmlinuz-$version
+	local image=$tree/boot/vmlinuz-$version
 	if ! { grep -qx CONFIG_PVH=y "$out/config" && unpack_x86 "$image" "$out/kernel"; }; then
 		cp "$image" "$out/kernel"
 	fi
-	mv "$out" "$cache/$arch"
-	echo "$cache/$arch: Linux $version"
+	mv "$out" "$cache/$name"
+	echo "$cache/$name: Linux $version"
 }
 
 mkdir -p "$cache"
@@ -65,6 +110,6 @@ exec 9>"$cache/lock"
 flock 9
 work=$(mktemp -d "$cache/work.XXXXXX")
 trap 'rm -rf "$work"' EXIT
-for arch in "$@"; do
-	[ -d "$cache/$arch" ] || fetch "$arch"
+for name in "$@"; do
+	[ -d "$cache/$name" ] || fetch "$name"
 done

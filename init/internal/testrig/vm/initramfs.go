@@ -30,9 +30,9 @@ const rigRC = "product/etc/init/rig.rc"
 
 var errMissing = errors.New("run `just vm-fetch` to unpack Debian's kernel and BusyBox")
 
-// Assets returns the folder where fetch.sh unpacked an architecture's
-// kernel, config, busybox and lib/modules.
-func Assets(arch string) (string, error) {
+// Assets returns the folder where fetch.sh unpacked a kernel, its config,
+// busybox and lib/modules. The name is that of Config.Name.
+func Assets(name string) (string, error) {
 	cache := os.Getenv("MOONRISE_VM_CACHE")
 	if cache == "" {
 		user, err := os.UserCacheDir()
@@ -41,7 +41,7 @@ func Assets(arch string) (string, error) {
 		}
 		cache = filepath.Join(user, "moonrise", "vm")
 	}
-	dir := filepath.Join(cache, arch)
+	dir := filepath.Join(cache, name)
 	if _, err := os.Stat(filepath.Join(dir, "kernel")); err != nil {
 		return "", fmt.Errorf("cannot find a kernel in %s: %w", dir, errMissing)
 	}

@@ -19,8 +19,14 @@ type machine struct {
 }
 
 func machines(arch string) machine {
-	if arch == "arm64" {
-		return machine{"qemu-system-aarch64", []string{"-M", "virt", "-cpu", "cortex-a53"}, "ttyAMA0", "/dev/ttyS0", "pci-serial"}
+	switch arch {
+	case "arm64":
+		args := []string{"-M", "virt", "-cpu", "cortex-a53"}
+		return machine{"qemu-system-aarch64", args, "ttyAMA0", "/dev/ttyS0", "pci-serial"}
+	case "arm":
+		// Without highmem=off the PCI bus is above 4 GiB, which this kernel cannot reach.
+		args := []string{"-M", "virt,highmem=off", "-cpu", "cortex-a15"}
+		return machine{"qemu-system-arm", args, "ttyAMA0", "/dev/ttyS0", "pci-serial"}
 	}
 	return machine{"qemu-system-x86_64", []string{"-M", "pc"}, "ttyS0", "/dev/ttyS1", "isa-serial,index=1"}
 }
@@ -28,6 +34,20 @@ func machines(arch string) machine {
 // fastBoot turns off the kernel's slowest start-up work that no test needs.
 // no_timer_check is for a busy host, where the timer test fails and panics.
 const fastBoot = "panic=-1 no_timer_check nokaslr mitigations=off cryptomgr.notests"
+
+// Kernels returns a Config for each kernel that the rig boots.
+func Kernels() []Config {
+	return []Config{{Arch: "amd64"}, {Arch: "amd64", Kernel: "5.10"}, {Arch: "arm64"}, {Arch: "arm"}}
+}
+
+// Name names the kernel as fetch.sh and Assets do, such as arm64 or amd64-5.10.
+func (c Config) Name() string {
+	name := cmp.Or(c.Arch, "amd64")
+	if c.Kernel != "" {
+		name += "-" + c.Kernel
+	}
+	return name
+}
 
 func (c Config) withDefaults() Config {
 	c.Arch = cmp.Or(c.Arch, "amd64")
@@ -41,10 +61,10 @@ func (c Config) withDefaults() Config {
 // boots it. The caller adds where the serial console goes.
 func Command(dir string, c Config) ([]string, error) {
 	c = c.withDefaults()
-	if c.Arch != "amd64" && c.Arch != "arm64" {
-		return nil, fmt.Errorf("cannot emulate %s: the choices are amd64 and arm64", c.Arch)
+	if !slices.ContainsFunc(Kernels(), func(k Config) bool { return k.Name() == c.Name() }) {
+		return nil, fmt.Errorf("cannot emulate %s: the choices are amd64, arm64, arm and amd64-5.10", c.Name())
 	}
-	assets, err := Assets(c.Arch)
+	assets, err := Assets(c.Name())
 	if err != nil {
 		return nil, err
 	}

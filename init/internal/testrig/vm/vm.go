@@ -40,7 +40,8 @@ type Config struct {
 	Files testrig.Files // more of them
 	Root  fs.FS         // files to lay those over, such as os.DirFS(dir)
 
-	Arch    string   // amd64, the default, or arm64
+	Arch    string   // amd64, the default, arm64 or arm
+	Kernel  string   // "5.10" for Debian 11's, on amd64; the default is that of this machine's Debian
 	Cmdline string   // added to the kernel's command line
 	Modules []string // put under /lib/modules/VERSION, with their dependencies and modules.dep, .alias and .softdep
 	Load    []string // the same, and loaded in early-init

@@ -4,6 +4,7 @@ package vm
 
 import (
 	"os/exec"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -61,4 +62,17 @@ func TestArm64AndAPanic(t *testing.T) {
 	m.Start("touch /tmp/exit")
 	m.WaitReset()
 	m.Console.Wait("Kernel panic")
+}
+
+func TestEachKernelIsTheOneNamed(t *testing.T) {
+	for want, c := range map[string]Config{`^5\.10\..* x86_64$`: {Kernel: "5.10"}, ` armv7l$`: {Arch: "arm"}} {
+		t.Run(c.Name(), func(t *testing.T) {
+			c.Agent = true
+			c.StandIn = "exec /probe sleep"
+			c.Disks = []string{NewDisk(t, 1, "", nil)}
+			if got := Boot(t, c).WaitSh("test -b /dev/vda; uname -rm"); !regexp.MustCompile(want).MatchString(got) {
+				t.Errorf("the machine is %q", got)
+			}
+		})
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 
 	"github.com/moonrise-init/moonrise/init/internal/testrig/vm"
 	"github.com/moonrise-init/moonrise/scripts"
@@ -22,7 +23,7 @@ func main() {
 func run() error {
 	config := vm.Config{Root: scripts.Demo, Cmdline: "androidboot.terminal=1", Reboots: true}
 	if len(os.Args) > 1 {
-		config.Arch = os.Args[1]
+		config.Arch, config.Kernel, _ = strings.Cut(os.Args[1], "-")
 	}
 	dir, err := os.MkdirTemp("", "moonrise-vm-")
 	if err != nil {
