@@ -54,8 +54,12 @@ func (s *System) writable(call, path string) (*node, error) {
 // WriteFile implements [system.Files].
 func (s *System) WriteFile(path string, chunks ...[]byte) error {
 	n, err := s.writable("WriteFile", path)
+	data := bytes.Join(chunks, nil)
 	if err == nil {
-		n.data, n.backing = bytes.Join(chunks, nil), ""
+		err = s.roomForData(path, n, len(data))
+	}
+	if err == nil {
+		n.data, n.backing = data, ""
 	}
 	return err
 }
@@ -65,6 +69,9 @@ func (s *System) AppendFile(path string, data []byte) (int64, error) {
 	n, err := s.writable("AppendFile", path)
 	if err == nil {
 		_, err = s.content(n, maxCopy)
+	}
+	if err == nil {
+		err = s.roomForData(path, n, len(n.data)+len(data))
 	}
 	if err != nil {
 		return 0, err

@@ -155,6 +155,7 @@ func (s *System) Reboot() *System {
 func (n *node) age() {
 	if n.volatile || n.foreign {
 		n.children, n.backing = nil, ""
+		n.shortage = 0
 	}
 	n.origin = origin{}
 	for _, child := range n.children {

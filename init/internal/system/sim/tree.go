@@ -23,6 +23,8 @@ type node struct {
 	children map[string]*node
 	// backing is its path in the root, until its content or listing has been read.
 	backing string
+	// shortage is set on the top folder of a full filesystem.
+	shortage Shortage
 	origin
 }
 
@@ -114,6 +116,8 @@ type place struct {
 	node *node
 	// invented is set if a folder on the way was presumed within a known one.
 	invented bool
+	// shortage is that of the folder's filesystem.
+	shortage Shortage
 }
 
 // resolve follows a path, and links, within the root. With presume set, missing
@@ -137,7 +141,7 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			at = place{node: trail[len(trail)-1]}
 			continue
 		}
-		at = place{dir, part, s.children(dir)[part], invented}
+		at = place{dir, part, s.children(dir)[part], invented, s.shortageOf(trail)}
 		switch n := at.node; {
 		case n == nil && last:
 			return at, nil
@@ -192,11 +196,17 @@ func (s *System) create(call, name string, n *node, replace bool) error {
 	case at.node != nil && at.node.is(system.TypeDir):
 		return syscall.EISDIR
 	}
+	if err := at.roomForFile(n); err != nil && call != supplyCall {
+		return err
+	}
 	at.dir.children[at.name] = s.adopt(n)
 	s.created(at, n, name)
 	s.pathWatches = slices.DeleteFunc(s.pathWatches, s.fire)
 	return nil
 }
+
+// supplyCall names a change from outside, which always finds room.
+const supplyCall = "Supply"
 
 // Supply puts a file there from outside, as a driver or a service would.
 func (s *System) Supply(name string, data []byte) {
@@ -216,7 +226,7 @@ func (s *System) Withdraw(name string) {
 func (s *System) supply(name string, n *node) {
 	fault, author := s.Fault, s.Author
 	s.Fault, s.Author = nil, nil
-	_ = s.create("Supply", name, n, true) // a folder stays a folder
+	_ = s.create(supplyCall, name, n, true) // a folder stays a folder
 	// Whoever put it there has made the folders above it too.
 	for dir := path.Dir(name); dir != path.Dir(dir); dir = path.Dir(dir) {
 		if at, err := s.resolve(dir, true, false); err == nil && at.node != nil {
