@@ -30,13 +30,17 @@ test-race *flags:
 test-vm *flags: vm-fetch
     go test -tags vm -p 1 -timeout 15m $(grep -rlE '^//go:build.*\bvm\b' --include='*_test.go' . | xargs -n1 dirname | sort -u) {{ flags }}
 
+# Test that this tree keeps the promises of each released commit (needs git history and apidiff)
+test-release *flags:
+    go test -tags release ./init/internal/test/release {{ flags }}
+
 # Unpack Debian's kernels and BusyBox into the cache, once
 vm-fetch *archs:
     init/internal/testrig/vm/fetch.sh {{ archs }}
 
 # Run go vet, golangci-lint and luacheck
 lint:
-    go vet -tags vm ./...
+    go vet -tags vm,release ./...
     go vet -tags board .
     golangci-lint run
     luacheck --quiet scripts

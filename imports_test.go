@@ -18,7 +18,7 @@ const module = "github.com/moonrise-init/moonrise/"
 // testOnly holds the packages, with all below them, that the binary must not link.
 var testOnly = []string{
 	"testing", "github.com/rogpeppe/go-internal", "compat/internal/diagtest", "luart/internal/random",
-	"init/internal/testrig", "init/internal/e2e", "init/internal/bench",
+	"init/internal/testrig", "init/internal/e2e", "init/internal/bench", "init/internal/test",
 }
 
 // files lists the repository's files that end in suffix, less test data and build output.
