@@ -51,9 +51,9 @@ cross:
         echo "$target"; CGO_ENABLED=0 GOOS=${target%/*} GOARCH=${target#*/} go vet ./...; \
     done
 
-# Write docs/keywords.md and the editor stubs from the keyword tables
+# Write docs/keywords.md, docs/settings.md and the editor stubs from their tables
 keywords:
-    MOONRISE_UPDATE=1 go test ./init/internal/builtin -run ReferenceIsCurrent -count=1
+    MOONRISE_UPDATE=1 go test ./init/internal/builtin ./init/internal/setting -run ReferenceIsCurrent -count=1
     MOONRISE_UPDATE=1 go test ./init/internal/script -run StubsAreCurrent -count=1
 
 # Boot the demo appliance in namespaces

@@ -68,18 +68,3 @@ func TestReadmeListsEveryPage(t *testing.T) {
 		}
 	}
 }
-
-func TestSettingsPageMatchesTheCode(t *testing.T) {
-	read := []string{"verity.NAME"} // its name is put together for each mount
-	for _, file := range files(t, ".go") {
-		if within(file, "init") && !strings.HasSuffix(file, "_test.go") {
-			read = append(read, captures(`Setting\("([^"]+)"`, text(t, file))...)
-		}
-	}
-	listed := captures("(?m)^\\| `moonrise\\.([^=`]+)", text(t, "docs/settings.md"))
-	slices.Sort(read)
-	slices.Sort(listed)
-	if read = slices.Compact(read); !slices.Equal(read, listed) {
-		t.Errorf("the code reads  %q\nthe page lists %q", read, listed)
-	}
-}

@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/client"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/watchdog"
 )
 
@@ -58,7 +59,8 @@ func watchdogd(c *call) error {
 	seconds := [...]int64{10, 10}
 	for i, word := range c.args {
 		var err error
-		if seconds[i], err = keyword.ParseInt(word, int64(1-i), int64(watchdog.MaxTimeout/time.Second)); err != nil {
+		seconds[i], err = keyword.ParseInt(word, int64(1-i), int64(setting.MaxWatchdogTimeout/time.Second))
+		if err != nil {
 			return usageError{err}
 		}
 	}
@@ -66,7 +68,7 @@ func watchdogd(c *call) error {
 	if err != nil {
 		return err
 	}
-	if init.Get("ro.moonrise.watchdog") == "off" {
+	if setting.Watchdog.Get(init) == setting.WatchdogOff {
 		return rest()
 	}
 	err = watchdog.Daemon(time.Duration(seconds[0])*time.Second, time.Duration(seconds[1])*time.Second, c.stderr)

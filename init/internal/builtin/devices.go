@@ -2,16 +2,14 @@ package builtin
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/ueventd"
 	"github.com/moonrise-init/moonrise/init/internal/bootchart"
 	"github.com/moonrise-init/moonrise/init/internal/device"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/watchdog"
 )
@@ -44,7 +42,7 @@ func deviceCommands() []Command {
 		command("hardware_watchdog", "TIMEOUT [DEVICE]",
 			"Feeds the hardware watchdog from init's loop, so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.",
 			hardwareWatchdog).checked(func(args []string) error {
-			_, err := ParseWatchdogTimeout(args[0])
+			_, err := setting.ParseWatchdogTimeout(args[0])
 			return err
 		}),
 		command("bootchart", "start|stop", "Starts sampling the boot into /data/bootchart, if a chart is asked for, or stops.", func(c *Call) error {
@@ -66,29 +64,17 @@ func modprobe(c *Call) (first error) {
 	return first
 }
 
-// ParseWatchdogTimeout reads a timeout, or off, which it returns as 0.
-func ParseWatchdogTimeout(word string) (time.Duration, error) {
-	if word == "off" {
-		return 0, nil
-	}
-	timeout, err := keyword.ParseSeconds(word)
-	if err != nil || timeout < time.Second || timeout > watchdog.MaxTimeout {
-		return 0, fmt.Errorf(`%q is neither "off" nor a number of seconds from 1 to %.0f`, word, watchdog.MaxTimeout.Seconds())
-	}
-	return timeout, nil
-}
-
 func hardwareWatchdog(c *Call) error {
-	timeout, _ := ParseWatchdogTimeout(c.Args[0])
+	timeout, _ := setting.ParseWatchdogTimeout(c.Args[0])
 	path := watchdog.Device
 	if len(c.Args) > 1 {
 		path = c.Args[1]
 	}
 	switch {
 	// The setting is how a person with a debugger keeps the board from resetting.
-	case c.Sys.Container(), c.Props.Setting("watchdog") == "off":
+	case c.Sys.Container(), setting.Watchdog.Get(c.Props) == setting.WatchdogOff:
 		return nil
-	case timeout == 0:
+	case timeout == setting.WatchdogOff:
 		return c.Watchdog.Stop(c.Task)
 	}
 	err := c.Watchdog.Start(c.Task, path, timeout)

@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -21,8 +22,7 @@ func propertyCommands() []Command {
 		return propwire.CheckValue(args[0], args[1])
 	}
 	return []Command{
-		command("setprop", "PROPERTY VALUE", "Sets a property.",
-			func(c *Call) error { return c.Props.Set(c.Task, nil, c.Args[0], c.Args[1]) }).checked(checkValue),
+		command("setprop", "PROPERTY VALUE", "Sets a property.", setprop).checked(checkValue),
 		command("wait_for_prop", "PROPERTY VALUE", "Waits until a property has a value.", waitForProp).checked(checkValue),
 		command("trigger", keyword.Event, "Adds an event to the end of the queue.", func(c *Call) error { return c.Queue.Trigger(c.Task, c.Args[0]) }),
 		command("allow_prop", "PREFIX WHO...", "Lets users, or `:groups`, set the properties that start with PREFIX.",
@@ -75,6 +75,18 @@ func grant(c *Call, list *[]access.Grant) error {
 	}
 	if unknown != nil {
 		return errors.New(strings.Join(unknown, "; "))
+	}
+	return nil
+}
+
+func setprop(c *Call) error {
+	name, value := c.Args[0], c.Args[1]
+	if err := c.Props.Set(c.Task, nil, name, value); err != nil {
+		return err
+	}
+	// Such a property is set only once, so this cannot flood the log.
+	if strings.HasPrefix(name, setting.PropertyPrefix) {
+		c.Report.DiagnoseAll(setting.CheckProperty(c.Pos, name, value))
 	}
 	return nil
 }

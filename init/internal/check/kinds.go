@@ -13,6 +13,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/ueventd"
 	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -106,7 +107,9 @@ func (c *checker) readOther(f config.Entry, s *survey) {
 	var found []source.Diagnostic
 	switch format {
 	case propFile:
-		_, found = propfile.Parse(name, data)
+		var entries []propfile.Entry
+		entries, found = propfile.Parse(name, data)
+		found = append(found, setting.CheckFile(entries)...)
 	case propertyContexts:
 		_, found = contexts.ParseProperties(name, data)
 	case fileContexts:

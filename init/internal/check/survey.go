@@ -7,6 +7,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
@@ -203,6 +204,10 @@ func (c *checker) checkCommands(commands []keyword.Line) {
 			c.warnf(line.Pos, "%s is skipped: %s", name, why)
 		} else if name == "mknod" && strings.HasSuffix(line.Words[len(line.Words)-1], ";") {
 			c.warnf(line.Pos, "the semicolon is no part of the language, and is ignored; remove it")
+		} else if name == "setprop" {
+			if words, known := keyword.Constant(line); known {
+				c.add(setting.CheckProperty(line.Pos, words[1], words[2])...)
+			}
 		}
 	}
 }

@@ -9,11 +9,11 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/bootchart"
-	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/device"
 	"github.com/moonrise-init/moonrise/init/internal/keys"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/watchdog"
 )
@@ -23,7 +23,6 @@ import (
 const UeventdProperty = "moonrise.ueventd"
 
 const (
-	defaultColdbootTimeout = 30 * time.Second
 	// foreignLimit is how long another ueventd gets to make one node.
 	foreignLimit = 2 * time.Second
 )
@@ -110,7 +109,7 @@ func (e *Engine) coldboot(t *loop.Task) {
 	if e.Sys.Container() {
 		return
 	}
-	timeout := e.Props.SecondsSetting("coldboot_timeout", defaultColdbootTimeout)
+	timeout := setting.ColdbootTimeout.Get(e.Props)
 	e.identifyUeventd(t)
 	// Init starts to listen only afterwards, or it would hear every device twice.
 	if !e.awaitForeignColdboot(t, timeout) {
@@ -199,16 +198,13 @@ func (e *Engine) prepareDevices(t *loop.Task) {
 }
 
 func (e *Engine) startWatchdog(t *loop.Task) {
-	word := e.Props.Setting("watchdog")
-	if word == "" {
+	timeout := setting.Watchdog.Get(e.Props)
+	if timeout == 0 || timeout == setting.WatchdogOff {
 		return
 	}
-	timeout, err := builtin.ParseWatchdogTimeout(word)
-	if timeout > 0 {
-		err = e.Watchdog.Start(t, watchdog.Device, timeout)
-	}
+	err := e.Watchdog.Start(t, watchdog.Device, timeout)
 	if err != nil && !errors.Is(err, watchdog.ErrAbsent) && !t.Cancelled() {
-		e.Report.Errorf(source.Pos{}, "ro.moonrise.watchdog: %v", err)
+		e.Report.Errorf(source.Pos{}, "%s: %v", setting.Watchdog, err)
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/script"
 	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/timeline"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
@@ -180,7 +181,7 @@ func (e *Engine) log(event report.Event) {
 // SetLogLevel implements [builtin.Boot]. A level on the kernel command line wins,
 // since it is there to debug the very files that would change it.
 func (e *Engine) SetLogLevel(level report.Level) {
-	e.logLevel = report.Level(e.Props.NumberSetting("loglevel", int64(level), 0, 7))
+	e.logLevel = report.Level(setting.LogLevel.GetOr(e.Props, int64(level)))
 	if e.options.Log != nil {
 		e.options.Log.SetLevel(e.logLevel)
 	}
@@ -189,7 +190,7 @@ func (e *Engine) SetLogLevel(level report.Level) {
 func (e *Engine) applyLogSettings() {
 	e.SetLogLevel(e.logLevel)
 	if e.options.Log != nil {
-		e.options.Log.SetJSON(e.Props.Setting("log") == "json")
+		e.options.Log.SetJSON(setting.LogAsJSON.Get(e.Props))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/script"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 )
 
 // newConfig returns an empty configuration with a Lua runtime of its own.
@@ -76,7 +77,7 @@ func (e *Engine) Load(t *loop.Task) {
 		}
 	}
 	given()
-	e.Props.LoadKernel(t, e.options.Words)
+	mistakes := e.Props.LoadKernel(t, e.options.Words)
 	e.applyLogSettings()
 	e.Props.LoadFiles(t)
 	given()
@@ -85,6 +86,10 @@ func (e *Engine) Load(t *loop.Task) {
 	e.beginSafeMode(t)
 	e.Config, e.Scripts = e.read(t, e.safe.On)
 	e.reportFindings(0)
+	e.Report.DiagnoseAll(mistakes)
+	for _, p := range e.options.Props {
+		e.Report.DiagnoseAll(setting.CheckProperty(source.Pos{}, p.Name, p.Value))
+	}
 }
 
 func (e *Engine) reportFindings(from int) {

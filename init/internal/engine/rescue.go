@@ -1,12 +1,12 @@
 package engine
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -29,9 +29,10 @@ func PolicyFault(err error) *Fault {
 
 // bootToRescue reads the settings, and nothing that could fail again.
 func (e *Engine) bootToRescue(t *loop.Task) {
-	e.Props.LoadKernel(t, e.options.Words)
+	mistakes := e.Props.LoadKernel(t, e.options.Words)
 	e.Props.LoadFiles(t)
 	e.applyLogSettings()
+	e.Report.DiagnoseAll(mistakes)
 	e.live = true
 	e.fail(e.options.Fault)
 }
@@ -39,9 +40,7 @@ func (e *Engine) bootToRescue(t *loop.Task) {
 func (e *Engine) fail(f *Fault) { e.rescueOr(f.Why, f.Power.String()) }
 
 // rescue is for a boot that has nothing to run, and so by default opens a shell.
-func (e *Engine) rescue(why string) { e.rescueOr(why, rescueShell) }
-
-const rescueShell = "shell"
+func (e *Engine) rescue(why string) { e.rescueOr(why, setting.RescueShell) }
 
 // rescueOr says why the boot cannot go on, and then does as the rescue setting
 // says: a shell on the console, or a power command.
@@ -51,11 +50,7 @@ func (e *Engine) rescueOr(why, otherwise string) {
 	if e.options.Rehearsal {
 		return
 	}
-	choice := cmp.Or(e.Props.Setting("rescue"), otherwise)
-	if _, err := system.ParsePower(choice); err != nil && choice != rescueShell {
-		e.Report.Errorf(source.Pos{}, "ro.moonrise.rescue: %v, nor is it shell; using %s", err, otherwise)
-		choice = otherwise
-	}
+	choice := setting.Rescue.GetOr(e.Props, otherwise)
 	if power, err := system.ParsePower(choice); err == nil {
 		e.Shutdown(power)
 		return

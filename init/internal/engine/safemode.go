@@ -13,14 +13,13 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 const (
 	// SafeModeEvent fires when the boot goes on without the vendor's files.
 	SafeModeEvent = "safe-mode"
-	// defaultBootCounter holds, in decimal, the boots since the last good one.
-	defaultBootCounter = "/data/moonrise/boots"
 	// uncountedLimit is how long a vendor's action may hold up a boot that has not
 	// been counted, and how long a power request is put off for the count.
 	uncountedLimit = time.Minute
@@ -46,15 +45,16 @@ type safeMode struct {
 
 func (s *safeMode) withoutVendor() bool { return s.On || s.barred }
 
-func (e *Engine) countsBoots() bool { return e.Props.Setting("safe_mode.boots") != "" }
+func (e *Engine) countsBoots() bool { return setting.SafeModeBoots.Get(e.Props) > 0 }
 
+// bootCounter is the file that holds, in decimal, the boots since the last good one.
 func (e *Engine) bootCounter() string {
-	return cmp.Or(e.Props.Setting("safe_mode.file"), defaultBootCounter)
+	return setting.SafeModeFile.Get(e.Props)
 }
 
 // beginSafeMode decides, before any file loads, as much as can be decided.
 func (e *Engine) beginSafeMode(t *loop.Task) {
-	if e.Props.Setting("safe_mode") == "1" {
+	if setting.SafeMode.Get(e.Props) {
 		e.enterSafeMode("it was asked for")
 	}
 	if !e.countsBoots() {
@@ -76,7 +76,7 @@ func (e *Engine) beginSafeMode(t *loop.Task) {
 // watchUncounted ends a vendor's action that hangs before the counter's disk is
 // there. No number of resets would be counted, so safe mode cannot wait for them.
 func (e *Engine) watchUncounted() {
-	limit := min(cmp.Or(e.Props.SecondsSetting("safe_mode.timeout", 0), uncountedLimit), uncountedLimit)
+	limit := min(cmp.Or(setting.SafeModeTimeout.Get(e.Props), uncountedLimit), uncountedLimit)
 	isVendor := e.vendorFiles()
 	var timer *loop.Timer
 	e.Report.Add(func(event report.Event) {
@@ -114,7 +114,7 @@ func (e *Engine) countBoot(t *loop.Task) {
 			return failed, e.Sys.ReplaceFile(file, []byte(strconv.Itoa(failed+1)+"\n"))
 		})
 		s.writing = false
-		if failed > 0 && failed >= int(e.Props.NumberSetting("safe_mode.boots", 3, 1, 1000)) {
+		if failed > 0 && failed >= int(setting.SafeModeBoots.Get(e.Props)) {
 			e.enterSafeMode(fmt.Sprintf("the boots that never reported success have come to %d", failed))
 		}
 		if err != nil {
@@ -124,7 +124,7 @@ func (e *Engine) countBoot(t *loop.Task) {
 			break
 		}
 		s.Counted, s.Cleared = true, good
-		if timeout := e.Props.SecondsSetting("safe_mode.timeout", 0); first && timeout > 0 {
+		if timeout := setting.SafeModeTimeout.Get(e.Props); first && timeout > 0 {
 			s.Deadline = e.Loop.Now() + timeout
 			e.awaitSuccess()
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -14,8 +15,6 @@ import (
 const (
 	// shutdownActionLimit is for the actions on shutdown.
 	shutdownActionLimit = 5 * time.Second
-	// defaultShutdownTimeout is for all services together.
-	defaultShutdownTimeout = 20 * time.Second
 	// strayGrace is for the processes that are no service's, after each signal.
 	strayGrace = 2 * time.Second
 	// diskLimit is for each of the steps that write to the disks.
@@ -90,7 +89,7 @@ func (e *Engine) lastActions(t *loop.Task) {
 }
 
 func (e *Engine) stopProcesses(t *loop.Task) {
-	e.Services.StopAll(t, e.Loop.Now()+e.Props.SecondsSetting("shutdown_timeout", defaultShutdownTimeout))
+	e.Services.StopAll(t, e.Loop.Now()+setting.ShutdownTimeout.Get(e.Props))
 	e.Services.KillAll(t, strayGrace)
 }
 

@@ -147,3 +147,17 @@ func Expand(words []string, literal bool, lookup func(string) string) ([]string,
 	}
 	return expanded, nil
 }
+
+// Constant returns the words of a line as they are after expansion, if that is
+// the same whatever the properties hold. Otherwise it returns them unchanged.
+func Constant(line Line) (words []string, constant bool) {
+	asked := false
+	words, err := Expand(line.Words, line.Literal, func(string) string {
+		asked = true
+		return ""
+	})
+	if asked || err != nil {
+		return line.Words, false
+	}
+	return words, true
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -101,6 +102,7 @@ func (r *fileReader) read(file, filter string) error {
 	defer func() { r.open = r.open[:len(r.open)-1] }()
 	entries, diagnostics := propfile.Parse(file, data)
 	r.diagnostics = append(r.diagnostics, diagnostics...)
+	r.diagnostics = append(r.diagnostics, setting.CheckFile(entries)...)
 	for _, e := range entries {
 		i, known := r.place[e.Name]
 		switch {

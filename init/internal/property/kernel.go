@@ -5,24 +5,29 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/cmdline"
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 // LoadKernel sets what the kernel and the bootloader say. Words are init's own
-// arguments, which count as more of the command line, and win over it.
-func (s *Store) LoadKernel(t *loop.Task, words []string) {
+// arguments, which count as more of the command line, and win over it. It returns
+// the mistakes in settings, to be reported once the log has its own settings.
+func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 	type facts struct {
 		options            []cmdline.Option
 		hardware, revision string
 	}
-	found, _ := loop.Get(t, func() (f facts, _ error) {
-		var given []cmdline.Option
-		for _, word := range words {
-			if key, value, ok := strings.Cut(word, "="); ok {
-				given = append(given, cmdline.Option{Key: key, Value: value})
-			}
+	var given, bare []cmdline.Option
+	for _, word := range words {
+		if key, value, ok := strings.Cut(word, "="); ok {
+			given = append(given, cmdline.Option{Key: key, Value: value})
+		} else {
+			bare = append(bare, cmdline.Option{Key: word})
 		}
+	}
+	found, _ := loop.Get(t, func() (f facts, _ error) {
 		given = append(given, cmdline.Parse(system.ReadText(s.sys, "/proc/cmdline"))...)
 		given = append(given, cmdline.ParseBootconfig(system.ReadText(s.sys, "/proc/bootconfig"))...)
 		f.options = append(deviceTree(s.sys, given), given...)
@@ -37,7 +42,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) {
 	for _, o := range found.options {
 		if name, ok := strings.CutPrefix(o.Key, "androidboot."); ok {
 			s.Publish("ro.boot."+name, o.Value)
-		} else if strings.HasPrefix("ro."+o.Key, SettingPrefix) {
+		} else if strings.HasPrefix(o.Key, setting.KernelPrefix) {
 			s.Publish("ro."+o.Key, o.Value)
 		}
 		if emulator && s.check("ro.kernel."+o.Key, o.Value) == nil {
@@ -57,6 +62,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) {
 		}
 	}
 	s.Publish("ro.property_service.version", "2")
+	return setting.CheckKernel(append(found.options, bare...))
 }
 
 func first(options []cmdline.Option, key string) string {

@@ -15,6 +15,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/access"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -154,6 +155,10 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 	}
 	if invalid != nil {
 		return invalid
+	}
+	// The command setprop reports its own mistakes, since it knows its line.
+	if caller != nil && strings.HasPrefix(name, setting.PropertyPrefix) {
+		s.report.DiagnoseAll(setting.CheckProperty(source.Pos{}, name, value))
 	}
 	if act := s.acts[name]; act != nil {
 		if err := act(t, value); err != nil {

@@ -128,6 +128,13 @@ func (r *Reporter) Diagnose(d source.Diagnostic) {
 	r.Emit(Event{Kind: Diagnostic, Level: level, Pos: d.Pos, Message: d.Message})
 }
 
+// DiagnoseAll reports several findings.
+func (r *Reporter) DiagnoseAll(found []source.Diagnostic) {
+	for _, d := range found {
+		r.Diagnose(d)
+	}
+}
+
 // Errorf reports an error. Pos may be empty.
 func (r *Reporter) Errorf(pos source.Pos, format string, args ...any) {
 	r.Diagnose(source.Errorf(pos, format, args...))

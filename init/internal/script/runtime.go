@@ -15,6 +15,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/property"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 	"github.com/moonrise-init/moonrise/luart"
@@ -81,8 +82,8 @@ func (r *Runtime) config() luart.Config {
 		k.Pairs, k.Func = o.Pairs, o.Func
 		cfg.Options = append(cfg.Options, k)
 	}
-	cfg.RunBudget = r.Props.SecondsSetting("lua_time", time.Second)
-	cfg.MemoryBudget = r.Props.NumberSetting("lua_memory", 16, 1, 1<<14) << 20
+	cfg.RunBudget = setting.LuaTime.Get(r.Props)
+	cfg.MemoryBudget = setting.LuaMemory.Get(r.Props) << 20
 	r.memoryBudget = cfg.MemoryBudget
 	return cfg
 }

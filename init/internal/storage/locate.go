@@ -12,11 +12,9 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
-
-// defaultTimeout is how long a line waits for its disk, as on Android.
-const defaultTimeout = 20 * time.Second
 
 // tagOf splits a name such as LABEL=data or mtd@system. A path has no tag.
 func tagOf(name string) (system.Tag, string) {
@@ -92,7 +90,7 @@ func (s *Session) patience(e *fstab.Entry, name string) time.Duration {
 		}
 		s.Report.Warnf(e.Pos, "x-systemd.device-timeout=%.40s is ignored; write a number of seconds above 0", word)
 	}
-	return s.Props.SecondsSetting("mount_timeout", defaultTimeout)
+	return setting.MountTimeout.Get(s.Props)
 }
 
 // inSlot adds the suffix of the A/B slot, if the line asks for one.

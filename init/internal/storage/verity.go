@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/volume"
 )
@@ -47,8 +47,8 @@ func mappingName(target string) string { return partitionName(target) + mappingS
 // verityOf gathers a line's request from its options and from the setting, which
 // wins. It is nil for a line that is not to be verified.
 func (s *Session) verityOf(e *fstab.Entry) (*verityRequest, error) {
-	setting := "verity." + partitionName(e.Target)
-	given, first := s.Props.Setting(setting), asks(e, fstab.Verified)
+	hashSetting := setting.Verity.For(partitionName(e.Target))
+	given, first := hashSetting.Get(s.Props), asks(e, fstab.Verified)
 	if first == nil && (given == "" || changesMount(e) || e.Type == "overlay") {
 		return nil, nil
 	}
@@ -92,11 +92,13 @@ func (s *Session) verityOf(e *fstab.Entry) (*verityRequest, error) {
 		text, _ := source.Decode(hashFile, data) // what is no hash is refused below
 		v.rootHash = strings.TrimSpace(text)
 	}
-	switch v.rootHash = strings.ToLower(v.rootHash); {
-	case v.rootHash == "":
-		return nil, fmt.Errorf("it is to be verified, and there is no root hash: Moonrise reads no signed metadata; give verity.roothash= here, or moonrise.%s= on the kernel command line", setting)
-	case len(v.rootHash) < 40 || len(v.rootHash) > 128 || len(v.rootHash)%2 != 0 || strings.Trim(v.rootHash, "0123456789abcdef") != "":
-		return nil, fmt.Errorf("%.140q is not a root hash in hexadecimal", v.rootHash)
+	v.rootHash = strings.ToLower(v.rootHash)
+	if v.rootHash == "" {
+		return nil, fmt.Errorf("it is to be verified, and there is no root hash: Moonrise reads no signed metadata; "+
+			"give verity.roothash= here, or %s= on the kernel command line", hashSetting)
+	}
+	if err := setting.CheckRootHash(v.rootHash); err != nil {
+		return nil, err
 	}
 	return v, nil
 }
@@ -111,9 +113,7 @@ func (s *Session) findTree(e *fstab.Entry, d disk, v *verityRequest) (hashes dis
 		err = errors.New("the end of its filesystem is not known; give verity.hashoffset= or verity.hashdevice=")
 	}
 	if err == nil && v.hashOffset != "" {
-		if offset, err = strconv.ParseInt(v.hashOffset, 0, 62); err != nil || offset < 0 {
-			err = fmt.Errorf("%.40q is not an offset in bytes", v.hashOffset)
-		}
+		offset, err = setting.ParseHashOffset(v.hashOffset)
 	}
 	return hashes, offset, err
 }

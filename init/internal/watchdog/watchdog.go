@@ -17,8 +17,6 @@ import (
 const (
 	// Device is the machine's first watchdog.
 	Device = "/dev/watchdog"
-	// MaxTimeout is far past what any hardware counts to.
-	MaxTimeout = 24 * time.Hour
 
 	// feeds is how many meals there are in one timeout.
 	feeds = 4
