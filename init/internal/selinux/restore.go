@@ -23,10 +23,8 @@ type Scope struct {
 func (p *Policy) Restore(name string, scope Scope) error {
 	// The rules are for real paths, but a final link is itself the file to label.
 	name = path.Join("/", name)
-	dir, err := system.Resolve(p.sys, "/", path.Dir(name))
-	name = path.Join(dir, path.Base(name))
-	top, missing := p.sys.Lstat(name)
-	if err = cmp.Or(err, missing); err != nil {
+	name, top, err := p.realPath(name)
+	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	var walk func(name string, fileType uint32) error
@@ -50,6 +48,25 @@ func (p *Policy) Restore(name string, scope Scope) error {
 		return err
 	}
 	return walk(name, top.Mode&system.TypeMask)
+}
+
+// realPath resolves the links in the folders of name. Resolve follows any link, so
+// the file must be the one that name leads to under the rules of [system.Files].
+func (p *Policy) realPath(name string) (string, system.FileInfo, error) {
+	asked, err := p.sys.Lstat(name)
+	if err != nil {
+		return name, asked, err
+	}
+	dir, err := system.Resolve(p.sys, "/", path.Dir(name))
+	if err != nil {
+		return name, asked, err
+	}
+	name = path.Join(dir, path.Base(name))
+	found, err := p.sys.Lstat(name)
+	if err == nil && found.ID != asked.ID {
+		err = errors.New("a link on its way changed while it was followed")
+	}
+	return name, found, err
 }
 
 // spares reports whether the contents of a folder are left alone. Those of

@@ -29,6 +29,12 @@ const (
 
 // Files is the filesystem. Calls that change a file never follow a symlink in
 // the last part of its path, since a less trusted user may have put it there.
+//
+// No call but FindProgram follows a link of a user other than root, in any part of
+// its path, to a file that is not that user's, or adds or removes a name in a folder
+// that is not. No call opens or changes a file by a hard link that such a user may
+// have made. Both are refused with a [LinkError]. The same holds for every other
+// path that a [System] is given.
 type Files interface {
 	// ReadFile returns ErrTooLarge for a file of more than limit bytes.
 	ReadFile(path string, limit int) ([]byte, error)

@@ -18,7 +18,10 @@ func (s *System) AwaitPath(target string, found func()) (cancel func()) {
 		cancelled atomic.Bool
 		notices   atomic.Pointer[os.File]
 	)
-	exists := func() bool { return unix.Access(target, unix.F_OK) == nil }
+	exists := func() bool {
+		_, err := s.Stat(target)
+		return err == nil
+	}
 	go func() {
 		defer s.post(func() {
 			if !cancelled.Load() {

@@ -78,7 +78,8 @@ func inet(addr netip.AddrPort) (family int, sa unix.Sockaddr) {
 
 // Bind implements [system.Descriptors].
 func (s *System) Bind(spec system.Socket) (system.FD, error) {
-	family, addr := unix.AF_UNIX, unix.Sockaddr(&unix.SockaddrUnix{Name: spec.Path})
+	family := unix.AF_UNIX
+	var addr unix.Sockaddr
 	if spec.Path == "" {
 		family, addr = inet(spec.Addr)
 	}
@@ -93,7 +94,7 @@ func (s *System) Bind(spec system.Socket) (system.FD, error) {
 	if spec.Path == "" {
 		err = cmp.Or(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), unix.Bind(fd, addr))
 	} else {
-		err = s.bindPath(fd, addr, spec)
+		err = bindPath(fd, spec)
 	}
 	if err == nil && spec.PassCred {
 		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1)
@@ -121,28 +122,49 @@ func (s *System) socket(family, kind int, label string) (int, error) {
 	return unix.Socket(family, kind, 0)
 }
 
-func (s *System) bindPath(fd int, addr unix.Sockaddr, spec system.Socket) error {
+func bindPath(fd int, spec system.Socket) error {
 	// The file takes the socket's mode, so it is never open wider than asked.
 	if err := unix.Fchmod(fd, spec.Mode&0o700); err != nil {
 		return err
 	}
-	err := unix.Bind(fd, addr)
-	if errors.Is(err, unix.EADDRINUSE) && unix.Unlink(spec.Path) == nil {
+	audited := newWalk()
+	audited.audit = true
+	return audited.inFolder(spec.Path, func(w *walk) error {
+		name, err := w.fixedName(spec.Path)
+		if err != nil {
+			return err
+		}
+		addr := &unix.SockaddrUnix{Name: name}
 		err = unix.Bind(fd, addr)
-	}
-	if err != nil {
+		if errors.Is(err, unix.EADDRINUSE) && unix.Unlinkat(w.dir, w.name, 0) == nil {
+			err = unix.Bind(fd, addr)
+		}
+		if err != nil {
+			return err
+		}
+		w.foreign = nil // the folder has passed, and the new file is still root's
+		err = w.change(name, func(f *heldFile) error { return shareSocket(f, spec) })
+		if err != nil {
+			_ = unix.Unlinkat(w.dir, w.name, 0)
+		}
 		return err
+	})
+}
+
+// shareSocket gives a new socket its owner and its mode.
+func shareSocket(f *heldFile, spec system.Socket) error {
+	if !info(&f.stat).Is(system.TypeSocket) {
+		return errChanged
 	}
 	if spec.UID != 0 || spec.GID != 0 {
-		err = s.Chown(spec.Path, spec.UID, spec.GID)
+		if err := f.chown(spec.UID, spec.GID); err != nil {
+			return err
+		}
 	}
-	if err == nil && spec.Mode&^0o700 != 0 {
-		err = s.Chmod(spec.Path, spec.Mode)
+	if spec.Mode&^0o700 == 0 {
+		return nil
 	}
-	if err != nil {
-		_ = unix.Unlink(spec.Path)
-	}
-	return err
+	return f.chmod(spec.Mode)
 }
 
 // Accept implements [system.Descriptors].

@@ -3,11 +3,13 @@ package linux
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
 	"slices"
-	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -17,13 +19,16 @@ import (
 // maxStream bounds a copy from a device, which may never end.
 const maxStream = 64 << 20
 
+// maxEntries bounds the listing of a folder, which any user may have filled.
+const maxEntries = 200_000
+
 // Files implements [system.Files]. It is apart from [System] so that it can be
 // tested in a scratch folder by a process that is not init.
 type Files struct{}
 
 // openNow opens without waiting for the other end of a FIFO or for a carrier.
 func openNow(path string, flags int) (int, error) {
-	return open(path, flags|unix.O_NONBLOCK, 0o600)
+	return openFile(path, flags|unix.O_NONBLOCK, 0o600)
 }
 
 // withOutput opens path for writing and reports what use or the close lost.
@@ -121,26 +126,26 @@ func (Files) AppendFile(path string, data []byte) (int64, error) {
 }
 
 // ReplaceFile implements [system.Files].
-func (Files) ReplaceFile(target string, data []byte) error {
+func (f Files) ReplaceFile(target string, data []byte) error {
 	// One name for a folder, so that power cuts do not pile these up. Callers
 	// replace one file of a folder at a time.
 	temp := path.Join(path.Dir(target), ".moonrise-new")
-	_ = unix.Unlink(temp)
+	_ = f.Remove(temp)
 	err := withOutput(temp, unix.O_EXCL, func(fd int) error {
 		return cmp.Or(writeAll(fd, data), retry(func() error { return unix.Fsync(fd) }))
 	})
 	if err == nil {
-		err = unix.Rename(temp, target)
+		err = f.Rename(temp, target)
 	}
 	if err != nil {
-		_ = unix.Unlink(temp)
+		_ = f.Remove(temp)
 		return err
 	}
 	return syncDir(path.Dir(target))
 }
 
 func syncDir(dir string) error {
-	fd, err := open(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	fd, err := openFile(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return err
 	}
@@ -222,32 +227,56 @@ func info(st *unix.Stat_t) system.FileInfo {
 	}
 }
 
-func stat(path string, flags int) (system.FileInfo, error) {
-	var st unix.Stat_t
-	err := retry(func() error { return unix.Fstatat(unix.AT_FDCWD, path, &st, flags) })
-	return info(&st), err
+func stat(path string, follow bool) (found system.FileInfo, err error) {
+	err = look(path, follow, func(_ int, st *unix.Stat_t) error {
+		found = info(st)
+		return nil
+	})
+	return found, err
 }
 
 // Stat implements [system.Files].
-func (Files) Stat(path string) (system.FileInfo, error) { return stat(path, 0) }
+func (Files) Stat(path string) (system.FileInfo, error) { return stat(path, true) }
 
 // Lstat implements [system.Files].
-func (Files) Lstat(path string) (system.FileInfo, error) { return stat(path, unix.AT_SYMLINK_NOFOLLOW) }
+func (Files) Lstat(path string) (system.FileInfo, error) { return stat(path, false) }
 
 // ReadDir implements [system.Files].
 func (Files) ReadDir(path string) ([]system.DirEntry, error) {
-	found, err := os.ReadDir(path)
-	entries := make([]system.DirEntry, len(found))
-	for i, e := range found {
-		entries[i] = system.DirEntry{Name: e.Name(), Type: system.TypeOf(e.Type())}
+	fd, err := openFile(path, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return nil, err
+	}
+	dir := os.NewFile(uintptr(fd), path)
+	defer dir.Close()
+	var entries []system.DirEntry
+	for err == nil {
+		var found []fs.DirEntry
+		found, err = dir.ReadDir(256)
+		for _, e := range found {
+			entries = append(entries, system.DirEntry{Name: e.Name(), Type: system.TypeOf(e.Type())})
+		}
+		if len(entries) > maxEntries {
+			return nil, fmt.Errorf("it is %w of %d names in a folder", system.ErrTooLarge, maxEntries)
+		}
+	}
+	slices.SortFunc(entries, func(a, b system.DirEntry) int { return strings.Compare(a.Name, b.Name) })
+	if errors.Is(err, io.EOF) {
+		return entries, nil
 	}
 	return entries, bare(err)
 }
 
 // Readlink implements [system.Files].
-func (Files) Readlink(path string) (string, error) {
-	target, err := os.Readlink(path)
-	return target, bare(err)
+func (Files) Readlink(path string) (target string, err error) {
+	err = look(path, false, func(fd int, st *unix.Stat_t) error {
+		if !isLink(st) {
+			return unix.EINVAL
+		}
+		target, err = linkTarget(fd)
+		return err
+	})
+	return target, err
 }
 
 func bare(err error) error {
@@ -259,55 +288,85 @@ func bare(err error) error {
 
 // Mkdir implements [system.Files].
 func (Files) Mkdir(path string, mode uint32) error {
-	return retry(func() error { return unix.Mkdir(path, mode) })
+	return inFolder(path, func(w *walk) error {
+		err := retry(func() error { return unix.Mkdirat(w.dir, w.name, mode) })
+		if err == nil && w.foreign != nil {
+			giveNewFolder(w.dir, strings.TrimRight(w.name, "/"), w.foreign.UID)
+		}
+		return err
+	})
+}
+
+// giveNewFolder does for a folder what [walk.create] does for a file. The user
+// may have put another folder in its place, so only an empty one is given.
+func giveNewFolder(parent int, name string, uid uint32) {
+	fd, err := openAt(parent, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
+	if err != nil {
+		return
+	}
+	dir := os.NewFile(uintptr(fd), name)
+	defer dir.Close()
+	if _, err := dir.Readdirnames(1); errors.Is(err, io.EOF) {
+		_ = unix.Fchown(fd, int(int32(uid)), -1) // some filesystems have no owners
+	}
 }
 
 // Mknod implements [system.Files].
 func (Files) Mknod(path string, mode, major, minor uint32) error {
-	return unix.Mknod(path, mode, int(unix.Mkdev(major, minor)))
+	return inFolder(path, func(w *walk) error { return unix.Mknodat(w.dir, w.name, mode, int(unix.Mkdev(major, minor))) })
 }
 
 // Symlink implements [system.Files].
-func (Files) Symlink(target, path string) error { return unix.Symlink(target, path) }
+func (Files) Symlink(target, path string) error {
+	return inFolder(path, func(w *walk) error { return unix.Symlinkat(target, w.dir, w.name) })
+}
 
-// Chmod implements [system.Files]. Linux's chmod follows links, so the file is
-// pinned by a descriptor first and changed through that.
+// Chmod implements [system.Files].
 func (Files) Chmod(path string, mode uint32) error {
-	fd, err := open(path, unix.O_PATH|unix.O_NOFOLLOW, 0)
-	if err != nil {
-		return err
-	}
-	defer closeFD(fd)
-	var st unix.Stat_t
-	if err := unix.Fstat(fd, &st); err != nil {
-		return err
-	}
-	if info(&st).Is(system.TypeSymlink) {
+	return change(path, func(f *heldFile) error { return f.chmod(mode) })
+}
+
+func (f *heldFile) chmod(mode uint32) error {
+	if isLink(&f.stat) {
 		return unix.ELOOP
 	}
-	err = unix.Chmod("/proc/self/fd/"+strconv.Itoa(fd), mode)
-	if errors.Is(err, unix.ENOENT) { // there is no /proc
-		return unix.Chmod(path, mode)
-	}
-	return err
+	return f.byPath(func(path string) error { return unix.Chmod(path, mode) })
 }
 
 // Chown implements [system.Files].
 func (Files) Chown(path string, uid, gid uint32) error {
-	return unix.Lchown(path, int(int32(uid)), int(int32(gid)))
+	return change(path, func(f *heldFile) error { return f.chown(uid, gid) })
+}
+
+func (f *heldFile) chown(uid, gid uint32) error {
+	// With a new owner, a user's link would lead to the new owner's files.
+	newOwner := uid != system.Unchanged && uid != f.stat.Uid
+	if newOwner && isLink(&f.stat) && !trustedUser(f.stat.Uid) && filesystemOf(f.fd) != unix.SYSFS_MAGIC {
+		return system.ErrForeignLink
+	}
+	return unix.Fchownat(f.fd, "", int(int32(uid)), int(int32(gid)), unix.AT_EMPTY_PATH)
 }
 
 // Rename implements [system.Files].
-func (Files) Rename(from, to string) error { return unix.Rename(from, to) }
+func (Files) Rename(from, to string) error {
+	return inFolder(from, func(old *walk) error {
+		return inFolder(to, func(w *walk) error { return unix.Renameat(old.dir, old.name, w.dir, w.name) })
+	})
+}
 
 // Remove implements [system.Files].
-func (Files) Remove(path string) error { return unix.Unlink(path) }
+func (Files) Remove(path string) error {
+	return inFolder(path, func(w *walk) error { return unix.Unlinkat(w.dir, w.name, 0) })
+}
 
 // Rmdir implements [system.Files].
-func (Files) Rmdir(path string) error { return unix.Rmdir(path) }
+func (Files) Rmdir(path string) error {
+	return inFolder(path, func(w *walk) error { return unix.Unlinkat(w.dir, w.name, unix.AT_REMOVEDIR) })
+}
 
-// FindProgram implements [system.Files].
+// FindProgram implements [system.Files]. It follows any link, as the child will
+// once it has become its own user.
 func (Files) FindProgram(path string) error {
-	_, err := stat(path, 0)
-	return err
+	var st unix.Stat_t
+	return retry(func() error { return unix.Stat(path, &st) })
 }

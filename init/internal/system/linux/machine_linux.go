@@ -36,15 +36,15 @@ func (s *System) CgroupRoot() string {
 
 // Mount implements [system.Machine].
 func (*System) Mount(source, target, fstype string, flags uintptr, data string) error {
-	return retry(func() error { return unix.Mount(source, target, fstype, flags, data) })
+	return mountChecked(source, target, fstype, flags, data)
 }
 
 // Unmount implements [system.Machine].
-func (*System) Unmount(target string, flags int) error { return unix.Unmount(target, flags) }
+func (*System) Unmount(target string, flags int) error { return unmountChecked(target, flags) }
 
 // LoadModule implements [system.Machine].
 func (s *System) LoadModule(path, options string, force bool) error {
-	fd, err := open(path, unix.O_RDONLY, 0)
+	fd, err := openFile(path, unix.O_RDONLY, 0)
 	if err != nil {
 		return err
 	}
@@ -166,11 +166,11 @@ func (s *System) ChildLimits() []system.Limit {
 }
 
 // Chdir implements [system.Machine].
-func (*System) Chdir(path string) error { return unix.Chdir(path) }
+func (*System) Chdir(path string) error { return withFixedPath(path, unix.Chdir) }
 
 // Chroot implements [system.Machine].
 func (*System) Chroot(path string) error {
-	if err := unix.Chroot(path); err != nil {
+	if err := withFixedPath(path, unix.Chroot); err != nil {
 		return err
 	}
 	return unix.Chdir("/")

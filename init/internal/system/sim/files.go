@@ -179,6 +179,9 @@ func (s *System) Chown(path string, uid, gid uint32) error {
 		return presumed(err)
 	}
 	if uid != system.Unchanged {
+		if n.is(system.TypeSymlink) && n.uid != 0 && n.uid != uid && !n.foreign {
+			return system.ErrForeignLink
+		}
 		n.uid = uid
 	}
 	if gid != system.Unchanged {
@@ -189,14 +192,23 @@ func (s *System) Chown(path string, uid, gid uint32) error {
 
 // detach takes a file out of the tree, unless wrong objects to it.
 func (s *System) detach(call, path string, wrong func(*node) error) (*node, error) {
-	n, err := s.find(call, path, false)
+	if err := s.fault(call, path); err != nil {
+		return nil, err
+	}
+	at, err := s.resolve(path, false, false)
 	if err == nil {
-		err = wrong(n)
+		err = at.checkFolder()
 	}
 	if err != nil {
 		return nil, err
 	}
-	at, _ := s.resolve(path, false, false)
+	n := at.node
+	if n == nil {
+		return nil, syscall.ENOENT
+	}
+	if err := wrong(n); err != nil {
+		return nil, err
+	}
 	if at.dir == nil {
 		return nil, syscall.EBUSY
 	}
@@ -207,6 +219,9 @@ func (s *System) detach(call, path string, wrong func(*node) error) (*node, erro
 // Rename implements [system.Files].
 func (s *System) Rename(from, to string) error {
 	target, err := s.resolve(to, false, false)
+	if err == nil {
+		err = target.checkFolder()
+	}
 	if err != nil {
 		return err
 	}

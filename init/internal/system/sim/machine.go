@@ -28,6 +28,9 @@ func (*System) CgroupRoot() string { return cgroupRoot }
 
 // Mount implements [system.Machine].
 func (s *System) Mount(source, target, fstype string, flags uintptr, data string) error {
+	if err := s.checkLinks(target, source); err != nil {
+		return err
+	}
 	err := s.effect("Mount", target, source, fstype, "0x"+strconv.FormatUint(uint64(flags), 16), data)
 	if err == nil {
 		s.cover(source, target, fstype, flags)
@@ -46,6 +49,9 @@ func (s *System) Unmount(target string, _ int) error {
 
 // LoadModule implements [system.Machine].
 func (s *System) LoadModule(path, options string, force bool) error {
+	if err := s.checkLinks(path); err != nil {
+		return err
+	}
 	return s.effect("LoadModule", path, options, strconv.FormatBool(force))
 }
 

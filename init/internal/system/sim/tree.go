@@ -118,6 +118,8 @@ type place struct {
 	invented bool
 	// shortage is that of the folder's filesystem.
 	shortage Shortage
+	// through is set if the way here followed the link of a user other than root.
+	through *system.LinkError
 }
 
 // resolve follows a path, and links, within the root. With presume set, missing
@@ -126,6 +128,7 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 	trail := append(make([]*node, 0, 16), s.root)
 	at := place{node: s.root}
 	rest, invented := name, false
+	var through *system.LinkError
 	for links := 0; rest != ""; {
 		var part string
 		part, rest, _ = strings.Cut(rest, "/")
@@ -138,10 +141,10 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			return place{}, syscall.ENOTDIR
 		case part == "..":
 			trail = trail[:max(len(trail)-1, 1)]
-			at = place{node: trail[len(trail)-1]}
+			at = place{node: trail[len(trail)-1], through: through}
 			continue
 		}
-		at = place{dir, part, s.children(dir)[part], invented, s.shortageOf(trail)}
+		at = place{dir, part, s.children(dir)[part], invented, s.shortageOf(trail), through}
 		switch n := at.node; {
 		case n == nil && last:
 			return at, nil
@@ -155,10 +158,16 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			if links++; links > 40 {
 				return place{}, syscall.ELOOP
 			}
+			if n.uid != 0 && !dir.foreign {
+				if through != nil && through.UID != n.uid {
+					return place{}, through
+				}
+				through = &system.LinkError{Name: part, UID: n.uid}
+			}
 			if strings.HasPrefix(string(n.data), "/") {
 				trail = trail[:1]
 			}
-			at = place{node: trail[len(trail)-1]}
+			at = place{node: trail[len(trail)-1], through: through}
 			rest = string(n.data) + "/" + rest
 		default:
 			trail = append(trail, n)
@@ -173,6 +182,9 @@ func (s *System) find(call, name string, follow bool) (*node, error) {
 		return nil, err
 	}
 	at, err := s.resolve(name, follow, false)
+	if err == nil {
+		err = at.checkFile()
+	}
 	if err == nil && at.node == nil {
 		err = syscall.ENOENT
 	}
@@ -185,6 +197,9 @@ func (s *System) create(call, name string, n *node, replace bool) error {
 		return err
 	}
 	at, err := s.resolve(name, false, true)
+	if err == nil && call != supplyCall {
+		err = at.checkFolder()
+	}
 	switch {
 	case err != nil:
 		return err
@@ -198,6 +213,9 @@ func (s *System) create(call, name string, n *node, replace bool) error {
 	}
 	if err := at.roomForFile(n); err != nil && call != supplyCall {
 		return err
+	}
+	if at.through != nil && (n.is(system.TypeRegular) || n.is(system.TypeDir)) {
+		n.uid = at.through.UID
 	}
 	at.dir.children[at.name] = s.adopt(n)
 	s.created(at, n, name)
