@@ -15,9 +15,10 @@ func sandboxCommands() []command {
 		examples: []string{"run", "run ./rootfs --cmdline 'androidboot.hardware=acme'"},
 		setup: func(flags *pflag.FlagSet) func(*call) error {
 			cmdline := flags.String("cmdline", "", "more of the kernel command `line`")
+			bare := flags.Bool("bare", false, "lend none of this machine's programs and libraries, as on a board")
 			return func(c *call) error {
 				code, err := sandbox.Run(sandbox.Options{
-					Root: c.arg(0), Files: scripts.Demo, Words: strings.Fields(*cmdline),
+					Root: c.arg(0), Files: scripts.Demo, Words: strings.Fields(*cmdline), Bare: *bare,
 					Stdin: c.stdin, Stdout: c.stdout, Stderr: c.stderr,
 				})
 				if err != nil {

@@ -45,9 +45,11 @@ func borrow(p plan, passed []int) (*borrowed, error) {
 		b.binds = append(b.binds, tree{fd, s.Path})
 	}
 	var err error
-	b.system, err = cloneExisting("/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/etc/alternatives")
-	if err != nil {
-		return nil, err
+	if !p.Bare {
+		b.system, err = cloneExisting("/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/etc/alternatives")
+		if err != nil {
+			return nil, err
+		}
 	}
 	b.devices, err = cloneExisting("/dev/null", "/dev/zero", "/dev/full", "/dev/random", "/dev/urandom", "/dev/tty")
 	if err != nil {

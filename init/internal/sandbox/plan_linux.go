@@ -27,6 +27,7 @@ type plan struct {
 	Terminal  *terminalSetup
 	Cgroup    bool
 	BareProc  bool
+	Bare      bool
 }
 
 // source is a host tree for the stage to mount.

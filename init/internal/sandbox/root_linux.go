@@ -100,6 +100,7 @@ func unpack(e rootfs.Entry) (err error) {
 	return cmp.Or(err, os.Lchown(path, int(e.UID), int(e.GID)), os.Chmod(path, e.Mode))
 }
 
+// mountDev stands in for devtmpfs. What that lacks is left to the init, as on a machine.
 func mountDev(devices []tree) error {
 	if err := mountNew("tmpfs", "/dev", unix.MS_NOSUID, "mode=0755"); err != nil {
 		return err
@@ -111,12 +112,7 @@ func mountDev(devices []tree) error {
 	}
 	return cmp.Or(
 		mountNew("devpts", "/dev/pts", unix.MS_NOSUID|unix.MS_NOEXEC, "newinstance,ptmxmode=0666,mode=0620"),
-		os.Mkdir("/dev/shm", fs.ModeSticky|0o777),
 		os.Symlink("pts/ptmx", "/dev/ptmx"),
-		os.Symlink("/proc/self/fd", "/dev/fd"),
-		os.Symlink("fd/0", "/dev/stdin"),
-		os.Symlink("fd/1", "/dev/stdout"),
-		os.Symlink("fd/2", "/dev/stderr"),
 	)
 }
 

@@ -14,7 +14,7 @@ func TestBecomesInitWithItsWords(t *testing.T) {
 	t.Setenv("SECRET", "the caller's")
 	opts := files(t, nil)
 	opts.Words, opts.Env = []string{"androidboot.x=y"}, []string{"HOME=/root"}
-	want := "[init boot androidboot.x=y] 1 0 [PATH=" + defaultPath + " TERM=vt100 container=moonrise HOME=/root " + promptExit + "]"
+	want := "[init boot androidboot.x=y] 1 0 [TERM=vt100 container=moonrise HOME=/root " + promptExit + "]"
 	if got := boot(t, opts); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
@@ -25,7 +25,7 @@ func TestRootsOfEveryShape(t *testing.T) {
 		files        testrig.Files
 		script, want string
 	}{
-		"empty":       {nil, "readlink $(command -v reboot); head -c3 /dev/zero | wc -c; echo ok >/dev/stdout", "/sbin/moonrise\n3\nok"},
+		"empty":       {nil, "readlink $(command -v reboot); head -c3 /dev/zero | wc -c; echo ok >/proc/self/fd/1", "/sbin/moonrise\n3\nok"},
 		"own bin":     {testrig.Files{"bin/app": "#!/bin/sh\necho app"}, "app; ls /bin", "app\napp\nsh"},
 		"own sbin":    {testrig.Files{"sbin/reboot": "#!/bin/sh\necho mine"}, "reboot; readlink /sbin/getprop", "mine\n/sbin/moonrise"},
 		"own lib":     {testrig.Files{"lib/firmware/blob": "blob"}, "cat /lib/firmware/blob", "blob"},
@@ -47,6 +47,15 @@ func TestRootsOfEveryShape(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestDevHoldsNothingThatIsInitsToMake(t *testing.T) {
+	opts := files(t, nil)
+	opts.Argv = sh("echo /dev/*")
+	want := "/dev/full /dev/null /dev/ptmx /dev/pts /dev/random /dev/tty /dev/urandom /dev/zero"
+	if got := boot(t, opts); got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

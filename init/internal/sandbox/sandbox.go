@@ -18,6 +18,8 @@ type Options struct {
 	Root string
 	// Files is booted when Root is empty.
 	Files fs.FS
+	// Bare lends none of the host's programs and libraries.
+	Bare bool
 	// Words follow "init boot" in the init's arguments, and look like options
 	// on a kernel command line.
 	Words []string

@@ -12,6 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// unnamed is the host name and domain name of a kernel that has just started.
+const unnamed = "(none)"
+
 // Enter returns at once, unless this process is the set-up stage that Start
 // began: then it builds the sandbox and becomes its init. Call it first in main.
 func Enter() {
@@ -68,10 +71,12 @@ func setUp(parent link) error {
 	if err := lockMounts(); err != nil {
 		return fmt.Errorf("cannot lock the sandbox's mounts: %w", err)
 	}
-	// The caller's keys, host name and stray descriptors are not the sandbox's.
+	// The caller's keys, names, limits and stray descriptors are not the sandbox's.
 	_, _ = unix.KeyctlInt(unix.KEYCTL_JOIN_SESSION_KEYRING, 0, 0, 0, 0) // a kernel may have no keyrings
 	if err := cmp.Or(
-		unix.Sethostname([]byte("localhost")),
+		unix.Sethostname([]byte(unnamed)),
+		unix.Setdomainname([]byte(unnamed)),
+		resetLimits(),
 		unix.CloseRange(fdLink, ^uint(0)>>1, unix.CLOSE_RANGE_CLOEXEC),
 		dropInheritable(),
 	); err != nil {

@@ -215,8 +215,8 @@ func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
 func newPlan(opts Options, terminal *terminalSetup) plan {
 	p := plan{
 		Path: initPath, Argv: []string{"init", "boot"},
-		Env:      []string{"PATH=" + defaultPath, "HOME=/", "TERM=" + cmp.Or(os.Getenv("TERM"), "linux"), "container=moonrise"},
-		Terminal: terminal, Cgroup: opts.Cgroup != "", BareProc: opts.BareProc,
+		Env:      []string{"HOME=/", "TERM=" + cmp.Or(os.Getenv("TERM"), "linux"), "container=moonrise"},
+		Terminal: terminal, Cgroup: opts.Cgroup != "", BareProc: opts.BareProc, Bare: opts.Bare,
 	}
 	if terminal != nil {
 		p.Argv = append(p.Argv, "androidboot.terminal=1")
@@ -224,6 +224,7 @@ func newPlan(opts Options, terminal *terminalSetup) plan {
 	p.Argv = append(p.Argv, opts.Words...)
 	if len(opts.Argv) > 0 {
 		p.Path, p.Argv = opts.Argv[0], opts.Argv
+		p.Env = append(p.Env, "PATH="+defaultPath)
 	}
 	for _, pair := range opts.Env {
 		key, _, _ := strings.Cut(pair, "=")

@@ -35,6 +35,7 @@ type Config struct {
 	Txtar string        // the root's files
 	Files testrig.Files // more of them
 	Root  string        // or else a folder to boot
+	Bare  bool          // leave out the host's folders
 
 	Words []string // as on a kernel command line
 	Env   []string // for PID 1
@@ -107,6 +108,7 @@ func (s *System) options(c Config) sandbox.Options {
 	probe := testrig.Probe(s.t)
 	opts := sandbox.Options{
 		Root: c.Root, Files: files, Words: c.Words, Env: c.Env, Argv: c.Argv, BareProc: c.BareProc,
+		Bare:   c.Bare,
 		Stdout: &s.output, Stage: probe, Init: probe, Binds: []sandbox.Bind{{Host: probe, Path: "/probe"}},
 	}
 	if c.Argv == nil {

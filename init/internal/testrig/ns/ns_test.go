@@ -43,7 +43,7 @@ echo ran
 	if s.WaitFile("/new/file", "ex") != "text" || !s.Exists("/new") || s.Exists("/old") {
 		t.Error("the written file is wrong")
 	}
-	if got := s.ReadFile("/proc/sys/kernel/hostname"); got != "localhost\n" {
+	if got := s.ReadFile("/proc/sys/kernel/hostname"); got != "(none)\n" {
 		t.Errorf("the host name is %q", got)
 	}
 	s.Shutdown()
