@@ -46,15 +46,7 @@ func fileCommands() []Command {
 			return noFollow(sys.CopyFile(args[0], args[1]))
 		}),
 		aside("copy_per_line", "FROM TO", "Copies a file with one write a line, as sysfs needs it.", copyPerLine),
-		aside("symlink", "TARGET PATH", "Makes a symbolic link.", func(sys system.System, args []string) error {
-			err := sys.Symlink(args[0], args[1])
-			if errors.Is(err, syscall.EEXIST) {
-				if target, _ := sys.Readlink(args[1]); target == args[0] {
-					return nil
-				}
-			}
-			return err
-		}),
+		aside("symlink", "TARGET PATH", "Makes a symbolic link.", symlink),
 		aside("rm", "PATH", "Removes a file.", func(sys system.System, args []string) error { return sys.Remove(args[0]) }),
 		aside("rmdir", "PATH", "Removes an empty folder.", func(sys system.System, args []string) error { return sys.Rmdir(args[0]) }),
 		aside("mknod", "PATH b|c MAJOR MINOR", "Makes a device node (0600).", func(sys system.System, args []string) error {

@@ -26,7 +26,7 @@ type earlyMount struct {
 }
 
 // prepare makes the mounts and nodes that everything else assumes. A container
-// keeps what it was given, and gets only a /proc and a /dev if it has none.
+// keeps what it was given, and gets only what it lacks of /proc and /dev.
 func (p *process) prepare() (problems []error) {
 	const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 	proc := earlyMount{target: "/proc", types: []string{"proc"}, flags: inert}
@@ -37,6 +37,7 @@ func (p *process) prepare() (problems []error) {
 		if given, err := p.sys.ReadDir("/dev"); err == nil && len(given) == 0 && errors.Is(unix.Access("/dev", unix.W_OK), unix.EROFS) {
 			_ = p.mount(earlyMount{target: "/dev", types: []string{"tmpfs"}, flags: unix.MS_NOSUID, data: "mode=0755"})
 		}
+		_ = p.completeDev() // its /dev may be read-only
 		return nil
 	}
 	for _, m := range []earlyMount{
@@ -51,16 +52,32 @@ func (p *process) prepare() (problems []error) {
 		}
 	}
 	// A /dev on tmpfs starts empty.
-	for _, n := range []struct {
-		name               string
-		mode, major, minor uint32
-	}{
-		{"null", 0o666, 1, 3}, {"zero", 0o666, 1, 5}, {"random", 0o666, 1, 8}, {"urandom", 0o666, 1, 9}, {"kmsg", 0o600, 1, 11},
-		{"tty", 0o666, 5, 0}, {"console", 0o600, 5, 1}, {"ptmx", 0o666, 5, 2},
-	} {
-		if err := p.sys.Mknod("/dev/"+n.name, system.TypeChar|n.mode, n.major, n.minor); err != nil && !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EROFS) {
-			problems = append(problems, fmt.Errorf("cannot make /dev/%s: %w", n.name, err))
+	for _, n := range system.DevNodes() {
+		if err := p.sys.Mknod(n.Path, system.TypeChar|n.Mode, n.Major, n.Minor); failedToMake(err) {
+			problems = append(problems, fmt.Errorf("cannot make %s: %w", n.Path, err))
 		}
+	}
+	return append(problems, p.completeDev()...)
+}
+
+func failedToMake(err error) bool {
+	return err != nil && !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EROFS)
+}
+
+// completeDev adds what programs expect in /dev and no kernel puts there.
+func (p *process) completeDev() (problems []error) {
+	for _, link := range system.DevLinks() {
+		if err := p.sys.Symlink(link.Target, link.Path); failedToMake(err) {
+			problems = append(problems, fmt.Errorf("cannot make %s: %w", link.Path, err))
+		}
+	}
+	if err := p.sys.Mkdir(system.SharedMemory, 0o1777); failedToMake(err) {
+		problems = append(problems, fmt.Errorf("cannot make %s: %w", system.SharedMemory, err))
+	}
+	// Any user may write there, and must not be able to fill /dev, where the properties are.
+	if entries, err := p.sys.ReadDir(system.SharedMemory); err == nil && len(entries) == 0 {
+		shm := earlyMount{target: system.SharedMemory, types: []string{"tmpfs"}, flags: unix.MS_NOSUID | unix.MS_NODEV}
+		_ = p.mount(shm) // without tmpfs or the privilege, the folder serves
 	}
 	return problems
 }

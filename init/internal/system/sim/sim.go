@@ -25,6 +25,9 @@ type System struct {
 	// of those that they make too early.
 	Author    func(path string) Author
 	OnMistake func(Mistake)
+	// NeverMade, if set, reports whether nothing would make the node of a disk that
+	// the simulation has not been told of. Otherwise such a disk is presumed.
+	NeverMade func(device string) bool
 	// InContainer is what Container reports.
 	InContainer bool
 	// AreaSize, if set, replaces the size of the property area.
@@ -56,6 +59,7 @@ type event struct {
 func New(root fs.FS) *System {
 	s := &System{}
 	s.initFiles(root)
+	s.fillDev()
 	s.fds, s.bound = map[system.FD]*descriptor{}, map[string]*descriptor{}
 	s.nextFD, s.nextPID = 3, 100
 	return s
