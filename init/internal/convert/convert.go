@@ -11,6 +11,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
@@ -27,13 +28,17 @@ end
 local function expand_each(lines)
   local kept = {}
   for _, words in ipairs(lines) do
-    local line, why = expand(words)
+    local line, why = words, nil
+    if #words > 0 then line, why = expand(words) end
     if line then kept[#kept + 1] = line else log.warn(why) end
   end
-  return kept
+  return #kept > 0 and kept
 end
 `
 )
+
+// maxArguments is safely below the 250 values that Lua can list in one call.
+const maxArguments = 200
 
 type converter struct {
 	writer
@@ -89,7 +94,20 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 	if !strings.HasPrefix(out[opening:], "\n") {
 		opening = -1
 	}
-	return out[:opening+1] + strings.Join(append(c.helpers, ""), "\n") + out[opening+1:], c.found
+	script := out[:opening+1] + strings.Join(append(c.helpers, ""), "\n") + out[opening+1:]
+	return script, append(c.found, tryLoading(file, script)...)
+}
+
+// tryLoading finds where a script is past one of Lua's limits, which rc does not have.
+func tryLoading(file, script string) (found []source.Diagnostic) {
+	r := dryrun.New(dryrun.Options{})
+	defer r.Close()
+	_, faults := r.Engine.Scripts.Load("script.lua", script)
+	for _, d := range faults {
+		found = append(found, source.Errorf(source.Pos{File: file},
+			"the script does not load, at its line %d: %s; shorten that part, or keep it in rc", d.Pos.Line, d.Message))
+	}
+	return found
 }
 
 func (c *converter) need(helper string) {
@@ -126,7 +144,8 @@ func (c *converter) vetCommand(line keyword.Line) bool {
 	err := c.config.Validate(line)
 	switch {
 	case err == nil:
-	case c.language.Command(line.Words[0]) == nil:
+	// Init does not expand a command's name, whereas the function rc would.
+	case c.language.Command(line.Words[0]) == nil && !strings.Contains(line.Words[0], "$"):
 		c.found = append(c.found, source.Warningf(line.Pos, "%v (it is kept, in case a script defines it)", err))
 	default:
 		c.found = append(c.found, source.Errorf(line.Pos, "%v", err))
@@ -156,22 +175,24 @@ func (c *converter) vetService(b rc.Block) (rc.Block, bool) {
 		return b, false
 	}
 	b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool {
-		return slices.ContainsFunc(found, func(d source.Diagnostic) bool { return d.Pos == l.Pos }) ||
-			l.Words[0] == "onrestart" && !c.vetCommand(keyword.Line{Pos: l.Pos, Words: l.Words[1:]})
+		wrong := slices.ContainsFunc(found, func(d source.Diagnostic) bool { return d.Pos == l.Pos })
+		return wrong || !c.vetCommandOfOption(l)
 	})
 	return b, true
 }
 
+func (c *converter) vetCommandOfOption(l rc.Line) bool {
+	o := c.language.Options.Find(l.Words[0])
+	if o.Command == nil {
+		return true
+	}
+	_, command := o.Command(l.Words[1:])
+	return command == nil || c.vetCommand(keyword.Line{Pos: l.Pos, Words: command})
+}
+
 // literal returns words as they are after expansion, if that is the same
 // whatever the properties hold.
-func literal(words []string) ([]string, bool) {
-	asked := false
-	plain, err := keyword.Expand(words, false, func(string) string { asked = true; return "" })
-	if asked || err != nil {
-		return words, false
-	}
-	return plain, true
-}
+func literal(words []string) ([]string, bool) { return keyword.Constant(keyword.Line{Words: words}) }
 
 // blank reports whether a word comes to nothing but blanks, as a lone $ does.
 func blank(word string) bool {
@@ -191,7 +212,12 @@ func (c *converter) imports(l rc.Line) {
 
 func (c *converter) action(b rc.Block, next int) {
 	trigger, _ := rc.ParseTrigger(b.Header.Words[1:]) // it has been vetted
-	c.line(b.Header.Pos.Line, "", "on("+quote(trigger.String())+", function()")
+	text := trigger.String()
+	// A trigger without quotes is split at every kind of blank, and one with quotes as rc does.
+	if !strings.Contains(text, `"`) && !slices.Equal(strings.Fields(text), strings.Split(text, " ")) {
+		text += `""`
+	}
+	c.line(b.Header.Pos.Line, "", "on("+quote(text)+", function()")
 	for _, l := range b.Lines {
 		c.line(l.Pos.Line, indent, c.call(l.Words, indent))
 	}
@@ -200,8 +226,12 @@ func (c *converter) action(b rc.Block, next int) {
 
 // call spells a command.
 func (c *converter) call(words []string, margin string) string {
+	function, args := "rc", words
 	if plain, ok := literal(words); ok && c.language.Command(plain[0]) != nil {
-		return wrap(plain[0]+"(", plain[1:], ")", margin)
+		function, args = plain[0], plain[1:]
 	}
-	return wrap("rc(", words, ")", margin)
+	if len(args) > maxArguments {
+		return wrap(function+"(unpack { ", args, " })", margin)
+	}
+	return wrap(function+"(", args, ")", margin)
 }

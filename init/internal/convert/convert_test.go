@@ -62,7 +62,16 @@ func behaviour(root fs.FS, file string, data []byte, props []keyword.Field) (lin
 		do("stop", spec.Name)
 
 		plain := *spec
-		plain.Definition, plain.OnRestart, plain.Health, plain.Override = unit.Definition{}, nil, nil, false
+		plain.Definition = unit.Definition{}
+		plain.OnRestart = nil
+		plain.Override = false
+		if spec.Health != nil {
+			// A command may have become a function. The events show what it does.
+			supervision, health := *spec.Supervision, *spec.Health
+			health.Line = keyword.Line{}
+			supervision.Health = &health
+			plain.Supervision = &supervision
+		}
 		plain.Env = slices.Sorted(slices.Values(plain.Env))
 		specs = append(specs, plain)
 	}
@@ -90,11 +99,18 @@ func checkSame(t *testing.T, root fs.FS, data []byte, lua string) {
 	for _, m := range regexp.MustCompile(`\$\{([\w.]+)`).FindAllSubmatch(data, -1) {
 		props = append(props, keyword.Field{Name: string(m[1]), Value: "1"})
 	}
+	slices.SortFunc(props, func(a, b keyword.Field) int { return strings.Compare(a.Name, b.Name) })
+	props = slices.Compact(props)
 	for _, props := range slices.CompactFunc([][]keyword.Field{nil, props}, slices.Equal) {
 		want, wantSpecs := behaviour(root, "/subject.rc", data, props)
 		got, gotSpecs := behaviour(root, "/subject.lua", []byte(lua), props)
-		if !reflect.DeepEqual(gotSpecs, wantSpecs) {
-			t.Errorf("with %v the services differ\nrc:  %+v\nLua: %+v", props, wantSpecs, gotSpecs)
+		if len(gotSpecs) != len(wantSpecs) {
+			t.Fatalf("with %v there are %d services in rc, and %d in Lua", props, len(wantSpecs), len(gotSpecs))
+		}
+		for i := range wantSpecs {
+			if !reflect.DeepEqual(gotSpecs[i], wantSpecs[i]) {
+				t.Errorf("with %v service %d differs\nrc:  %+v\nLua: %+v", props, i, wantSpecs[i], gotSpecs[i])
+			}
 		}
 		for i := range max(len(want), len(got)) {
 			if i >= len(want) || i >= len(got) || want[i] != got[i] {

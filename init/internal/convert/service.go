@@ -2,9 +2,9 @@ package convert
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/rc"
+	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 func (c *converter) service(b rc.Block, next int) {
@@ -20,81 +20,68 @@ func (c *converter) service(b rc.Block, next int) {
 
 	// A table has each key once, so the lines of an option come together, where the
 	// first stood. Of two names for one setting the later holds, so those go by the last.
+	options := c.language.Options
 	byName := map[string][]rc.Line{}
+	given := map[string]bool{} // by the main name of each option
 	for _, l := range b.Lines {
 		byName[l.Words[0]] = append(byName[l.Words[0]], l)
+		given[options.Main(l.Words[0]).Name] = true
 	}
 	for _, l := range b.Lines {
-		lines, at := byName[l.Words[0]], 0
-		if slices.Contains([]string{"stop_timeout", "gentle_kill", "capability", "capabilities"}, l.Words[0]) {
-			at = len(lines) - 1
+		lines := byName[l.Words[0]]
+		leader := lines[0]
+		if hasTwoNames(options, l.Words[0]) {
+			leader = lines[len(lines)-1]
 		}
-		if l.Pos == lines[at].Pos {
+		if l.Pos == leader.Pos {
 			c.option(l.Pos.Line, lines)
 		}
 	}
 	if len(b.Lines) > 0 {
 		c.flush(b.Lines[len(b.Lines)-1].Pos.Line, indent)
 	}
-	if header[0] == "service_redefine" && byName["override"] == nil {
-		c.line(0, indent, "override = true,")
-	}
-	if byName["stop_timeout"] == nil && byName["gentle_kill"] == nil {
-		c.line(0, indent, "stop_timeout = 0,")
+	for _, o := range options {
+		switch {
+		case given[o.Name]:
+		case o.ImpliedBy == header[0]:
+			c.line(0, indent, key(o.Name)+" = true,")
+		case o.RCDefault != "":
+			c.line(0, indent, key(o.Name)+" = "+o.RCDefault+",")
+		}
 	}
 	c.close(next, "}")
 }
 
+func hasTwoNames(options unit.Table, name string) bool {
+	main := options.Main(name).Name
+	return slices.ContainsFunc(options, func(o unit.Option) bool { return o.SameAs == main })
+}
+
 // option writes all the lines of one option, in the place of the given one.
 func (c *converter) option(place int, lines []rc.Line) {
-	name := lines[0].Words[0]
-	option, opening := c.language.Options.Find(name), key(name)+" = "
-	expands := option.Expands && slices.ContainsFunc(lines, func(l rc.Line) bool { _, plain := literal(l.Words); return !plain })
-	paired := name == "setenv" && distinct(lines)
-
-	// item spells a line as a list of words or as a function, and gives the words.
-	item := func(l rc.Line, before, after, margin string) (string, []string) {
-		words, command := l.Words[1:], -1
-		if name == "onrestart" {
-			command = 0
-		} else if i := slices.IndexFunc(words, func(w string) bool { return !strings.Contains(w, "=") }); name == "health" && words[i] == "call" {
-			command = i + 1
-		}
-		if option.Expands && !expands {
-			words, _ = literal(words)
-		}
-		if paired {
-			return before + key(words[0]) + " = " + quote(words[1]) + after, words
-		}
-		if command >= 0 {
-			plain, ok := literal(words[command:])
-			if !ok {
-				function := "function() return " + c.call(words[command:], margin) + " end"
-				if command > 1 {
-					function = wrap("{ ", words[:command-1], ", "+function+" }", margin)
-				}
-				return before + function + after, nil
-			}
-			words = slices.Concat(words[:command], plain)
-		}
-		if len(words) == 0 {
-			return before + "{}" + after, words
-		}
-		return wrap(before+"{ ", words, " }"+after, margin), words
-	}
-
-	if _, most := option.Arity(); most == 0 || len(lines) == 1 && len(lines[0].Words) == 1 {
+	o := c.language.Options.Find(lines[0].Words[0])
+	opening := key(o.Name) + " = "
+	least, most := o.Arity()
+	if most == 0 || (len(lines) == 1 && len(lines[0].Words) == 1) {
 		c.line(place, indent, opening+"true,")
 		return
 	}
+	expands := o.Expands && slices.ContainsFunc(lines, namesProperty)
+	paired := o.Pairs && least == 2 && most == 2 && !expands && distinct(lines)
+	values := make([]value, len(lines))
+	for i, l := range lines {
+		values[i] = valueOf(o, l.Words[1:], expands)
+	}
+
 	if len(lines) == 1 && !expands {
-		text, words := item(lines[0], opening, ",", indent)
-		if paired {
-			text, _ = item(lines[0], opening+"{ ", " },", indent)
-		} else if len(words) == 1 {
-			text = opening + quote(words[0]) + ","
+		switch v := values[0]; {
+		case paired:
+			c.line(place, indent, opening+"{ "+v.pair()+" },")
+		case len(v.words) == 1 && v.command == nil:
+			c.line(place, indent, opening+quote(v.words[0])+",")
+		default:
+			c.line(place, indent, c.item(opening, v, indent))
 		}
-		c.line(place, indent, text)
 		return
 	}
 	if expands {
@@ -103,11 +90,67 @@ func (c *converter) option(place int, lines []rc.Line) {
 	}
 	c.flush(place, indent)
 	c.line(0, indent, opening+"{")
-	for _, l := range lines {
-		text, _ := item(l, "", ",", indent+indent)
-		c.hoist(l.Pos.Line, indent+indent, text)
+	for i, v := range values {
+		if paired {
+			c.hoist(lines[i].Pos.Line, indent+indent, v.pair()+",")
+		} else {
+			c.hoist(lines[i].Pos.Line, indent+indent, c.item("", v, indent+indent))
+		}
 	}
 	c.line(0, indent, "},")
+}
+
+// value is one line of an option, as Lua has to give it.
+type value struct {
+	words []string
+	// command, if set, becomes a function, since it must be expanded each time that it runs.
+	command []string
+}
+
+func (v value) pair() string { return key(v.words[0]) + " = " + quote(v.words[1]) }
+
+// valueOf translates the words of a line. With expands, the script expands them as it loads.
+func valueOf(o *unit.Option, args []string, expands bool) value {
+	if o.Expands && !expands {
+		args, _ = literal(args)
+	}
+	if o.ForLua != nil {
+		args = o.ForLua(args)
+	}
+	if o.Command == nil {
+		return value{words: args}
+	}
+	rest, command := o.Command(args)
+	if command == nil {
+		return value{words: args}
+	}
+	// Words will do if the option finds the same command in them once each $$ is a $.
+	plainCommand, constant := literal(command)
+	plainArgs, _ := literal(args)
+	if _, found := o.Command(plainArgs); constant && slices.Equal(found, plainCommand) {
+		return value{words: plainArgs}
+	}
+	return value{words: rest, command: command}
+}
+
+// item spells a value as a list, as a function, or as a list that ends in a function.
+func (c *converter) item(before string, v value, margin string) string {
+	if v.command == nil {
+		if len(v.words) == 0 {
+			return before + "{},"
+		}
+		return wrap(before+"{ ", v.words, " },", margin)
+	}
+	function := "function() return " + c.call(v.command, margin) + " end"
+	if len(v.words) == 0 {
+		return before + function + ","
+	}
+	return before + wrap("{ ", v.words, ", "+function+" }", margin) + ","
+}
+
+func namesProperty(l rc.Line) bool {
+	_, constant := literal(l.Words)
+	return !constant
 }
 
 func distinct(lines []rc.Line) bool {

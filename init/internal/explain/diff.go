@@ -175,6 +175,7 @@ func services(r *dryrun.Rehearsal) (facts []fact) {
 			started[e.Name] = "starts at " + dryrun.Seconds(e.Time)
 		}
 	}
+	options := unit.Options()
 	for _, s := range r.Engine.Services.All() {
 		spec, within := s.Spec(), "service "+s.Name()
 		add := func(prefix string, line keyword.Line) {
@@ -185,14 +186,17 @@ func services(r *dryrun.Rehearsal) (facts []fact) {
 			facts = append(facts, fact{within: within, text: text, pos: line.Pos})
 		}
 		add("command ", spec.Command)
-		for _, option := range spec.Options {
-			if name := option.Words[0]; name != "stop_timeout" && name != "gentle_kill" {
-				add("", option)
+		for _, line := range spec.Options {
+			if o := options.Main(line.Words[0]); o == nil || o.Outcome == nil {
+				add("", line)
 			}
 		}
-		// Its default differs between rc and Lua, so what counts is the outcome.
-		if spec.StopTimeout != 0 {
-			facts = append(facts, fact{within: within, text: "stop_timeout " + dryrun.Seconds(spec.StopTimeout), pos: stopTimeoutPos(spec)})
+		// Where the default differs between rc and Lua, what counts is the outcome.
+		for _, o := range options {
+			if o.Outcome != nil && o.Outcome(spec) != 0 {
+				text := o.Name + " " + dryrun.Seconds(o.Outcome(spec))
+				facts = append(facts, fact{within: within, text: text, pos: lastSetAt(spec, options, o.Name)})
+			}
 		}
 		outcome := "never starts"
 		if at, ok := started[s.Name()]; ok {
@@ -203,10 +207,11 @@ func services(r *dryrun.Rehearsal) (facts []fact) {
 	return facts
 }
 
-func stopTimeoutPos(spec *unit.Spec) source.Pos {
-	for _, option := range slices.Backward(spec.Options) {
-		if name := option.Words[0]; name == "stop_timeout" || name == "gentle_kill" {
-			return option.Pos
+// lastSetAt returns the place of the line that decides an option, or else of the service.
+func lastSetAt(spec *unit.Spec, options unit.Table, name string) source.Pos {
+	for _, line := range slices.Backward(spec.Options) {
+		if o := options.Main(line.Words[0]); o != nil && o.Name == name {
+			return line.Pos
 		}
 	}
 	return spec.Pos()

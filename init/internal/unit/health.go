@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -23,17 +24,63 @@ type Health struct {
 	Line keyword.Line
 }
 
-func applyHealth(s *Spec, line keyword.Line) error {
-	h := &Health{Period: 10 * time.Second, Timeout: 5 * time.Second, Failures: 3}
+func defaultHealth() *Health {
+	return &Health{Period: 10 * time.Second, Timeout: 5 * time.Second, Failures: 3}
+}
+
+func parseHealth(line keyword.Line) (*Health, error) {
+	h := defaultHealth()
 	check, err := h.takeSettings(line.Words)
-	if err == nil {
-		err = h.takeCheck(check, line)
+	if err != nil {
+		return nil, err
 	}
+	return h, h.takeCheck(check, line)
+}
+
+func applyHealth(s *Spec, line keyword.Line) error {
+	h, err := parseHealth(line)
 	if err == nil {
-		s.Health = h
+		s.supervision().Health = h
 	}
 	return err
 }
+
+// settings spells the settings that are not at their defaults.
+func (h *Health) settings() (words []string) {
+	spell := func(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) }
+	usual := defaultHealth()
+	if h.Period != usual.Period {
+		words = append(words, "period="+spell(h.Period))
+	}
+	if h.Timeout != usual.Timeout {
+		words = append(words, "timeout="+spell(h.Timeout))
+	}
+	if h.Failures != usual.Failures {
+		words = append(words, "failures="+strconv.Itoa(h.Failures))
+	}
+	return words
+}
+
+// healthCommand is [Option.Command].
+func healthCommand(args []string) (rest, command []string) {
+	h, err := parseHealth(keyword.Line{Words: args})
+	if err != nil {
+		return nil, nil
+	}
+	return h.settings(), h.Line.Words
+}
+
+// healthForLua is [Option.ForLua], for a program that has a blank in its path.
+func healthForLua(args []string) []string {
+	h, err := parseHealth(keyword.Line{Words: args})
+	if err != nil || !looksUnsplit(h.Exec) {
+		return args
+	}
+	return append(h.settings(), "exec", "--", h.Exec[0])
+}
+
+// looksUnsplit reports whether a whole command line seems to have been given as one word.
+func looksUnsplit(argv []string) bool { return len(argv) == 1 && strings.Contains(argv[0], " ") }
 
 // takeSettings returns the words that are not settings. All after -- are the
 // program's own, and so are all after exec=, which a list in Lua gives.
@@ -87,7 +134,9 @@ func (h *Health) takeCheck(words []string, line keyword.Line) (err error) {
 	case (kind == "tcp" || kind == "port") && len(args) == 1:
 		h.TCP, err = parseAddress(args[0], "127.0.0.1")
 	case (kind == "exec" || kind == "command") && len(args) > 0:
-		if h.Exec = args; line.Literal && len(args) == 1 && strings.Contains(args[0], " ") {
+		h.Exec = args
+		// After --, the words are taken as they are.
+		if line.Literal && looksUnsplit(args) && !slices.Contains(line.Words, "--") {
 			err = errors.New(`a command is not split at blanks; write health = { exec = { "/bin/program", "arg" } }`)
 		} else if !path.IsAbs(args[0]) {
 			err = fmt.Errorf("%q is not a full path, such as /bin/%[1]s", args[0])

@@ -28,18 +28,21 @@ func ioOptions() Table {
 			if !path.IsAbs(args[0]) || strings.Contains(args[0], "../") {
 				return fmt.Errorf("%q is not a plain absolute path", args[0])
 			}
-			s.Files = append(s.Files, system.File{Path: args[0], Read: args[1] != "w", Write: args[1] != "r"})
+			s.streams().Files = append(s.Files, system.File{Path: args[0], Read: args[1] != "w", Write: args[1] != "r"})
 			return nil
 		}).expanding(),
 		flag("shared_kallsyms", "Passes `/proc/kallsyms` as `file` would, but opened when the files were loaded, before addresses are hidden.",
 			func(s *Spec) *bool { return &s.Kallsyms }),
 		plain("console", "[TERMINAL]", "Runs it on the console, or on `/dev/TERMINAL`, in a session of its own.", func(s *Spec, args []string) {
-			if s.Console = true; len(args) > 0 {
-				s.Terminal = "/dev/" + strings.TrimPrefix(args[0], "/dev/")
+			s.Console = true
+			if len(args) > 0 {
+				s.streams().Terminal = "/dev/" + strings.TrimPrefix(args[0], "/dev/")
 			}
 		}),
-		flag("stdio_to_kmsg", "Copies its output to init's log, and so to the kernel's.", func(s *Spec) *bool { return &s.Log.Echo }),
-		size("log_size", "Keeps this much of its output in memory, not 16 KiB.", 256, 64<<20, func(s *Spec, n int64) { s.Log.Size = int(n) }),
+		flag("stdio_to_kmsg", "Copies its output to init's log, and so to the kernel's.",
+			func(s *Spec) *bool { return &s.streams().Log.Echo }),
+		size("log_size", "Keeps this much of its output in memory, not 16 KiB.", 256, 64<<20,
+			func(s *Spec, n int64) { s.streams().Log.Size = int(n) }),
 		option("log_file", "PATH [BYTES] [COUNT]", "Writes its output to a file too, rotated at BYTES (1 MiB) into COUNT (3) older files.", applyLogFile),
 	}
 }
@@ -71,7 +74,7 @@ func applySocket(s *Spec, args []string) error {
 	if len(args) > 5 {
 		socket.Label = args[5]
 	}
-	s.Sockets = append(s.Sockets, socket)
+	s.streams().Sockets = append(s.Sockets, socket)
 	return nil
 }
 
@@ -87,7 +90,10 @@ func applyLogFile(s *Spec, args []string) (err error) {
 		keep, err = keyword.ParseInt(args[2], 0, 100)
 	}
 	if err == nil {
-		s.Log.File, s.Log.FileSize, s.Log.Keep = args[0], size, int(keep)
+		log := &s.streams().Log
+		log.File = args[0]
+		log.FileSize = size
+		log.Keep = int(keep)
 	}
 	return err
 }

@@ -15,12 +15,14 @@ func lifeOptions() Table {
 			func(s *Spec, args []string) { s.Classes = args }),
 		flag("disabled", "Keeps `class_start` from starting it.", func(s *Spec) *bool { return &s.Disabled }),
 		flag("oneshot", "Does not restart it when it exits, and lets its children live on.", func(s *Spec) *bool { return &s.Oneshot }),
-		flag("override", "Replaces an earlier service of the same name.", func(s *Spec) *bool { return &s.Override }),
+		flag("override", "Replaces an earlier service of the same name.", func(s *Spec) *bool { return &s.Override }).
+			impliedBy("service_redefine"),
 		option("interface", "NAME INSTANCE", "Lets `interface_start` and its kin find the service as `NAME/INSTANCE`.", applyInterface),
 		option("keycodes", "CODE...", "Starts it when all of these keys are held at once. One word may list them with commas, or be `none`.", applyKeycodes).expanding(),
 		{
 			Keyword: keyword.Keyword{Name: "onrestart", Usage: "COMMAND [ARG...]", Doc: "Runs a command, or in Lua a function, after it exits and before it restarts."},
 			Func:    true,
+			Command: func(args []string) (rest, command []string) { return nil, args },
 			apply: func(s *Spec, line keyword.Line) error {
 				s.OnRestart = append(s.OnRestart, line)
 				return nil
@@ -31,8 +33,10 @@ func lifeOptions() Table {
 		seconds("timeout_period", "Stops it once it has run this long. It then restarts, unless it is a oneshot.",
 			func(s *Spec) *time.Duration { return &s.Timeout }),
 		seconds("stop_timeout", "Stops it with SIGTERM, and SIGKILL after this long. The default is 5 in Lua and 0 in rc.",
-			func(s *Spec) *time.Duration { return &s.StopTimeout }),
-		plain("gentle_kill", "", "The same as `stop_timeout 0.2`.", func(s *Spec, _ []string) { s.StopTimeout = 200 * time.Millisecond }),
+			func(s *Spec) *time.Duration { return &s.StopTimeout }).
+			rcDefault("0", func(s *Spec) time.Duration { return s.StopTimeout }),
+		plain("gentle_kill", "", "The same as `stop_timeout 0.2`.",
+			func(s *Spec, _ []string) { s.StopTimeout = 200 * time.Millisecond }).sameAs("stop_timeout"),
 		option("critical", "[window=MINUTES] [target=TARGET]",
 			"Reboots to `recovery` if it exits more than 4 times in 4 minutes. `window=off` turns that off.", applyCritical).expanding(),
 		plain("reboot_on_failure", keyword.Power, "Sets `sys.powerctl` to this if it cannot start or exits with a failure.",

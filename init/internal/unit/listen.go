@@ -78,7 +78,7 @@ func applyListen(s *Spec, args []string) (err error) {
 		}
 		all = append(all, l)
 	}
-	s.Listen = all
+	s.streams().Listen = all
 	return nil
 }
 

@@ -21,6 +21,22 @@ type Option struct {
 	// Skipped, if set, is why the option is accepted and has no effect.
 	Skipped string
 
+	// The fields below are for tools that translate or compare definitions.
+
+	// SameAs names the option that sets the same thing. Of the two, the later line holds.
+	SameAs string
+	// ImpliedBy names a kind of rc section whose services have the option without saying so.
+	ImpliedBy string
+	// RCDefault is the value that a service from rc has, if one from Lua has another.
+	// Outcome is set with it, and gives the value that a service ends up with.
+	RCDefault string
+	Outcome   func(s *Spec) time.Duration
+	// Command, if set, finds the command in a line's words, or nil if there is none.
+	// Rest are the words that would stay if a function took the command's place.
+	Command func(args []string) (rest, command []string)
+	// ForLua, if set, rewrites words that Lua would understand differently from rc.
+	ForLua func(args []string) []string
+
 	// apply gets the line without its first word, already validated by usage.
 	apply func(s *Spec, line keyword.Line) error
 }
@@ -36,6 +52,15 @@ func (t Table) Find(name string) *Option {
 	return nil
 }
 
+// Main returns the option of that name, or the one that it is the same as, or nil.
+func (t Table) Main(name string) *Option {
+	o := t.Find(name)
+	if o != nil && o.SameAs != "" {
+		return t.Find(o.SameAs)
+	}
+	return o
+}
+
 // Names lists the options.
 func (t Table) Names() []string {
 	names := make([]string, len(t))
@@ -45,11 +70,6 @@ func (t Table) Names() []string {
 	return names
 }
 
-const (
-	supervisionGroup = "Supervision"
-	streamsGroup     = "Input and output"
-)
-
 // Options returns the table of service options.
 func Options() Table {
 	t := make(Table, 0, 56)
@@ -58,9 +78,9 @@ func Options() Table {
 		options Table
 	}{
 		{"Starting and stopping", lifeOptions()},
-		{supervisionGroup, supervisionOptions()},
+		{"Supervision", supervisionOptions()},
 		{"The process", processOptions()},
-		{streamsGroup, ioOptions()},
+		{"Input and output", ioOptions()},
 	} {
 		for _, o := range section.options {
 			o.Group = section.group
@@ -109,3 +129,12 @@ func list(name, usage, doc string, field func(*Spec) *[]string) Option {
 func (o Option) confining() Option { o.Confines = true; return o }
 func (o Option) expanding() Option { o.Expands = true; return o }
 func (o Option) paired() Option    { o.Pairs = true; return o }
+
+func (o Option) sameAs(name string) Option       { o.SameAs = name; return o }
+func (o Option) impliedBy(section string) Option { o.ImpliedBy = section; return o }
+
+func (o Option) rcDefault(value string, outcome func(*Spec) time.Duration) Option {
+	o.RCDefault = value
+	o.Outcome = outcome
+	return o
+}

@@ -17,7 +17,8 @@ func processOptions() Table {
 		plain("group", "GROUP...", "Runs it in the first group, with the others as supplementary groups. The default is root.",
 			func(s *Spec, args []string) { s.Groups = args }).confining(),
 		option("capabilities", "[CAPABILITY...]", "Gives it these capabilities, such as `NET_ADMIN`, and no way to others.", applyCapabilities).confining(),
-		option("capability", "[CAPABILITY...]", "The old name of `capabilities`.", applyCapabilities).confining(),
+		option("capability", "[CAPABILITY...]", "The old name of `capabilities`.", applyCapabilities).
+			confining().sameAs("capabilities"),
 		plain("seclabel", "CONTEXT", "Runs it in this SELinux context, if a policy is loaded.",
 			func(s *Spec, args []string) { s.settings().Label = args[0] }).confining(),
 		option("setenv", "NAME VALUE", "Adds a variable to its environment.", func(s *Spec, args []string) (err error) {

@@ -73,13 +73,13 @@ type Spec struct {
 	// Settings holds what goes to the system as it is, if there is any.
 	Settings *system.Process
 
-	// Services with no option of these sections share an empty one, which is
-	// never written.
+	// To save memory, services that set nothing in these share an empty one. So an
+	// option writes them only through supervision and streams.
 	*Supervision
 	*Streams
 }
 
-// Supervision is what the options of that section set.
+// Supervision is how init tells that a service is well, and paces its restarts.
 type Supervision struct {
 	Ready                  Readiness
 	BackoffMin, BackoffMax time.Duration
@@ -87,7 +87,7 @@ type Supervision struct {
 	Health                 *Health
 }
 
-// Streams is what the options for input and output set.
+// Streams is a service's input and output.
 type Streams struct {
 	Sockets  []Socket
 	Listen   []Listener
@@ -101,13 +101,20 @@ var (
 	noStreams     Streams
 )
 
-// own gives the service its own copy of what an option is about to write.
-func (s *Spec) own(o *Option) {
-	if o.Group == supervisionGroup && s.Supervision == &noSupervision {
+// supervision returns the service's own Supervision, for an option to write.
+func (s *Spec) supervision() *Supervision {
+	if s.Supervision == &noSupervision {
 		s.Supervision = &Supervision{}
-	} else if o.Group == streamsGroup && s.Streams == &noStreams {
+	}
+	return s.Supervision
+}
+
+// streams returns the service's own Streams, for an option to write.
+func (s *Spec) streams() *Streams {
+	if s.Streams == &noStreams {
 		s.Streams = &Streams{}
 	}
+	return s.Streams
 }
 
 // Readiness is how a service says that it is ready. The zero value means once
@@ -171,7 +178,6 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 		if o.Skipped != "" {
 			found = append(found, source.Warningf(line.Pos, "%s is skipped: %s", o.Name, o.Skipped))
 		}
-		s.own(o)
 		if err := o.applyTo(s, line, lookup); errors.Is(err, errUnset) {
 			found = append(found, source.Diagnostic{Pos: line.Pos, Severity: source.Warning, Message: err.Error(), Circumstantial: true})
 		} else if err != nil {
@@ -207,7 +213,12 @@ var errUnset = errors.New("skipped")
 
 func (o *Option) applyTo(s *Spec, line keyword.Line, lookup func(string) string) (err error) {
 	if o.Expands {
-		if line.Words, err = keyword.Expand(line.Words, line.Literal, lookup); err != nil {
+		// What is wrong whatever the properties hold is an error even while they are unset.
+		if err := o.Validate(line.Words[1:], !line.Literal); err != nil {
+			return err
+		}
+		line.Words, err = keyword.Expand(line.Words, line.Literal, lookup)
+		if err != nil {
 			return fmt.Errorf("%s is %w: %w", o.Name, errUnset, err)
 		}
 	}

@@ -23,15 +23,17 @@ func supervisionOptions() Table {
 			func(s *Spec) *time.Duration { return &s.ReadyTimeout }),
 		option("backoff", "MIN MAX", "Restarts it MIN seconds after an exit, doubling up to MAX, and from MIN again after a stable run.", applyBackoff),
 		seconds("watchdog", "Treats it as crashed if it goes this long without sending `WATCHDOG=1` to `NOTIFY_SOCKET`.",
-			func(s *Spec) *time.Duration { return &s.Watchdog }),
+			func(s *Spec) *time.Duration { return &s.supervision().Watchdog }),
 		{
 			Keyword: keyword.Keyword{
 				Name: "health", Usage: "CHECK [ARG...]",
 				Doc: "Treats it as crashed if a check keeps failing: `exec PROGRAM ARG...`, `tcp [HOST:]PORT`, `call COMMAND ARG...` or a Lua function, " +
 					"with any of `period=10`, `timeout=5` and `failures=3`.",
 			},
-			Func:  true,
-			apply: applyHealth,
+			Func:    true,
+			Command: healthCommand,
+			ForLua:  healthForLua,
+			apply:   applyHealth,
 		},
 		flag("on_demand", "Opens its `listen` sockets when it is started, but runs the program only once a client comes.",
 			func(s *Spec) *bool { return &s.OnDemand }),
@@ -64,21 +66,21 @@ func applyReady(s *Spec, args []string) error {
 	word := strings.Join(args, ":")
 	switch how, detail, _ := cutKind(word); {
 	case word == "notify" || word == "notify=true":
-		s.Ready = Readiness{Notify: true}
+		s.supervision().Ready = Readiness{Notify: true}
 	case how == "fd":
 		fd, err := keyword.ParseInt(detail, 3, 255)
 		if err != nil {
 			return err
 		}
-		s.Ready = Readiness{FD: int(fd)}
+		s.supervision().Ready = Readiness{FD: int(fd)}
 	case how == "path" && path.IsAbs(detail):
-		s.Ready = Readiness{Path: detail}
+		s.supervision().Ready = Readiness{Path: detail}
 	case how == "property" && strings.Contains(detail, "="):
 		name, value, _ := strings.Cut(detail, "=")
 		if err := propwire.CheckName(name); err != nil {
 			return err
 		}
-		s.Ready = Readiness{Property: name, Value: value}
+		s.supervision().Ready = Readiness{Property: name, Value: value}
 	default:
 		return fmt.Errorf("%q is not notify, fd:N, path:/FILE or property:NAME=VALUE", strings.Join(args, " "))
 	}
@@ -105,7 +107,8 @@ func applyBackoff(s *Spec, args []string) error {
 	if most < least {
 		return fmt.Errorf("the maximum %s is below the minimum %s", second, first)
 	}
-	s.BackoffMin, s.BackoffMax = least, most
+	s.supervision().BackoffMin = least
+	s.supervision().BackoffMax = most
 	return nil
 }
 

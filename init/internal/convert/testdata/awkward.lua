@@ -11,10 +11,11 @@ end
 local function expand_each(lines)
   local kept = {}
   for _, words in ipairs(lines) do
-    local line, why = expand(words)
+    local line, why = words, nil
+    if #words > 0 then line, why = expand(words) end
     if line then kept[#kept + 1] = line else log.warn(why) end
   end
-  return kept
+  return #kept > 0 and kept
 end
 
 import_expanded("/init.${ro.board}.rc") -- by board
