@@ -4,7 +4,7 @@
 //
 // The area is a header followed by objects, which are never moved or freed:
 //
-//	header   bytes used, serial, magic, version, padding to 128 bytes
+//	header   bytes used, serial, magic, version, incomplete, padding to 128 bytes
 //	node     name length, record, left, right, children, name NUL
 //	record   serial, value[92], name NUL
 //
@@ -40,7 +40,9 @@ const (
 	headerSerial  = 4
 	headerMagic   = 8
 	headerVersion = 12
-	headerSize    = 128
+	// Bionic leaves this word unused; see [Reader.Complete].
+	headerIncomplete = 16
+	headerSize       = 128
 
 	nodeRecord   = 4
 	nodeLeft     = 8
@@ -69,8 +71,6 @@ const (
 	serialLong  = 1 << 16
 	serialCount = 1<<24 - 1
 )
-
-var errDamaged = errors.New("cannot use the property area: it is damaged")
 
 // area is the mapped memory. What can change is read and written as atomic
 // words. Names and long values never change once a link to them is stored.

@@ -9,10 +9,6 @@ import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 )
 
-// errFull says that there is no room for another property. Those that exist
-// can still change.
-var errFull = errors.New("cannot add the property: the property area is full")
-
 // longNotice is what a reader from before Android 8 gets for a long value.
 const longNotice = "Too long: use __system_property_read_callback()"
 
@@ -25,6 +21,10 @@ type Writer struct {
 
 	free, limit uint32 // the room between the objects and the index
 	fingers     [8]finger
+
+	// With reserve set, the file has storage up to reservedTo, and from reservedFrom on.
+	reserve                  Reserve
+	reservedTo, reservedFrom uint32
 }
 
 // A finger marks where the last search at one depth of the trie ended. Names
@@ -42,18 +42,26 @@ func Create(mem []byte, wake func(word *uint32)) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := a.layOut(false); err != nil {
+		return nil, err
+	}
+	return Resume(mem, wake)
+}
+
+func (a *area) layOut(incomplete bool) error {
 	x := indexFor(a.size())
 	if x.buckets < firstObject {
-		return nil, errors.New("cannot create the property area: its memory is too small")
+		return errors.New("cannot create the property area: its memory is too small")
 	}
 	clear(a.mem[:firstObject])
 	clear(a.mem[x.buckets:])
 	a.store(a.size()-footerNewest, x.buckets)
 	a.store(a.size()-footerMagic, indexMagic)
 	a.store(headerUsed, firstObject-headerSize)
+	a.storeIncomplete(incomplete)
 	a.store(headerVersion, version)
 	a.store(headerMagic, magic)
-	return Resume(mem, wake)
+	return nil
 }
 
 // Resume takes over an area that Create made, as init does after a re-exec.
@@ -68,7 +76,7 @@ func Resume(mem []byte, wake func(word *uint32)) (*Writer, error) {
 	w := &Writer{area: r.area, index: r.index, reader: r, wake: wake}
 	w.free, w.limit = w.load(headerUsed)+headerSize, w.load(w.size()-footerNewest)
 	if w.free < firstObject || w.free > w.limit || w.limit > w.index.buckets || (w.free|w.limit)%4 != 0 {
-		return nil, errDamaged
+		return nil, ErrDamaged
 	}
 	return w, nil
 }
@@ -87,6 +95,9 @@ func (w *Writer) Set(name, value string) error {
 	if err := propwire.CheckValue(name, value); err != nil {
 		return err
 	}
+	if !w.intact() {
+		return ErrDamaged
+	}
 	var err error
 	if record, ok := w.reader.Find(name); ok {
 		err = w.change(record, name, value)
@@ -96,9 +107,13 @@ func (w *Writer) Set(name, value string) error {
 	if err != nil {
 		return err
 	}
+	w.announce()
+	return nil
+}
+
+func (w *Writer) announce() {
 	w.store(headerSerial, w.load(headerSerial)+1)
 	w.wake(w.word(headerSerial))
-	return nil
 }
 
 func (w *Writer) change(record Record, name, value string) error {
@@ -132,20 +147,12 @@ func (w *Writer) add(name, value string) error {
 	if err := propwire.CheckName(name); err != nil {
 		return err
 	}
-	// Measuring first keeps a refused name from using up what room is left.
-	need := entrySize + align(recordName+len(name)+1)
-	if len(value) > propwire.MaxValue {
-		need += align(len(value) + 1)
-	}
 	node, field, missing := w.walk(name)
 	if w.load(node+field) != 0 {
-		return errDamaged
+		return ErrDamaged
 	}
-	for part := range strings.FieldsFuncSeq(missing, isDot) {
-		need += align(nodeName + len(part) + 1)
-	}
-	if need > w.limit-w.free {
-		return errFull
+	if err := w.makeRoom(name, value, missing); err != nil {
+		return err
 	}
 	for part := range strings.FieldsFuncSeq(missing, isDot) {
 		child := w.allocate(nodeName, part)
@@ -165,6 +172,22 @@ func (w *Writer) add(name, value string) error {
 	w.addToIndex(name, record)
 	w.link(node+nodeRecord, record)
 	return nil
+}
+
+// makeRoom measures a new property, whose parts in missing have no node yet.
+// Measuring first keeps a refused name from using up what room is left.
+func (w *Writer) makeRoom(name, value, missing string) error {
+	need := align(recordName + len(name) + 1)
+	if len(value) > propwire.MaxValue {
+		need += align(len(value) + 1)
+	}
+	for part := range strings.FieldsFuncSeq(missing, isDot) {
+		need += align(nodeName + len(part) + 1)
+	}
+	if need+entrySize > w.limit-w.free {
+		return ErrFull
+	}
+	return w.reserveRoom(w.free+need, w.limit-entrySize)
 }
 
 func isDot(r rune) bool { return r == '.' }

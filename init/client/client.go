@@ -45,7 +45,9 @@ func OpenRoot(root string) (*Client, error) {
 	c := &Client{root: root}
 	mem, err := mapArea(c.path(proparea.Path))
 	if err == nil {
-		c.area, err = proparea.Open(mem)
+		if fault := proparea.Guard(func() { c.area, err = proparea.Open(mem) }); fault != nil {
+			err = fault
+		}
 	}
 	if err != nil && !exists(c.path(protocol.SocketPath)) {
 		return nil, fmt.Errorf("%w: there is no %s", ErrNotRunning, c.path(protocol.SocketPath))

@@ -11,16 +11,26 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/moonrise-init/moonrise/compat/proparea"
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
 )
 
 // Lookup returns a property's value, and whether it is set.
 func (c *Client) Lookup(name string) (string, bool) {
+	var (
+		value     string
+		set, sure bool
+	)
 	if c.area != nil {
-		return c.area.Get(name)
+		_ = proparea.Guard(func() { // after a fault, sure is still false
+			value, set = c.area.Get(name)
+			sure = set || c.area.Complete()
+		})
 	}
-	value, set := c.ask(name)[name]
+	if !sure {
+		value, set = c.ask(name)[name]
+	}
 	return value, set
 }
 
@@ -32,13 +42,26 @@ func (c *Client) Get(name string) string {
 
 // All returns every property.
 func (c *Client) All() map[string]string {
+	var (
+		all  map[string]string
+		sure bool
+	)
 	if c.area != nil {
-		return maps.Collect(c.area.All())
+		_ = proparea.Guard(func() { // after a fault, sure is still false
+			all = maps.Collect(c.area.All())
+			sure = c.area.Complete()
+		})
 	}
-	return c.ask("")
+	if sure {
+		return all
+	}
+	if asked := c.ask(""); asked != nil {
+		return asked
+	}
+	return all
 }
 
-// ask is for an init that has no area to share.
+// ask is for what the area cannot tell: it is missing or damaged, or /dev is too full to hold all of it.
 func (c *Client) ask(name string) map[string]string {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
@@ -101,28 +124,42 @@ func (c *Client) Watch(ctx context.Context, prefix string) iter.Seq2[string, str
 	}
 }
 
+const (
+	// pollInterval is how often init is asked for changes when there is no area to wait on.
+	pollInterval = 100 * time.Millisecond
+	// longestWait ends a wait on the area. Nobody can wake one once its file has been cut short.
+	longestWait = 5 * time.Second
+)
+
 // changes yields at once, and then whenever any property may have changed.
 func (c *Client) changes(ctx context.Context) iter.Seq[struct{}] {
 	return func(yield func(struct{}) bool) {
-		word, nap := new(uint32), 100*time.Millisecond
-		if c.area != nil {
-			word, nap = c.area.Serial(), 0
-		}
+		private := new(uint32)
 		// A wake that comes just before the wait begins is lost, so it is repeated.
 		var over atomic.Bool
 		defer over.Store(true)
 		defer context.AfterFunc(ctx, func() {
 			for !over.Load() {
-				wake(word)
+				wake(private)
+				if c.area != nil {
+					wake(c.area.Serial())
+				}
 				time.Sleep(time.Millisecond)
 			}
 		})()
 		for {
-			serial := atomic.LoadUint32(word)
+			word, limit := private, pollInterval
+			var serial uint32
+			if c.area != nil {
+				_ = proparea.Guard(func() { // after a fault, it polls
+					serial = atomic.LoadUint32(c.area.Serial())
+					word, limit = c.area.Serial(), longestWait
+				})
+			}
 			if !yield(struct{}{}) || ctx.Err() != nil {
 				return
 			}
-			wait(word, serial, nap)
+			wait(word, serial, limit)
 		}
 	}
 }

@@ -85,7 +85,7 @@ func (s *Store) LoadPersistent(t *loop.Task) error {
 	}, func(_ *diskWork, err error) error {
 		for _, p := range stored {
 			if strings.HasPrefix(p.Name, persistPrefix) {
-				s.Publish(p.Name, p.Value)
+				s.publish(p.Name, p.Value, loaded)
 			}
 		}
 		s.Publish("ro.persistent_properties.ready", "true")
@@ -95,11 +95,15 @@ func (s *Store) LoadPersistent(t *loop.Task) error {
 
 // persist makes a value durable and only then visible.
 func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error {
+	// A set that is refused must not reach the disk.
+	if err := s.area.admit(name, value, requested); err != nil {
+		return err
+	}
 	return s.job(t, func(w *diskWork) error { return w.store(name, value) }, func(_ *diskWork, err error) error {
 		if err == nil {
-			return s.put(t, name, value)
+			return s.put(t, name, value, essential)
 		}
-		if regardless && s.put(t, name, value) == nil {
+		if regardless && s.put(t, name, value, requested) == nil {
 			return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
 		}
 		return fmt.Errorf("cannot store %s in %s: %w", name, persist.Dir, err)

@@ -53,7 +53,8 @@ func (s *Store) LoadFiles(t *loop.Task) {
 		} else if s.check(e.Name, e.Value) == nil {
 			line := s.report.Emit(report.Event{Kind: report.Source, Pos: e.Pos, Name: e.Name})
 			var err error
-			if s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value) }); err != nil {
+			s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value, loaded) })
+			if err != nil {
 				s.report.Errorf(e.Pos, "cannot set %s, or the properties after it: %v", e.Name, err)
 				break
 			}

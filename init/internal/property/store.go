@@ -9,7 +9,6 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/proparea"
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/access"
@@ -33,10 +32,8 @@ type Store struct {
 	report *report.Reporter
 	rules  *access.Rules
 
-	writer    *proparea.Writer
-	reader    *proparea.Reader
-	workspace system.FD
-	areaSize  int
+	table table
+	area  area
 
 	acts   map[string]func(t *loop.Task, value string) error
 	loaded []string // prop files that have been read
@@ -44,41 +41,35 @@ type Store struct {
 }
 
 // NewStore makes the property area, or with resume takes over the one that the
-// previous binary left. If it cannot be shared, init keeps one to itself.
+// previous binary left. Without an area, clients have to ask init.
 func NewStore(l *loop.Loop, sys system.System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
 	s := &Store{loop: l, sys: sys, report: r, rules: rules, acts: map[string]func(*loop.Task, string) error{}}
 	s.OnSet = func(*loop.Task, string, string) {}
-	mem, fd, err := sys.MapArea(proparea.Path, proparea.Size, resume)
-	if err == nil && resume {
-		s.writer, err = proparea.Resume(mem, sys.Wake)
-	} else if err == nil {
-		s.writer, err = proparea.Create(mem, sys.Wake)
-	}
-	if err != nil {
-		r.Warnf(source.Pos{}, "cannot share %s, so clients must ask init for properties: %v", proparea.Path, err)
-		sys.Close(fd)
-		fd = system.NoFD
-		s.writer, _ = proparea.Create(make([]byte, proparea.Size), nil) // it is the right size
-	}
-	s.reader, s.workspace, s.areaSize = s.writer.Reader(), fd, len(mem)
+	s.area = area{sys: sys, report: r, table: &s.table}
+	s.area.open(resume)
 	return s
 }
 
 // Workspace returns a read-only descriptor of the area, or NoFD, and its size.
-func (s *Store) Workspace() (system.FD, int) { return s.workspace, s.areaSize }
+func (s *Store) Workspace() (system.FD, int) {
+	if s.area.writer == nil {
+		return system.NoFD, 0
+	}
+	return s.area.file.FD, len(s.area.file.Memory)
+}
 
 // Lookup returns a property's value and whether it is set. Like Get and All,
 // it may be called from work that runs aside.
-func (s *Store) Lookup(name string) (string, bool) { return s.reader.Get(name) }
+func (s *Store) Lookup(name string) (string, bool) { return s.table.lookup(name) }
 
 // Get returns a property's value, or "".
 func (s *Store) Get(name string) string {
-	value, _ := s.reader.Get(name)
+	value, _ := s.table.lookup(name)
 	return value
 }
 
 // All returns every property, in no particular order.
-func (s *Store) All() iter.Seq2[string, string] { return s.reader.All() }
+func (s *Store) All() iter.Seq2[string, string] { return s.table.all() }
 
 // Act makes setting a property do something. An error refuses the set.
 func (s *Store) Act(name string, act func(t *loop.Task, value string) error) { s.acts[name] = act }
@@ -117,26 +108,30 @@ func (s *Store) check(name, value string) error {
 	return nil
 }
 
-// Publish sets a property in memory alone, for init's own news. It never waits.
-func (s *Store) Publish(name, value string) {
+// Publish sets a property in memory alone, for init's own news. It never waits,
+// and needs no room in the area.
+func (s *Store) Publish(name, value string) { s.publish(name, value, essential) }
+
+func (s *Store) publish(name, value string, how importance) {
 	err := s.check(name, value)
 	if err == nil {
-		err = s.put(nil, name, value)
+		err = s.put(nil, name, value, how)
 	}
 	if err != nil && Code(err) != propwire.ReadOnly {
 		s.report.Errorf(source.Pos{}, "cannot set %s: %v", name, err)
 	}
 }
 
-func (s *Store) put(from *loop.Task, name, value string) error {
-	if err := s.writer.Set(name, value); err != nil {
+func (s *Store) put(from *loop.Task, name, value string, how importance) error {
+	if err := s.area.admit(name, value, how); err != nil {
 		return err
 	}
+	s.area.set(name, value)
 	s.report.Because(s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value}), func() {
 		s.OnSet(from, name, value)
 		s.Changed.Notify()
 		if strings.HasPrefix(name, "net.") && name != "net.change" && len(name) <= propwire.MaxValue {
-			_ = s.put(from, "net.change", name) // the set itself has succeeded
+			_ = s.put(from, "net.change", name, essential) // which cannot fail
 		}
 	})
 	return nil
@@ -160,7 +155,9 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 	if caller != nil && strings.HasPrefix(name, setting.PropertyPrefix) {
 		s.report.DiagnoseAll(setting.CheckProperty(source.Pos{}, name, value))
 	}
+	how := requested
 	if act := s.acts[name]; act != nil {
+		how = essential
 		if err := act(t, value); err != nil {
 			return Refusal(propwire.BadValue, err)
 		}
@@ -170,7 +167,7 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 		// the disk fails, since triggers that the device needs may hang on it.
 		return s.persist(t, name, value, caller == nil)
 	}
-	return s.put(t, name, value)
+	return s.put(t, name, value, how)
 }
 
 // State is what a re-exec hands over.
@@ -200,8 +197,7 @@ func (s *Store) Save() State {
 func (s *Store) Restore(state State) {
 	s.loaded, s.disk.Disk = state.Files, state.Disk
 	for _, p := range state.Values {
-		if _, set := s.Lookup(p.Name); !set {
-			_ = s.writer.Set(p.Name, string(p.Value)) // it fitted before
-		}
+		s.table.set(p.Name, string(p.Value))
 	}
+	s.area.catchUp()
 }

@@ -50,10 +50,20 @@ type Descriptors interface {
 	Close(fd FD)
 
 	// MapArea maps the file that holds the property area, making it anew
-	// unless resume is set, and returns a read-only descriptor of it.
-	MapArea(path string, size int, resume bool) ([]byte, FD, error)
+	// unless resume is set.
+	MapArea(path string, size int, resume bool) (Area, error)
 	// Wake wakes all who wait on a word of the mapped area.
 	Wake(word *uint32)
+}
+
+// Area is the mapped file of the property area. A new one is empty, so no part of
+// its memory may be touched before it is reserved.
+type Area struct {
+	Memory []byte
+	// FD is a read-only descriptor of the file.
+	FD FD
+	// Reserve gives storage to a part of the file, which grows to hold it.
+	Reserve func(offset, length int) error
 }
 
 // SocketType is Linux's number for a type of socket.

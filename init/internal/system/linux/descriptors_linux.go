@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
 	"runtime"
 	"unsafe"
@@ -252,41 +251,4 @@ func (*System) Receive(fd system.FD, p []byte) (int, system.Peer, error) {
 		return 0, peer(cred), system.ErrTooLarge
 	}
 	return n, peer(cred), nil
-}
-
-// MapArea implements [system.Descriptors].
-func (s *System) MapArea(path string, size int, resume bool) ([]byte, system.FD, error) {
-	flags := unix.O_RDWR | unix.O_NOFOLLOW
-	if !resume {
-		_ = unix.Unlink(path) // a container's /dev may hold the last boot's
-		flags |= unix.O_CREAT | unix.O_EXCL
-	}
-	fd, err := open(path, flags, 0o444)
-	if err != nil {
-		return nil, system.NoFD, err
-	}
-	defer closeFD(fd)
-	var st unix.Stat_t
-	if resume {
-		err = unix.Fstat(fd, &st)
-		size = int(st.Size)
-	} else {
-		err = unix.Ftruncate(fd, int64(size))
-	}
-	if err != nil {
-		return nil, system.NoFD, err
-	}
-	mem, err := unix.Mmap(fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err != nil {
-		return nil, system.NoFD, err
-	}
-	reader, err := descriptor(open(path, unix.O_RDONLY|unix.O_NOFOLLOW, 0))
-	s.area = int(reader)
-	return mem, reader, err
-}
-
-// Wake implements [system.Descriptors].
-func (*System) Wake(word *uint32) {
-	const futexWake = 1
-	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWake, math.MaxInt32)
 }

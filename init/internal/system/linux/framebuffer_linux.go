@@ -3,6 +3,7 @@ package linux
 import (
 	"cmp"
 	"errors"
+	"runtime/debug"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -69,6 +70,8 @@ func (*System) Paint(path string, draw func([]byte, logo.Screen) error) error {
 	}
 	defer unix.Munmap(mem) //nolint:errcheck // it is mapped
 
+	// The memory of a screen that is unplugged raises SIGBUS, and only a panic can be recovered from.
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	setConsole(consoleGraphics)
 	if err := draw(mem[skip:], logo.Screen{
 		Width: int(mode.width), Height: int(mode.height), Stride: int(layout.stride), BitsPerPixel: int(mode.bitsPerPixel),

@@ -238,7 +238,7 @@ func (s *System) Close(fd system.FD) {
 }
 
 // MapArea implements [system.Descriptors].
-func (s *System) MapArea(path string, size int, resume bool) ([]byte, system.FD, error) {
+func (s *System) MapArea(path string, size int, resume bool) (system.Area, error) {
 	if s.AreaSize != 0 {
 		size = s.AreaSize
 	}
@@ -246,7 +246,10 @@ func (s *System) MapArea(path string, size int, resume bool) ([]byte, system.FD,
 		s.area = make([]byte, size)
 	}
 	fd, err := s.open("MapArea", path, &descriptor{})
-	return s.area, fd, err
+	if err != nil {
+		return system.Area{}, err
+	}
+	return system.Area{Memory: s.area, FD: fd, Reserve: s.reserveArea}, nil
 }
 
 // Wake implements [system.Descriptors].

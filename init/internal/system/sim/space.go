@@ -68,4 +68,12 @@ func (s *System) roomForData(path string, n *node, size int) error {
 	return nil
 }
 
+// reserveArea gives the property area room, unless /dev is full.
+func (s *System) reserveArea(_, _ int) error {
+	if s.root.children["dev"].shortage&NoBlocks != 0 {
+		return syscall.ENOSPC
+	}
+	return s.fault("ReserveArea", "")
+}
+
 func blocks(size int) int { return (size + blockSize - 1) / blockSize }
