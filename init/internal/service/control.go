@@ -111,13 +111,8 @@ func (s *Service) Cleared(t *loop.Task) error {
 
 // Stop stops and disables the service, with all that an earlier run left behind.
 func (s *Service) Stop() {
-	s.disable()
-	s.sup.cgroups.Kill(s.Leftovers)
-}
-
-func (s *Service) disable() {
 	s.Enabled, s.Passed = false, false
-	s.halt(stopped, "it was stopped")
+	s.haltAll("it was stopped")
 }
 
 // Reset stops the service, but lets its class start it again.
@@ -133,7 +128,14 @@ func (s *Service) Restart(hurry bool) error {
 	if s.State == Restarting && !hurry {
 		return nil
 	}
-	if s.Run == nil || s.sup.final {
+	if s.sup.final {
+		return s.Start(nil) // which refuses
+	}
+	if s.Run == nil || s.Run.StandIn {
+		// What a oneshot left, and those that depend on it, stop before it runs again.
+		if (s.Ready && s.inUse()) || s.sup.cgroups.Populated(s.Leftovers) {
+			s.haltAll("it was asked to restart")
+		}
 		return s.Start(nil)
 	}
 	s.Enabled, s.Passed, s.lastErr, s.cause = true, false, nil, s.sup.Report.Cause
@@ -242,7 +244,7 @@ func (sup *Supervisor) StopClass(class string, disable bool) {
 	sup.Classes = slices.DeleteFunc(sup.Classes, func(c string) bool { return c == class })
 	stop := (*Service).Reset
 	if disable {
-		stop = (*Service).disable
+		stop = (*Service).Stop
 	}
 	sup.together(sup.Class(class), stop)
 }
@@ -254,23 +256,4 @@ func (sup *Supervisor) RestartClass(class string, onlyEnabled bool) {
 			_ = s.Restart(false) // it has been reported
 		}
 	})
-}
-
-// together applies stop to a group before any of them is signalled, so that
-// each can wait for those of its dependents that are going too.
-func (sup *Supervisor) together(group []*Service, stop func(*Service)) {
-	var held []*Service
-	outer := sup.held
-	if outer == nil {
-		sup.held = &held
-	}
-	defer func() {
-		sup.held = outer
-		for _, s := range held {
-			s.terminate()
-		}
-	}()
-	for _, s := range group {
-		stop(s)
-	}
 }

@@ -36,6 +36,7 @@ func (sup *Supervisor) forget(s *Service) {
 	for _, d := range s.dependencies() {
 		d.dependents = slices.DeleteFunc(slices.Clone(d.dependents), func(x *Service) bool { return x == s })
 	}
+	s.releaseDependencies()
 }
 
 // Define makes specs the set of services, at once. Unchanged ones carry on,
@@ -81,8 +82,7 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 	sup.rewire()
 	sup.together(slices.Concat(removed, changed), func(s *Service) {
 		if s.Retired {
-			sup.cgroups.Kill(s.Leftovers)
-			s.halt(stopped, "it is no longer defined")
+			s.haltAll("it is no longer defined")
 		} else if s.State == Stopped {
 			fresh = append(fresh, s)
 		} else {
@@ -95,8 +95,11 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 			s.startInClass(pulled)
 		}
 	}
-	// A need that was not defined may be now.
+	// A need that was not defined may be now, and one that was lost may be needed no more.
 	for _, s := range slices.Clone(sup.services) {
+		if s.LostNeed != "" && s.State != Waiting {
+			s.reconsider()
+		}
 		if s.State == Waiting && slices.ContainsFunc(s.dependencies(), func(d *Service) bool { return slices.Contains(changes.Added, d.Name()) }) {
 			s.bringUp(pulled)
 		}
@@ -152,7 +155,22 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 		s.Enabled = enabled
 	}
 	s.Backoff, s.Crashes = 0, nil
+	s.demand = nil
+	s.NewProgram = s.NewProgram || program(old) != program(spec)
+	if r := s.Run; r != nil && r.Ending == "" {
+		r.Used = slices.DeleteFunc(slices.Concat(old.Needs, old.Wants), func(name string) bool {
+			return slices.Contains(spec.Needs, name) || slices.Contains(spec.Wants, name)
+		})
+	}
 	return true
+}
+
+// program returns the first word of a command, or "" if a function gives it.
+func program(spec *unit.Spec) string {
+	if len(spec.Command.Words) == 0 {
+		return ""
+	}
+	return spec.Command.Words[0]
 }
 
 // renew restarts a service under its new definition.

@@ -10,12 +10,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
-const (
-	// maxCrashes is how many exits a critical service may have in its window.
-	maxCrashes = 4
-	// demandPace keeps an on_demand service that leaves its client waiting from spinning.
-	demandPace = 100 * time.Millisecond
-)
+// maxCrashes is how many exits a critical service may have in its window.
+const maxCrashes = 4
 
 // exited hears that the main process of a run has ended.
 func (s *Service) exited(r *run, exit system.Exit) {
@@ -47,12 +43,12 @@ func (s *Service) exited(r *run, exit system.Exit) {
 
 // lingers reports whether any process of a run is left.
 func (s *Service) lingers(r *run) bool {
-	return s.sup.Sys.KillGroup(r.PID, 0) == nil || s.sup.cgroups.Populated(r.Cgroup)
+	return (!r.StandIn && s.sup.Sys.KillGroup(r.PID, 0) == nil) || s.sup.cgroups.Populated(r.Cgroup)
 }
 
 // drain finishes a run whose main process is gone, if the rest is gone too.
 func (s *Service) drain() {
-	if r := s.Run; r == nil || r.Exit == nil {
+	if r := s.Run; r == nil || r.Exit == nil || (r.StandIn && !r.Signalled) {
 		return
 	} else if !s.lingers(r) {
 		s.finish()
@@ -72,7 +68,20 @@ func (s *Service) finish() {
 		reason = "it ran out of memory, and " + r.Exit.String()
 	}
 	s.release(r)
-	s.Run, s.LastExit, s.State = nil, r.Exit, Stopped
+	if s.keepSockets(r) {
+		return
+	}
+	s.Run, s.State = nil, Stopped
+	if len(r.Used) > 0 {
+		sup.link()
+		sup.releaseAll(sup.named(r.Used))
+	}
+	if r.StandIn {
+		s.releaseDependencies()
+		s.finishStandIn(r)
+		return
+	}
+	s.LastExit = r.Exit
 	s.Runs++
 	failed := r.Ending == faulted || r.Ending == timedOut || r.Ending == exited && !r.Exit.OK()
 	if r.failure != nil && r.Ending == exited {
@@ -83,11 +92,14 @@ func (s *Service) finish() {
 	}
 	s.releaseDependencies()
 
+	idle := s.spec.OnDemand && r.Ending == exited && !failed
 	switch {
 	case s.Oneshot && r.Ending == exited:
 		s.Enabled = false
 		s.rest(reason)
 		s.setReady(!failed && !s.Retired)
+	case idle && !s.Retired && (!sup.closing || s.inUse()):
+		s.wentIdle(r)
 	case r.Ending == stopped || sup.closing || s.Retired:
 		s.rest(reason)
 	case r.Ending == suspended:
@@ -96,13 +108,6 @@ func (s *Service) finish() {
 	case s.Oneshot && r.Ending != restarted:
 		s.Enabled = false
 		s.rest(reason)
-	case s.spec.OnDemand && r.Ending == exited && !failed: // it went idle
-		if s.Backoff = 0; sup.Loop.Now()-r.Started >= demandPace {
-			s.begin()
-		} else {
-			s.RestartAt = r.Started + demandPace
-			s.enter(Restarting, reason)
-		}
 	default:
 		s.scheduleRestart(r, failed, reason)
 	}
@@ -182,8 +187,11 @@ func (s *Service) release(r *run) {
 	for _, file := range r.Unlink {
 		_ = sys.Remove(file) // the service may have removed it
 	}
-	if s.Leftovers = ""; !s.sup.cgroups.Remove(r.Cgroup) {
+	// A start that failed early has no cgroup, and says nothing of earlier runs.
+	if !s.sup.cgroups.Remove(r.Cgroup) {
 		s.Leftovers = r.Cgroup
+	} else if s.sup.cgroups.Remove(s.Leftovers) {
+		s.Leftovers = ""
 	}
 	sys.Close(r.NotifyFD)
 	sys.Close(r.ReadyFD)

@@ -88,9 +88,12 @@ func (sup *Supervisor) Resume() {
 		s.arm()
 		r := s.Run
 		if r == nil {
-			s.reconsider()
+			if s.State == Waiting || s.LostNeed != "" {
+				s.reconsider()
+			}
 			continue
 		}
+		s.awaitLastClients(r)
 		if err := s.watchSignals(r); err != nil {
 			s.errorf("cannot listen to %s: %v", s.Name(), err)
 		}

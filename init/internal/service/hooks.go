@@ -39,20 +39,20 @@ func (sup *Supervisor) AwaitHooks(t *loop.Task) {
 }
 
 // askForCommand launches what the service's command function returns.
-func (s *Service) askForCommand() {
+func (s *Service) askForCommand(use func(argv []string, err error)) {
 	function := s.spec.Command.Func
 	if function == nil || s.FunctionsLost {
 		if s.LastArgv == nil {
-			s.cannotStart(errors.New("its command function is gone with its script's state; declare it again on reloaded"))
+			use(nil, errors.New("its command function is gone with its script's state; declare it again on reloaded"))
 		} else {
-			s.launch(s.LastArgv, nil)
+			use(s.LastArgv, nil)
 		}
 		return
 	}
 	s.runHook(func(t *loop.Task) {
 		defer s.sup.Loop.After(hookLimit, t.Cancel).Stop()
 		argv, err := function.Argv(t)
-		if s.hook != t || s.State != Starting {
+		if s.hook != t || (s.State != Starting && s.State != Stopping) {
 			return
 		}
 		if err == nil {
@@ -60,7 +60,7 @@ func (s *Service) askForCommand() {
 		} else if errors.Is(err, loop.ErrCancelled) && !t.Cancelled() && s.Dynamic {
 			s.FunctionsLost = true // a handler that outlasted a reload declared it
 		}
-		s.launch(argv, err)
+		use(argv, err)
 	})
 }
 

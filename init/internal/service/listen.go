@@ -89,23 +89,3 @@ func (s *Service) unwatchListeners() {
 		s.sup.Sys.Unwatch(l.FD)
 	}
 }
-
-// awaitClient leaves an on_demand service Waiting until a socket has traffic.
-func (s *Service) awaitClient() {
-	for _, l := range s.Listeners {
-		err := s.sup.Sys.Watch(l.FD, system.Readable, func() {
-			s.Demanded = true
-			s.begin()
-		})
-		if err != nil {
-			s.unwatchListeners()
-			s.cannotStart(err)
-			return
-		}
-	}
-	const reason = "it starts when a client comes"
-	if s.State != Waiting || s.Reason != reason {
-		s.enter(Waiting, reason)
-		s.propagate()
-	}
-}

@@ -23,12 +23,18 @@ func (sup *Supervisor) link() {
 			sup.Kallsyms, _ = sup.Sys.Open("/proc/kallsyms", false) // the start reports its absence
 		}
 	}
+	sup.linkFormerDependencies()
 }
 
 // dependencies returns what the service needs or wants, as far as it exists.
-func (s *Service) dependencies() (found []*Service) {
-	for _, name := range slices.Concat(s.spec.Needs, s.spec.Wants) {
-		if d := s.sup.byName[name]; d != nil {
+func (s *Service) dependencies() []*Service {
+	return s.sup.named(slices.Concat(s.spec.Needs, s.spec.Wants))
+}
+
+// named returns those of the named services that exist.
+func (sup *Supervisor) named(names []string) (found []*Service) {
+	for _, name := range names {
+		if d := sup.byName[name]; d != nil {
 			found = append(found, d)
 		}
 	}
@@ -40,11 +46,13 @@ func (s *Service) dependencies() (found []*Service) {
 // Seen holds those that the same request has pulled already.
 func (s *Service) pull(seen map[*Service]bool) {
 	for _, d := range s.dependencies() {
-		if seen[d] || d.Retired || d.Ready {
+		if seen[d] || d.Retired || (d.Ready && d.LostNeed == "") {
 			continue
 		}
 		seen[d] = true
 		switch {
+		case d.Ready: // a finished oneshot does not run again, but its needs have to come back
+			d.pull(seen)
 		case d.doomed(): // one that merely waits has its needs on their way
 			d.pull(seen)
 		case d.State == Stopped:
@@ -61,13 +69,32 @@ func (s *Service) pull(seen map[*Service]bool) {
 // available reports whether a dependent may count on the service. The sockets
 // of an on_demand service take clients whether or not its program runs.
 func (s *Service) available() bool {
-	return s != nil && (s.Ready || s.spec.OnDemand && len(s.Listeners) > 0 && (s.Run == nil || s.Run.Ending != stopped))
+	if s == nil || s.LostNeed != "" {
+		return false
+	}
+	return s.Ready || (s.holdsSockets() && (s.Run == nil || s.Run.Ending != stopped))
 }
+
+// missingNeed returns the name of a need that is not available, or "".
+func (s *Service) missingNeed() string {
+	for _, name := range s.spec.Needs {
+		if !s.sup.byName[name].available() {
+			return name
+		}
+	}
+	return ""
+}
+
+// finished reports whether the service is a oneshot that has done its job.
+func (s *Service) finished() bool { return s.State == Stopped && s.Ready }
 
 // coming reports whether a service that is not ready can be expected to be.
 func (s *Service) coming() bool {
 	if s == nil || s.available() {
 		return false
+	}
+	if s.finished() {
+		return !s.blocked
 	}
 	if s.State == Stopping {
 		return s.Run.Ending == suspended || s.Run.Ending == restarted
@@ -91,6 +118,8 @@ func (s *Service) obstacle() (reason string, hopeless bool) {
 		case d.available():
 		case d == nil:
 			return "it needs " + name + undefined, true
+		case d.finished() && !d.coming():
+			return "it needs " + name + ", which needs " + d.LostNeed, true
 		case !d.coming():
 			return "it needs " + name + ", which is " + string(d.State), true
 		case reason == "":
@@ -106,25 +135,40 @@ func (s *Service) obstacle() (reason string, hopeless bool) {
 }
 
 // propagate lets the dependents act on a change in the service.
-func (s *Service) propagate() {
-	for _, d := range s.dependents {
-		d.reconsider()
+func (s *Service) propagate() { s.sup.together(s.dependents, (*Service).reconsider) }
+
+// reconsider starts a service whose wait is over, and suspends one whose need is
+// gone. One that has no process passes the news on.
+func (s *Service) reconsider() {
+	wasAvailable := s.available()
+	s.LostNeed = s.missingNeed()
+	changed := s.available() != wasAvailable
+	switch {
+	case s.State == Starting || s.State == Running:
+		if s.LostNeed != "" {
+			s.halt(suspended, s.lossOfNeed())
+		}
+		return
+	case s.State == Waiting && changed && wasAvailable && s.needsStandIn():
+		s.halt(suspended, s.lossOfNeed())
+		return
+	case s.State == Waiting:
+		s.begin()
+	case s.finished():
+		_, hopeless := s.obstacle()
+		changed = changed || hopeless != s.blocked
+		s.blocked = hopeless
+	}
+	if changed {
+		s.propagate()
 	}
 }
 
-// reconsider starts a service whose wait is over, and suspends one whose need is gone.
-func (s *Service) reconsider() {
-	switch s.State {
-	case Waiting:
-		s.begin()
-	case Starting, Running:
-		for _, name := range s.spec.Needs {
-			if !s.sup.byName[name].available() {
-				s.halt(suspended, "it needs "+name+", which is gone")
-				return
-			}
-		}
+func (s *Service) lossOfNeed() string {
+	if d := s.sup.byName[s.LostNeed]; d != nil && d.finished() {
+		return "it needs " + s.LostNeed + ", which needs " + d.LostNeed
 	}
+	return "it needs " + s.LostNeed + ", which is gone"
 }
 
 // setReady records readiness, which belongs to the current run alone.

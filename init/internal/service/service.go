@@ -66,8 +66,9 @@ type Service struct {
 	// cause is what asked for the current state, for `why` and `blame`.
 	cause   report.ID
 	running report.ID // the event of its last start
-	blocked bool      // while Waiting: for a need that nothing is bringing up
+	blocked bool      // it lacks a need that nothing is bringing up
 	lastErr error     // why the last start failed
+	demand  *demand   // once an on_demand program has exited 0
 }
 
 // record is the part of a service that a re-exec hands over.
@@ -77,6 +78,11 @@ type record struct {
 	Reason    string        `json:"reason,omitempty"`
 	Since     time.Duration `json:"since"`
 	Ready     bool          `json:"ready,omitempty"`
+	// LostNeed names a need that is not available. That passes on to its own
+	// dependents, even if it is a finished oneshot or its sockets are open.
+	LostNeed string `json:"lost_need,omitempty"`
+	// NewProgram is set from a reload that changes its program until that has run.
+	NewProgram bool `json:"new_program,omitempty"`
 
 	// Enabled lets class_start start it. Passed is set once class_start has
 	// passed it over, so that enable can catch up.
@@ -119,6 +125,10 @@ type run struct {
 	UID     uint32        `json:"uid,omitempty"`
 	Started time.Duration `json:"started"`
 	Cgroup  string        `json:"cgroup,omitempty"`
+	// StandIn marks a run without a main process; see standin.go.
+	StandIn bool `json:"stand_in,omitempty"`
+	// Used names what it depends on although a reload has dropped that from the definition.
+	Used []string `json:"used,omitempty"`
 	// Unlink lists the socket files that were made for it.
 	Unlink   []string  `json:"unlink,omitempty"`
 	NotifyFD system.FD `json:"notify_fd,omitempty"`

@@ -30,7 +30,8 @@ func (s *Service) begin() {
 	s.RestartAt = 0
 	s.setReady(false)
 	s.unwatchListeners()
-	if s.sup.final {
+	s.LostNeed = s.missingNeed()
+	if s.sup.final && !s.holdsSockets() {
 		s.rest("shutting down")
 		return
 	}
@@ -64,21 +65,29 @@ func (s *Service) begin() {
 	}
 	s.Demanded = false
 	s.enter(Starting, "")
-	if command := s.spec.Command; len(command.Words) > 0 {
-		s.launch(keyword.Expand(command.Words, command.Literal, s.sup.Props.Get))
-	} else {
-		s.askForCommand()
-	}
+	s.resolveCommand(s.launch)
 	if s.State == Starting {
 		s.propagate()
 	}
 }
 
+// resolveCommand passes the service's command to use: at once, or when its script has answered.
+func (s *Service) resolveCommand(use func(argv []string, err error)) {
+	checked := func(argv []string, err error) {
+		if err == nil && len(argv) == 0 {
+			err = errors.New("its command is empty")
+		}
+		use(argv, err)
+	}
+	if command := s.spec.Command; len(command.Words) > 0 {
+		checked(keyword.Expand(command.Words, command.Literal, s.sup.Props.Get))
+	} else {
+		s.askForCommand(checked)
+	}
+}
+
 func (s *Service) launch(argv []string, err error) {
 	r := &run{Argv: slices.Concat(argv, s.Args), Started: s.sup.Loop.Now()}
-	if err == nil && len(argv) == 0 {
-		err = errors.New("its command is empty")
-	}
 	if err == nil {
 		err = s.spawn(r)
 	}
@@ -96,6 +105,7 @@ func (s *Service) launched(r *run, err error) {
 		return // its exit follows
 	}
 	s.lastErr = nil
+	s.NewProgram = false
 	r.EndBy = s.after(s.spec.Timeout)
 	if s.signalsReadiness() {
 		r.ReadyBy = s.after(s.spec.ReadyTimeout)
@@ -109,11 +119,17 @@ func (s *Service) launched(r *run, err error) {
 }
 
 // cannotStart reports a start that failed before there was a process. A
-// shortage may pass, so the start is tried again; a mistake will not.
+// shortage may pass, and so may whatever stops a service that has run before, so
+// those starts are tried again. Anything else is taken for a mistake.
 func (s *Service) cannotStart(err error) {
 	s.startFailed(err)
-	if transient(err) && !s.Oneshot && !s.sup.closing {
-		s.RestartAt = s.after(s.delayAfterCrash(0))
+	hasRun := s.Runs > 0 && !s.NewProgram && s.spec.Broken == nil
+	if (hasRun || transient(err)) && !s.Oneshot && !s.sup.closing {
+		delay := s.delayAfterCrash(0)
+		if hasRun && s.spec.BackoffMin == 0 {
+			delay = max(delay, s.spec.RestartPeriod)
+		}
+		s.RestartAt = s.after(delay)
 		s.enter(Restarting, "it could not start: "+err.Error())
 	} else {
 		s.Enabled = s.Enabled && !errors.Is(err, errNoProgram)

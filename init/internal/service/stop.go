@@ -23,6 +23,9 @@ func (s *Service) fault(reason string) {
 
 // halt heads for the end of the current run, from any state.
 func (s *Service) halt(why ending, reason string) {
+	if s.Run == nil && s.needsStandIn() {
+		s.standIn()
+	}
 	r := s.Run
 	if r == nil {
 		s.hook.Cancel()
@@ -46,6 +49,7 @@ func (s *Service) halt(why ending, reason string) {
 	} else {
 		s.Reason = reason
 	}
+	s.awaitLastClients(r)
 	s.propagate()
 	s.terminate()
 }
@@ -53,6 +57,7 @@ func (s *Service) halt(why ending, reason string) {
 // rest puts a service that has no run in the Stopped state.
 func (s *Service) rest(reason string) {
 	s.RestartAt, s.Backoff, s.Demanded, s.Args = 0, 0, false, nil
+	s.demand = nil
 	s.closeListeners()
 	s.enter(Stopped, reason)
 	if s.Retired {
@@ -70,15 +75,24 @@ func (s *Service) terminate() {
 		*held = append(*held, s)
 		return
 	}
-	if r.Exit == nil && slices.ContainsFunc(s.dependents, func(d *Service) bool { return d.State == Stopping && !d.Run.Stuck }) {
+	crashed := r.Exit != nil && !r.StandIn
+	if !crashed && s.anyDependent((*Service).stopping) {
 		return
 	}
 	r.Signalled = true
+	if r.StandIn {
+		s.unwatchListeners()
+		if !s.lingers(r) {
+			s.finish()
+			return
+		}
+		s.sup.draining = append(s.sup.draining, s)
+	}
 	grace := s.spec.StopTimeout
 	if s.sup.closing && grace < time.Second {
 		grace = shutdownGrace
 	}
-	if grace == 0 || r.Exit != nil {
+	if grace == 0 || crashed {
 		s.kill()
 		return
 	}
@@ -128,11 +142,4 @@ func (s *Service) giveUp() {
 	r.Stuck = true
 	s.releaseDependencies()
 	s.sup.Changed.Notify()
-}
-
-// releaseDependencies lets those that waited for this service to go be stopped.
-func (s *Service) releaseDependencies() {
-	for _, d := range s.dependencies() {
-		d.terminate()
-	}
 }

@@ -173,6 +173,9 @@ func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func
 // signal reaches a child and its process group. A child that is still being
 // launched may not have made its group yet.
 func (sup *Supervisor) signal(pid int, alive bool, sig system.Signal) {
+	if pid == 0 {
+		return // a stand-in has no process of its own
+	}
 	if !alive {
 		_ = sup.Sys.KillGroup(pid, sig) // there may be nobody left
 		return
@@ -189,6 +192,8 @@ func (sup *Supervisor) Close() {
 	for _, s := range slices.Clone(sup.services) {
 		if s.spec.ShutdownCritical && !s.Retired {
 			_ = s.Start(nil) // it has been reported
+		} else if s.holdsSockets() && s.inUse() {
+			continue // its dependents may call on it until they have ended
 		} else if s.State == Restarting || s.State == Waiting {
 			s.halt(stopped, "shutting down")
 		}
@@ -202,10 +207,10 @@ func (sup *Supervisor) StopAll(t *loop.Task, deadline time.Duration) {
 	last := map[*Service]bool{}
 	var keep func(s *Service)
 	keep = func(s *Service) {
-		if s != nil && !last[s] {
+		if !last[s] {
 			last[s] = true
-			for _, name := range s.spec.Needs {
-				keep(sup.byName[name])
+			for _, d := range s.dependencies() {
+				keep(d)
 			}
 		}
 	}
@@ -215,8 +220,10 @@ func (sup *Supervisor) StopAll(t *loop.Task, deadline time.Duration) {
 		}
 	}
 	for _, turn := range []bool{false, true} {
-		group := slices.DeleteFunc(slices.Clone(sup.services), func(s *Service) bool { return last[s] != turn || s.State == Stopped })
-		sup.together(group, func(s *Service) { s.halt(stopped, "shutting down") })
+		group := slices.DeleteFunc(slices.Clone(sup.services), func(s *Service) bool {
+			return last[s] != turn || (s.State == Stopped && s.Leftovers == "")
+		})
+		sup.together(group, func(s *Service) { s.haltAll("shutting down") })
 		_ = sup.Changed.Until(t, max(deadline-sup.Loop.Now(), shutdownGrace), func() bool {
 			for len(group) > 0 && (group[0].Run == nil || group[0].Run.Stuck) {
 				group = group[1:]
