@@ -5,11 +5,33 @@ package cli
 import (
 	"slices"
 
+	"github.com/spf13/pflag"
+
 	"github.com/moonrise-init/moonrise/init/internal/sandbox"
 )
 
 func desktopCommands() []command {
-	return slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())
+	all := slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())
+	for i := range all {
+		all[i].setup = refusingEmptyPaths(all[i].setup)
+	}
+	return all
+}
+
+// refusingEmptyPaths keeps a script with an unset variable from testing the demo, and passing.
+func refusingEmptyPaths(setup func(*pflag.FlagSet) func(*call) error) func(*pflag.FlagSet) func(*call) error {
+	return func(flags *pflag.FlagSet) func(*call) error {
+		run := setup(flags)
+		return func(c *call) error {
+			if flags.Changed("root") && flags.Lookup("root").Value.String() == "" {
+				return usagef("--root is empty; name a folder, or leave the flag out")
+			}
+			if i := slices.Index(c.args, ""); i >= 0 {
+				return usagef("argument %d is empty; is a shell variable unset?", i+1)
+			}
+			return run(c)
+		}
+	}
 }
 
 // enterSandbox returns unless this process is the set-up stage of `run`.

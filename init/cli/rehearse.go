@@ -64,7 +64,11 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehe
 	if err != nil {
 		return nil, nil, err
 	}
-	if o.Triggers = f.triggers; f.until != "" {
+	if f.match != "" && f.scenario == "" {
+		return nil, nil, usagef("--run needs --scenario, to name the file that holds the scenario")
+	}
+	o.Triggers = f.triggers
+	if f.until != "" {
 		if o.Until, err = keyword.ParseSeconds(f.until); err != nil {
 			return nil, nil, usagef("--until: %w", err)
 		}
@@ -82,7 +86,7 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehe
 	switch {
 	case result.Boots == nil && result.Failure == nil:
 		return nil, nil, usagef("no scenario has %q in its name", f.match)
-	case result.Boots == nil:
+	case result.Boots == nil, result.Failure != nil && result.Failure.Empty:
 		return nil, nil, errors.New(result.Explain()[0])
 	}
 	return result.Boots, func() error {

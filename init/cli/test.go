@@ -92,6 +92,9 @@ func (t *tester) report(r scenario.Result) bool {
 	} else {
 		t.passed++
 	}
+	if r.Warning != nil {
+		t.errorf("%s\n", r.Warning)
+	}
 	switch style := t.style(); {
 	case t.json:
 		return t.printJSON(line) == nil

@@ -8,6 +8,7 @@
 package check
 
 import (
+	"bytes"
 	"cmp"
 	"path"
 	"slices"
@@ -136,7 +137,9 @@ func (c *checker) loadSpare(t *loop.Task) []config.Entry {
 	}
 	if empty && c.names == nil {
 		d := source.Warningf(source.Pos{File: "/"}, "there is nothing to boot: no action or service was found in /init.rc, /init.lua, /system/etc/init or /etc/moonrise")
-		if len(c.Config.Files)+len(files) == 0 {
+		// Other properties may load other files, and another partition may hold an import.
+		blank := len(c.Config.Files) > 0 && c.Config.Empty() && len(c.Config.Diagnostics) == 0
+		if blank || len(c.Config.Files)+len(files) == 0 {
 			d.Severity = source.Error
 		}
 		c.add(d)
@@ -147,14 +150,24 @@ func (c *checker) loadSpare(t *loop.Task) []config.Entry {
 // expand replaces each folder by its files.
 func (c *checker) expand(given []config.Entry) (files []config.Entry) {
 	for _, entry := range given {
+		name := cmp.Or(entry.Name, entry.Path)
 		list, err := c.Sys.ReadDir(entry.Path)
 		if err != nil {
 			files = append(files, entry)
+			if data, err := c.Sys.ReadFile(entry.Path, source.MaxFileSize); err == nil && len(bytes.TrimSpace(data)) == 0 {
+				c.warnf(source.Pos{File: name}, "this file is empty, so there is nothing to check")
+			}
+			continue
 		}
+		before := len(files)
 		for _, f := range list {
 			if f.Type != system.TypeDir && !config.Leftover(f.Name) {
-				files = append(files, config.Entry{Path: path.Join(entry.Path, f.Name), Name: path.Join(cmp.Or(entry.Name, entry.Path), f.Name)})
+				files = append(files, config.Entry{Path: path.Join(entry.Path, f.Name), Name: path.Join(name, f.Name)})
 			}
+		}
+		if len(files) == before {
+			c.add(source.Errorf(source.Pos{File: name},
+				"this folder holds no file to check; to check a whole device, give it as --root"))
 		}
 	}
 	return files

@@ -24,7 +24,10 @@ type verb struct {
 	do   func(s *session, c call) error
 }
 
-func verbs() []verb {
+func verbs() []verb { return slices.Concat(actions(), assertions()) }
+
+// actions are the verbs that make something happen.
+func actions() []verb {
 	return []verb{
 		{"scenario", 2, false, (*session).declare},
 		{"device", 1, false, (*session).describe},
@@ -34,8 +37,6 @@ func verbs() []verb {
 		{"sleep", 1, false, (*session).sleep},
 		{"at", 2, false, (*session).at},
 		{"after", 2, false, (*session).after},
-		{"await", 2, false, (*session).await},
-		{"now", 0, false, (*session).now},
 
 		{"supply", 2, false, (*session).supply},
 		{"remove", 1, false, (*session).remove},
@@ -47,14 +48,19 @@ func verbs() []verb {
 		{"uevent", 1, false, (*session).uevent},
 		{"press", -1, true, keys("press", true)},
 		{"release", -1, true, keys("release", false)},
-		{"reload", 0, true, (*session).reload},
 		{"command", -1, true, command()},
 		{"setprop", 2, true, command("setprop")},
 		{"trigger", 1, true, command("trigger")},
 		{"start", 1, true, command("start")},
 		{"stop", 1, true, command("stop")},
 		{"restart", 1, true, (*session).restart},
+		{"forget", 0, true, (*session).forget},
+	}
+}
 
+// assertions are the verbs that assert, or give a value to assert on.
+func assertions() []verb {
+	return []verb{
 		{"expect", -1, true, (*session).expect},
 		{"expect_no", -1, true, (*session).expectNo},
 		{"expect_before", 2, true, (*session).expectBefore},
@@ -67,7 +73,9 @@ func verbs() []verb {
 		{"count", 1, true, (*session).count},
 		{"when", 1, true, (*session).when},
 		{"events", 1, true, (*session).events},
-		{"forget", 0, true, (*session).forget},
+		{"await", 2, false, (*session).await},
+		{"now", 0, false, (*session).now},
+		{"reload", 0, true, (*session).reload},
 	}
 }
 
@@ -81,8 +89,11 @@ func Names() (names []string) {
 
 func (s *session) functions() map[string]luart.Function {
 	functions := map[string]luart.Function{}
-	for _, v := range verbs() {
+	firstAssertion := len(actions())
+	for i, v := range verbs() {
 		functions[v.name] = func(_ luart.Thread, pos luart.Pos, args []luart.Value) (results []luart.Value, err error) {
+			s.called = true
+			s.looked = s.looked || i >= firstAssertion
 			var wrong error
 			if v.most >= 0 && len(args) > v.most {
 				return nil, fmt.Errorf("%s takes at most %d arguments, not %d", v.name, v.most, len(args))

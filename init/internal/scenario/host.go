@@ -19,6 +19,7 @@ type host struct{ s *session }
 
 // machine boots the machine if need be. If it cannot, the scenario has failed.
 func (h host) machine() (luart.Host, error) {
+	h.s.looked = true
 	if !h.s.started {
 		if err := h.s.boot(call{err: new(error)}); !h.s.started {
 			h.s.fail(err)
@@ -64,6 +65,7 @@ func (h host) Uptime() time.Duration { return h.s.clock() }
 
 // Module finds what scenarios share beside the scenario, and then in the shipped library.
 func (h host) Module(_ luart.Thread, name string) (string, string, error) {
+	h.s.required = true
 	relative := strings.ReplaceAll(name, ".", "/") + ".lua"
 	if !fs.ValidPath(relative) {
 		return "", "", fs.ErrNotExist

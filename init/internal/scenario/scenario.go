@@ -45,6 +45,8 @@ type Result struct {
 	Boots []*dryrun.Rehearsal
 	// Failure is nil if it passed.
 	Failure *Failure
+	// Warning, if set, says why a pass means little.
+	Warning *source.Diagnostic
 }
 
 // Close lets go of the boots, which a task that was left waiting would keep alive.
@@ -62,6 +64,8 @@ type Failure struct {
 	Near report.ID
 	// Seen is how many events there were by then.
 	Seen int
+	// Empty is set if the failure is that the scenario tests nothing.
+	Empty bool
 }
 
 func (f *Failure) Error() string { return f.Message }
@@ -114,6 +118,7 @@ func Run(file string, o Options, each func(Result) (more bool)) {
 			count = len(s.declared)
 		}
 		result := Result{File: file, Name: s.name, Device: s.device(), Boots: s.boots, Failure: s.failure}
+		result.Warning = s.warning()
 		if s.skipped {
 			result.Close()
 		} else if !each(result) {
@@ -157,6 +162,7 @@ type session struct {
 
 	machine
 	world
+	activity
 	// from is how many events the assertions pass over.
 	from int
 }
@@ -178,10 +184,18 @@ func (s *session) play(text string) {
 		return
 	}
 	if err == nil && len(s.declared) > 0 {
+		if !s.options.Whole { // the top level is only the set-up
+			s.activity = activity{required: s.required}
+		}
 		_, err = s.declared[s.index].body.Call(&thread{s})
 	}
 	s.fail(err)
+	empty := s.failure == nil && s.testsNothing()
 	s.fail(s.finish())
+	// A mistake in the set-up is the better news, if there is one.
+	if empty && (s.failure == nil || !s.called) {
+		s.failure = s.emptyFailure()
+	}
 }
 
 // finish lets what the scenario has scheduled happen.
