@@ -3,6 +3,7 @@
 package access
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -43,12 +44,26 @@ type Rules struct {
 // New returns rules under which only root may change anything.
 func New(sys system.Descriptors) *Rules { return &Rules{sys: sys} }
 
+const (
+	// maxGranted bounds a list of grants, in which each counts for grantCost
+	// bytes more than its target.
+	maxGranted = 1 << 20
+	grantCost  = 32
+)
+
 // Add returns list with g in it once.
-func Add(list []Grant, g Grant) []Grant {
-	if slices.Contains(list, g) {
-		return list
+func Add(list []Grant, g Grant) ([]Grant, error) {
+	size := len(g.Target) + grantCost
+	for _, old := range list {
+		if old == g {
+			return list, nil
+		}
+		size += len(old.Target) + grantCost
 	}
-	return append(list, g)
+	if size > maxGranted {
+		return list, errors.New("the grants would pass the limit of 1 MiB; grant a shorter prefix, or to a group")
+	}
+	return append(list, g), nil
 }
 
 func (r *Rules) granted(c Caller, grants []Grant, covers func(target string) bool) bool {

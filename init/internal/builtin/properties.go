@@ -24,7 +24,9 @@ func propertyCommands() []Command {
 	return []Command{
 		command("setprop", "PROPERTY VALUE", "Sets a property.", setprop).checked(checkValue),
 		command("wait_for_prop", "PROPERTY VALUE", "Waits until a property has a value.", waitForProp).checked(checkValue),
-		command("trigger", keyword.Event, "Adds an event to the end of the queue.", func(c *Call) error { return c.Queue.Trigger(c.Task, c.Args[0]) }),
+		command("trigger", keyword.Event, "Adds an event to the end of the queue.",
+			func(c *Call) error { return c.Queue.Trigger(c.Task, c.Args[0]) },
+		).checked(func(args []string) error { return CheckEventName(args[0]) }),
 		command("allow_prop", "PREFIX WHO...", "Lets users, or `:groups`, set the properties that start with PREFIX.",
 			func(c *Call) error { return grant(c, &c.Access.Properties) }),
 		command("load_system_props", "", "Reads the prop files that have appeared since the boot began.", func(c *Call) error {
@@ -34,6 +36,17 @@ func propertyCommands() []Command {
 		command("load_persist_props", "", "Reads the stored `persist.*` values, and stores every set from then on.", loadPersistent),
 		command("load_all_props", "", "The old name for both of the above.", loadPersistent),
 	}
+}
+
+// maxEventName bounds what the events in a full queue add up to.
+const maxEventName = 1024
+
+// CheckEventName says why an event of that name cannot be queued, or nil.
+func CheckEventName(name string) error {
+	if len(name) > maxEventName {
+		return fmt.Errorf("the event's name has %d bytes, and the limit is %d", len(name), maxEventName)
+	}
+	return nil
 }
 
 func loadPersistent(c *Call) error { return c.Props.LoadPersistent(c.Task) }
@@ -69,8 +82,11 @@ func grant(c *Call, list *[]access.Grant) error {
 		}
 		if err != nil {
 			unknown = append(unknown, err.Error())
-		} else {
-			*list = access.Add(*list, g)
+			continue
+		}
+		*list, err = access.Add(*list, g)
+		if err != nil {
+			return err
 		}
 	}
 	if unknown != nil {

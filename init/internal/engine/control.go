@@ -5,65 +5,94 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/listener"
 	"github.com/moonrise-init/moonrise/init/internal/logs"
 	"github.com/moonrise-init/moonrise/init/internal/property"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// statusLines is how much of a service's output its status shows.
-const statusLines = 10
+const (
+	// statusLines is how much of a service's output its status shows.
+	statusLines = 10
+	// maxError bounds an error, which may repeat a part of the request.
+	maxError = 2 << 10
+)
 
 // serve answers one client of the control socket.
 func (e *Engine) serve(c *listener.Conn) {
-	var (
-		line     []byte
-		request  protocol.Request
-		response protocol.Response
-	)
-	err := c.Receive(func(data []byte) (whole bool) {
+	request, err := receive(c)
+	if err != nil {
+		err = property.Refusal(propwire.BadCommand, fmt.Errorf("cannot read the request: %w", err))
+		_ = c.Send(encode(protocol.Response{}, err)) // the client may have left
+		return
+	}
+	switch request.Op {
+	case protocol.OpLogs:
+		if request.Follow && c.UID == 0 {
+			e.follow(c, request.Name)
+			return
+		}
+		e.list(c, request.Op, request.Name)
+	case protocol.OpGetprop, protocol.OpStatus, protocol.OpBlame:
+		e.list(c, request.Op, request.Name)
+	default:
+		_ = c.Send(e.respond(c, request)) // the client may have left
+	}
+}
+
+func receive(c *listener.Conn) (request protocol.Request, err error) {
+	var line []byte
+	err = c.Receive(func(data []byte) (whole bool) {
 		line, _, whole = bytes.Cut(data, []byte("\n"))
 		return whole
 	})
 	if err == nil {
 		err = json.Unmarshal(line, &request)
 	}
-	if err != nil {
-		err = property.Refusal(propwire.BadCommand, fmt.Errorf("cannot read the request: %w", err))
-	} else if err = e.answer(c, request, &response); property.Code(err) == propwire.Denied {
-		c.Refused(err)
-	}
-	if err != nil {
-		response.Error, response.Code = err.Error(), uint32(property.Code(err))
-	}
-	if err == nil && request.Op == protocol.OpLogs && request.Follow {
-		e.follow(c, request.Name, response)
-		return
-	}
-	_ = send(c, response) // the client may have left
+	return request, err
 }
 
-func send(c *listener.Conn, response protocol.Response) error {
-	data, err := json.Marshal(response)
-	if err != nil {
-		return err
+// list answers a request that changes nothing, and whose answer may be large.
+func (e *Engine) list(c *listener.Conn, op protocol.Op, name string) {
+	err := c.SendListing(func() []byte { return e.respond(c, protocol.Request{Op: op, Name: name}) })
+	if errors.Is(err, listener.ErrNoRoom) {
+		_ = c.Send(encode(protocol.Response{}, err)) // the client may have left
 	}
-	return c.Send(append(data, '\n'))
+}
+
+// respond carries out a request, and returns the line that answers it.
+func (e *Engine) respond(c *listener.Conn, request protocol.Request) []byte {
+	var response protocol.Response
+	err := e.answer(c, request, &response)
+	if property.Code(err) == propwire.Denied {
+		c.Refused(err)
+	}
+	return encode(response, err)
+}
+
+func encode(response protocol.Response, err error) []byte {
+	if err != nil {
+		response.Error, response.Code = report.Shorten(err.Error(), maxError), uint32(property.Code(err))
+	}
+	data, _ := json.Marshal(response) // plain data
+	return append(data, '\n')
 }
 
 func (e *Engine) answer(c *listener.Conn, request protocol.Request, response *protocol.Response) (err error) {
 	t := c.Task
 	switch request.Op {
 	case protocol.OpGetprop:
-		response.Properties = map[string]string{}
-		for name, value := range e.Props.All() {
-			if request.Name == "" || request.Name == name {
-				response.Properties[name] = value
-			}
+		if request.Name == "" {
+			response.Properties = maps.Collect(e.Props.All())
+		} else if value, set := e.Props.Lookup(request.Name); set {
+			response.Properties = map[string]string{request.Name: value}
 		}
 	case protocol.OpSetprop:
 		err = e.Props.Set(t, &c.Caller, request.Name, request.Value)
@@ -98,6 +127,9 @@ func (e *Engine) answerRoot(c *listener.Conn, request protocol.Request, response
 	case protocol.OpTrigger:
 		if name == "" {
 			return errors.New("the event has no name")
+		}
+		if err := builtin.CheckEventName(name); err != nil {
+			return err
 		}
 		return e.Queue.Trigger(c.Task, name)
 	case protocol.OpLogs:
@@ -155,7 +187,12 @@ func (e *Engine) status(c *listener.Conn, name string) (status *protocol.System,
 		}
 		services = []*service.Service{s}
 	}
-	if status.Services, err = e.Services.Measure(c.Task, services); err == nil && name != "" && c.UID == 0 {
+	status.Services, err = e.Services.Measure(c.Task, services)
+	if c.UID != 0 {
+		for i, s := range status.Services {
+			status.Services[i].Command = s.Command[:min(len(s.Command), 1)] // its arguments may be secret
+		}
+	} else if err == nil && name != "" {
 		lines := e.Logs.Lines(name)
 		status.Services[0].Lines = lines[max(len(lines)-statusLines, 0):]
 	}
@@ -163,10 +200,15 @@ func (e *Engine) status(c *listener.Conn, name string) (status *protocol.System,
 }
 
 // follow sends the lines so far and then each new one, until the client leaves.
-func (e *Engine) follow(c *listener.Conn, name string, response protocol.Response) {
+func (e *Engine) follow(c *listener.Conn, name string) {
+	var response protocol.Response
+	if err := e.answer(c, protocol.Request{Op: protocol.OpLogs, Name: name}, &response); err != nil {
+		_ = c.Send(encode(response, err)) // the client may have left
+		return
+	}
 	follower := e.Logs.Follow(name)
 	defer follower.Close()
-	for err := error(nil); err == nil && send(c, response) == nil; {
+	for err := error(nil); err == nil && c.Send(encode(response, nil)) == nil; {
 		c.Lasting = true // having been answered once, it knows to come back after a re-exec
 		// A client has nothing more to say, so readable means gone.
 		if err = e.Sys.Watch(c.Conn, system.Readable, c.Task.Cancel); err == nil {

@@ -142,6 +142,7 @@ func (e *Engine) quiesce() (busy string) {
 	e.Logs.Pause()
 	for _, s := range e.servers {
 		s.Pause()
+		s.DropSlow()
 	}
 	switch {
 	case e.servers[0].Busy()+e.servers[1].Busy() > 0:

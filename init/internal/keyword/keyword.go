@@ -11,6 +11,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 )
 
 // Line is a command or a service option, in either spelling.
@@ -171,6 +172,7 @@ func count(least, most int) string {
 // Unknown is the error for a name that is not among the known ones, with the
 // nearest of those.
 func Unknown(what, name string, known []string) error {
+	name = report.Shorten(name, 200)
 	if near := source.Suggest(name, known); near != name && near != "" && strings.EqualFold(near, name) {
 		return fmt.Errorf("unknown %s %q; capitals matter: did you mean %q?", what, name, near)
 	} else if near != "" {

@@ -4,13 +4,12 @@ package listener
 
 import (
 	"errors"
-	"io"
+	"maps"
 	"path"
 	"slices"
 	"syscall"
 	"time"
 
-	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/access"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
@@ -28,6 +27,9 @@ const (
 	maxRoot    = 1024
 
 	maxRequest = 256 << 10
+
+	// pausePatience is how long a slow client may keep others in the backlog.
+	pausePatience = 500 * time.Millisecond
 )
 
 // Server serves one listening socket.
@@ -45,8 +47,14 @@ type Server struct {
 	byUser    map[uint32][]*Conn // oldest first
 	nonRoot   int
 	retry     *loop.Timer
-	lastMoan  time.Duration
-	moansLeft int
+	paused    bool
+	pausedAt  time.Duration
+	logPeriod time.Duration // when the current period of refusals began
+	logBudget int
+
+	holders  []*Conn        // of a part of a budget, oldest first
+	released map[uint32]int // how often each connected user has given a part back
+	room     loop.Waiters
 }
 
 // Bind makes a socket that anyone may connect to.
@@ -59,11 +67,15 @@ func Bind(sys system.System, file string) (system.FD, error) {
 
 // New returns a server for a bound socket. Clients wait until Resume is called.
 func New(l *loop.Loop, sys system.System, r *report.Reporter, fd system.FD, handle func(*Conn)) *Server {
-	return &Server{FD: fd, loop: l, sys: sys, report: r, handle: handle, byUser: map[uint32][]*Conn{}}
+	return &Server{
+		FD: fd, loop: l, sys: sys, report: r, handle: handle,
+		byUser: map[uint32][]*Conn{}, released: map[uint32]int{},
+	}
 }
 
 // Resume accepts clients.
 func (s *Server) Resume() {
+	s.paused = false
 	if s.FD != system.NoFD && s.sys.Watch(s.FD, system.Readable, s.accept) != nil {
 		s.backOff()
 	}
@@ -73,6 +85,24 @@ func (s *Server) Resume() {
 func (s *Server) Pause() {
 	s.retry.Stop()
 	s.sys.Unwatch(s.FD)
+	if !s.paused {
+		s.paused, s.pausedAt = true, s.loop.Now()
+	}
+}
+
+// DropSlow drops the clients that have neither finished their request nor taken
+// their answer, once a pause has lasted long enough for that.
+func (s *Server) DropSlow() {
+	if !s.paused || s.loop.Now()-s.pausedAt < pausePatience {
+		return
+	}
+	for _, uid := range slices.Sorted(maps.Keys(s.byUser)) {
+		for _, c := range slices.Clone(s.byUser[uid]) {
+			if c.slow && !c.Lasting {
+				c.drop()
+			}
+		}
+	}
 }
 
 // backOff is for when init is out of descriptors or memory: the socket stays
@@ -116,6 +146,7 @@ func (s *Server) accept() {
 		c.Task = t
 		defer func() {
 			s.forget(c)
+			c.release()
 			s.sys.Close(fd)
 			s.Changed.Notify()
 		}()
@@ -126,13 +157,12 @@ func (s *Server) accept() {
 // makeRoom drops the user's oldest silent connection if the user is at the cap.
 func (s *Server) makeRoom(uid uint32) bool {
 	conns := s.byUser[uid]
-	if uid == 0 && len(conns) < maxRoot || len(conns) < maxPerUser && s.nonRoot < maxNonRoot {
+	if (uid == 0 && len(conns) < maxRoot) || (len(conns) < maxPerUser && s.nonRoot < maxNonRoot) {
 		return true
 	}
 	i := slices.IndexFunc(conns, func(c *Conn) bool { return !c.spoke })
 	if i >= 0 {
-		conns[i].Task.Cancel()
-		s.forget(conns[i])
+		conns[i].drop()
 	}
 	return i >= 0
 }
@@ -142,79 +172,12 @@ func (s *Server) forget(c *Conn) {
 	if i < 0 {
 		return
 	}
-	if s.byUser[c.UID] = slices.Delete(s.byUser[c.UID], i, i+1); c.UID != 0 {
+	s.byUser[c.UID] = slices.Delete(s.byUser[c.UID], i, i+1)
+	if c.UID != 0 {
 		s.nonRoot--
 		if len(s.byUser[c.UID]) == 0 {
 			delete(s.byUser, c.UID)
+			delete(s.released, c.UID)
 		}
-	}
-}
-
-// Conn is one client.
-type Conn struct {
-	access.Caller
-	Task *loop.Task
-	// Lasting marks a connection that a re-exec is not to wait for.
-	Lasting bool
-
-	server *Server
-	spoke  bool
-}
-
-// Receive reads until whole, which is shown all that has come so far, says that
-// it is a request.
-func (c *Conn) Receive(whole func(data []byte) bool) error {
-	s := c.server
-	deadline := s.loop.Now() + Patience
-	for data := make([]byte, 0, 256); len(data) < maxRequest; {
-		data = slices.Grow(data, 1)
-		n, err := s.sys.Read(c.Conn, data[len(data):cap(data)])
-		if errors.Is(err, syscall.EAGAIN) {
-			err = c.Task.AwaitFD(s.sys, c.Conn, system.Readable, deadline-s.loop.Now())
-		} else if n == 0 && err == nil {
-			err = io.ErrUnexpectedEOF
-		}
-		if err != nil {
-			return err
-		}
-		if data = data[:len(data)+n]; n > 0 && whole(data) {
-			c.spoke = true
-			return nil
-		}
-	}
-	return system.ErrTooLarge
-}
-
-// Send writes data. Only a lasting connection may take as long as it likes.
-func (c *Conn) Send(data []byte) error {
-	s := c.server
-	deadline := s.loop.Now() + 5*Patience
-	for len(data) > 0 {
-		n, err := s.sys.Write(c.Conn, data)
-		if errors.Is(err, syscall.EAGAIN) {
-			timeout := deadline - s.loop.Now()
-			if c.Lasting {
-				timeout = system.Forever
-			}
-			err = c.Task.AwaitFD(s.sys, c.Conn, system.Writable, timeout)
-		}
-		if err != nil {
-			return err
-		}
-		data = data[n:]
-	}
-	return nil
-}
-
-// Refused logs why a request was refused, but not so often that a client could
-// push everything else out of the log.
-func (c *Conn) Refused(err error) {
-	s := c.server
-	if now := s.loop.Now(); now-s.lastMoan >= 10*time.Second || s.lastMoan == 0 {
-		s.lastMoan, s.moansLeft = now+1, 20
-	}
-	if s.moansLeft > 0 {
-		s.moansLeft--
-		s.report.Warnf(source.Pos{}, "refused pid %d: %.300v", c.PID, err)
 	}
 }

@@ -68,6 +68,15 @@ func brief(command string) string {
 	return strings.ToValidUTF8(command[:most], "") + "..."
 }
 
+// Shorten cuts text to about size bytes. It keeps both ends, since a message that
+// repeats a long word has its cause after that word.
+func Shorten(text string, size int) string {
+	if len(text) <= size {
+		return text
+	}
+	return strings.ToValidUTF8(text[:size/2]+"..."+text[len(text)-size/2:], "")
+}
+
 // Words joins words with blanks, quoting those that would not read as one.
 func Words(words []string) string {
 	var b strings.Builder
