@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/client"
 )
 
@@ -77,10 +78,15 @@ func getprop(s *session) error {
 	}
 	var out []byte
 	for _, name := range slices.Sorted(maps.Keys(all)) {
-		out = fmt.Appendf(out, "[%s]: [%s]\n", name, all[name])
+		out = append(out, listed(name, all[name])...)
 	}
 	_, err := s.stdout.Write(out)
 	return err
+}
+
+// listed is a property's line in a listing. A value cannot end it, or steer the terminal.
+func listed(name, value string) string {
+	return fmt.Sprintf("[%s]: [%s]\n", source.Printable(name), source.Printable(value))
 }
 
 func setprop(s *session) error {
@@ -98,7 +104,7 @@ func setprop(s *session) error {
 func watchprops(s *session) error {
 	for name, value := range s.init.Watch(s.ctx, "") {
 		if !s.json {
-			s.printf("[%s]: [%s]\n", name, value)
+			s.printf("%s", listed(name, value))
 		} else if err := s.printJSON(map[string]string{name: value}); err != nil {
 			return err
 		}
