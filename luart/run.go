@@ -21,8 +21,11 @@ func runProgram(t *vm.Thread) int {
 	if err != nil {
 		t.ArgError(1, err.Error())
 	}
-	// The engine holds both outputs meanwhile.
-	held := 2 * spec.MaxOutput
+	// The engine holds both outputs meanwhile, and a copy of the input and of the environment.
+	held := 2*spec.MaxOutput + len(spec.Stdin)
+	for _, entry := range spec.Env {
+		held += len(entry)
+	}
 	t.Hold(held)
 	var result RunResult
 	pos := here(t)

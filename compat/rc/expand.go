@@ -1,6 +1,8 @@
 package rc
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -9,7 +11,8 @@ import (
 
 // Expand replaces ${name}, ${name:-default}, $$ and the old $name, which runs
 // to the end of the word. lookup returns "" for a property that is not set;
-// without a default that is an error. Values are not expanded again.
+// without a default that is an error. Values are not expanded again. An error
+// does not repeat text that may be a password.
 func Expand(word string, lookup func(name string) string) (string, error) {
 	out := make([]byte, 0, 128)
 	for rest := word; ; {
@@ -27,27 +30,51 @@ func Expand(word string, lookup func(name string) string) (string, error) {
 		}
 		name, fallback := after, ""
 		rest = ""
-		if after[0] == '{' {
-			if name, rest, found = strings.Cut(after[1:], "}"); !found {
-				return "", fmt.Errorf(`cannot expand %.80q: "${" has no closing "}"`, word)
+		braced := after[0] == '{'
+		if braced {
+			name, rest, found = strings.Cut(after[1:], "}")
+			if !found {
+				return "", cannotExpand(word, `"${" has no closing "}"`)
 			}
 			name, fallback, _ = strings.Cut(name, ":-")
 		}
-		if name == "" || fallback == "" && propwire.CheckName(name) != nil {
-			return "", fmt.Errorf(`cannot expand %.80q: %.80q is not a property name; write ${name} for a property, or $$ for a dollar sign`, word, name)
+		if name == "" || (fallback == "" && propwire.CheckName(name) != nil) {
+			if !braced && !harmless(word) {
+				return "", cannotExpand(word, `what follows its "$" is not a property name; `+hint)
+			}
+			return "", cannotExpand(word, fmt.Sprintf("%.80q is not a property name; %s", name, hint))
 		}
-		value := lookup(name)
+		value := cmp.Or(lookup(name), fallback)
 		if value == "" {
-			value = fallback
-		}
-		if value == "" {
-			return "", fmt.Errorf("cannot expand %.80q: property %.80q is unset or empty, and has no default", word, name)
+			if !braced && !harmless(word) {
+				return "", cannotExpand(word, `what follows its "$" names no property that is set; `+hint)
+			}
+			return "", cannotExpand(word, fmt.Sprintf("property %.80q is unset or empty, and has no default", name))
 		}
 		if len(out)+len(value) > maxExpansion {
-			return "", fmt.Errorf("cannot expand %.80q: the result is larger than the limit of 4 MiB", word)
+			return "", cannotExpand(word, "the result is larger than the limit of 4 MiB")
 		}
 		out = append(out, value...)
 	}
+}
+
+const hint = "write ${name} for a property, or $$ for a dollar sign"
+
+func cannotExpand(word, why string) error {
+	if harmless(word) {
+		return fmt.Errorf("cannot expand %.80q: %s", word, why)
+	}
+	return errors.New("cannot expand a word: " + why)
+}
+
+// harmless reports whether a word is a path, or one reference and nothing more.
+func harmless(word string) bool {
+	if strings.ContainsAny(word, " =\n") {
+		return false
+	}
+	end := strings.IndexByte(word, '}')
+	isReference := word[0] == '$' && (end < 0 || end == len(word)-1) && !strings.Contains(word, ":-")
+	return word[0] == '/' || isReference
 }
 
 // maxExpansion keeps many references to one long value from exhausting memory.

@@ -94,8 +94,9 @@ func loadExports(c *Call) error {
 	for _, d := range found {
 		c.Report.Diagnose(d)
 	}
-	bad := 0
-	for i, line := range strings.Split(text, "\n") {
+	bad, number := 0, 0
+	for line := range strings.Lines(text) {
+		number++
 		words := strings.Fields(line)
 		if len(words) == 0 || words[0][0] == '#' {
 			continue
@@ -105,8 +106,9 @@ func loadExports(c *Call) error {
 			err = c.Services.Export(words[1], words[2])
 		}
 		if err != nil {
-			if bad++; bad <= 10 {
-				c.Report.Errorf(source.Pos{File: file, Line: i + 1}, "%v", err)
+			bad++
+			if bad <= 10 {
+				c.Report.Errorf(source.Pos{File: file, Line: number}, "%v", err)
 			}
 		}
 	}

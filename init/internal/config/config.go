@@ -50,6 +50,7 @@ type Config struct {
 	files    system.Files
 	lookup   func(string) string
 
+	size   int // of all that is loaded; see maxSize
 	tally  Tally
 	seen   map[system.FileID]bool
 	places map[string]int // of each name in Services
@@ -81,6 +82,9 @@ func (c *Config) note(found ...source.Diagnostic) {
 
 // declare takes in one block other than an import. Origin is a hash of its file.
 func (c *Config) declare(b keyword.Block, origin uint64) {
+	if !c.fits(b.Header.Pos, blockSize(b)) {
+		return
+	}
 	switch header := b.Header; header.Words[0] {
 	case "on":
 		a, err := action.New(header.Pos, header.Words[1:])
@@ -107,7 +111,7 @@ func (c *Config) declare(b keyword.Block, origin uint64) {
 			return
 		}
 		b.Lines = c.withoutExcessJunk(b.Lines)
-		spec, found := c.language.Service(b, c.lookup)
+		spec, found := c.service(b)
 		if c.note(found...); spec != nil {
 			if header.Func != nil {
 				spec.Origin = origin

@@ -169,6 +169,9 @@ func Leftover(name string) bool {
 func IsLua(file string) bool { return strings.EqualFold(path.Ext(file), ".lua") }
 
 func (l *loader) file(file, name string, data []byte) {
+	if !l.fits(source.Pos{File: name}, len(data)) {
+		return
+	}
 	l.Files = append(l.Files, name)
 	var (
 		blocks []keyword.Block

@@ -1,9 +1,15 @@
 package config
 
-import "github.com/moonrise-init/moonrise/compat/source"
+import (
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/report"
+)
 
 // maxFindings is how many errors, and how many warnings, are shown for one file.
 const maxFindings = 100
+
+// maxMessage bounds a finding, which may repeat a word that expanded to megabytes.
+const maxMessage = 2 << 10
 
 // Tally counts the findings about each file, so that a file of junk cannot
 // flood the log.
@@ -24,6 +30,7 @@ func (t Tally) Append(list []source.Diagnostic, d source.Diagnostic) []source.Di
 	if t[key]++; t[key] > maxFindings {
 		d.Message = "too many " + string(d.Severity) + "s; the rest in this file are not shown"
 	}
+	d.Message = report.Shorten(d.Message, maxMessage)
 	return append(list, d)
 }
 

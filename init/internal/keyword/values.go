@@ -1,6 +1,7 @@
 package keyword
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -133,16 +134,27 @@ func ParseLimit(args []string) (system.Limit, error) {
 	return l, nil
 }
 
+// maxExpanded bounds all the words of a line together.
+const maxExpanded = 4 << 20
+
+// ErrTooLong is the error for a line that expands past the limit.
+var ErrTooLong = errors.New("cannot expand the line: the result is larger than the limit of 4 MiB")
+
 // Expand returns the words of a line with its properties filled in.
 func Expand(words []string, literal bool, lookup func(string) string) ([]string, error) {
 	if literal || !slices.ContainsFunc(words, func(w string) bool { return strings.Contains(w, "$") }) {
 		return words, nil
 	}
 	expanded := make([]string, len(words))
+	size := 0
 	for i, word := range words {
 		var err error
 		if expanded[i], err = rc.Expand(word, lookup); err != nil {
 			return words, err
+		}
+		size += len(expanded[i])
+		if size > maxExpanded {
+			return words, ErrTooLong
 		}
 	}
 	return expanded, nil

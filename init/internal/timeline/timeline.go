@@ -17,6 +17,7 @@ const (
 	// a span still counts as part of the boot.
 	window   = time.Minute
 	maxSpans = 4096
+	maxName  = 300
 	// slow is how long a command or a step must take to be worth a span.
 	slow = time.Millisecond
 )
@@ -58,7 +59,10 @@ func (r *Recorder) Settle(now time.Duration) { r.settled, r.isSettled = now, tru
 func (r *Recorder) Restore(t protocol.Timeline) { r.restored = &t }
 
 func (r *Recorder) open(e report.Event, after int32) int32 {
-	r.spans = append(r.spans, span{kind: e.Kind, name: e.Name, pos: e.Pos, start: e.Time, end: -1, first: e.ID, after: after, cause: e.Cause})
+	r.spans = append(r.spans, span{
+		kind: e.Kind, name: report.Shorten(e.Name, maxName), pos: e.Pos,
+		start: e.Time, end: -1, first: e.ID, after: after, cause: e.Cause,
+	})
 	return int32(len(r.spans) - 1)
 }
 

@@ -1,0 +1,80 @@
+package builtin
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/init/internal/report"
+)
+
+// Redact returns an event without the values that may be secret, for the log and
+// for the timeline. A command keeps the words that say what it acted on.
+func (t Table) Redact(e report.Event) report.Event {
+	switch e.Kind {
+	case report.Command, report.Done:
+		if len(e.Argv) == 0 {
+			break
+		}
+		public := min(1+t.publicWords(e.Argv[0], e.Argv[1:]), len(e.Argv))
+		e.Message = withoutQuotes(e.Message, e.Argv[public:])
+		e.Argv = e.Argv[:public]
+	case report.Property:
+		if e.Value != "" && !strings.HasPrefix(e.Name, "init.") {
+			e.Value = "..."
+		}
+	case report.Unmet:
+		// The message is: NAME is "VALUE", not "WANTED".
+		name, _, _ := strings.Cut(e.Message, " ")
+		e.Message = name + " has another value"
+	}
+	return e
+}
+
+// publicWords is how many of the words after a command's name hold no secret.
+func (t Table) publicWords(name string, args []string) int {
+	switch name {
+	case "write", "export", "run":
+		return 1
+	case "setprop":
+		// What is started, or how the machine stops, is no secret. A service's arguments may be.
+		isOrder := len(args) == 2 && (strings.HasPrefix(args[0], "ctl.") || args[0] == "sys.powerctl")
+		if isOrder && !strings.Contains(args[1], ":") {
+			return 2
+		}
+		return 1
+	case "mount":
+		return 3
+	case "switch_root":
+		return 2
+	case "insmod":
+		if len(args) > 0 && args[0] == "-f" {
+			return 2
+		}
+		return 1
+	case "exec", "exec_background":
+		if !slices.Contains(args, "--") || strings.HasPrefix(args[0], "/") {
+			return 1
+		}
+		return slices.Index(args, "--") + 2
+	}
+	if t.Find(name) == nil {
+		return 0 // a script's builtin may take anything
+	}
+	return len(args)
+}
+
+// withoutQuotes takes the words out of an error that quotes them.
+func withoutQuotes(message string, words []string) string {
+	if !strings.Contains(message, `"`) {
+		return message
+	}
+	for _, word := range words {
+		// A word that only names a property is what the error is about.
+		isReference := strings.HasPrefix(word, "${") && strings.IndexByte(word, '}') == len(word)-1
+		if word != "" && len(word) < len(message) && !isReference {
+			message = strings.ReplaceAll(message, strconv.Quote(word), `"..."`)
+		}
+	}
+	return message
+}
