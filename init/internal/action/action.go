@@ -1,5 +1,5 @@
-// Package action owns the action queue: which actions an event matches, the
-// order in which they run, and the breaking of trigger loops.
+// Package action owns the action queue: which actions an event matches, and
+// the order in which they run.
 package action
 
 import (

@@ -28,10 +28,12 @@ type Event struct {
 	Value  string          `json:"value,omitempty"`
 	Fields []keyword.Field `json:"fields,omitempty"`
 
-	step   func(*loop.Task)
-	cause  report.ID
-	origin *link
-	rest   []*Action // matched already, behind an action that was cut short
+	step  func(*loop.Task)
+	cause report.ID
+	chain report.Chain
+	rest  []*Action // matched already, behind an action that was cut short
+	// visited is set for a turn of a slowed loop, whose chain has its one action already.
+	visited bool
 }
 
 // Queue runs the actions that events match, one command at a time.
@@ -46,8 +48,9 @@ type Queue struct {
 
 	index      index
 	events     []Event
-	armed      bool // property changes fire triggers
-	overflowed bool // the current overflow has been reported
+	postponed  []*Event // turns of slowed loops
+	armed      bool     // property changes fire triggers
+	overflowed bool     // the current overflow has been reported
 	paused     bool
 	stages     []string // events to look out for; see Expect
 
@@ -58,8 +61,8 @@ type Queue struct {
 
 // worker is the task that drains the queue, and what it is doing.
 type worker struct {
-	task *loop.Task
-	link *link // the running action; nil between actions
+	task   *loop.Task
+	action *Action // nil between actions
 }
 
 // NewQueue returns an empty queue that reads properties through lookup and
@@ -79,13 +82,13 @@ func (q *Queue) Drop(files func(string) bool) {
 	}
 }
 
-// Trigger queues an event. From is the task that asks, or nil.
-func (q *Queue) Trigger(from *loop.Task, name string) error {
+// Trigger queues an event.
+func (q *Queue) Trigger(_ *loop.Task, name string) error {
 	if slices.Contains(q.stages, name) {
 		q.stages = nil
 	}
 	cause := q.report.Emit(report.Event{Kind: report.Trigger, Name: name})
-	return q.push(from, Event{Kind: Named, Name: name, cause: cause})
+	return q.push(Event{Kind: Named, Name: name, cause: cause})
 }
 
 // Announce queues an event that init raises by the thousand, if any action
@@ -100,18 +103,18 @@ func (q *Queue) Announce(from *loop.Task, name string) {
 func (q *Queue) Listens(event string) bool { return len(q.index.byEvent[event]) > 0 }
 
 // PropertyChanged queues a change, once the one-time check has been made.
-func (q *Queue) PropertyChanged(from *loop.Task, name, value string) error {
+func (q *Queue) PropertyChanged(_ *loop.Task, name, value string) error {
 	if !q.armed || len(q.index.byProperty[name]) == 0 {
 		return nil
 	}
-	return q.push(from, Event{Kind: Change, Name: name, Value: value, cause: q.report.Cause})
+	return q.push(Event{Kind: Change, Name: name, Value: value, cause: q.report.Cause})
 }
 
 // Uevent queues a kernel uevent for the actions that match its fields.
 func (q *Queue) Uevent(fields []keyword.Field) {
 	e := Event{Kind: Uevent, Name: "uevent", Fields: fields, cause: q.report.Cause}
 	if len(q.index.candidates(&e)) > 0 {
-		_ = q.push(nil, e) // push has reported it
+		_ = q.push(e) // push has reported it
 	}
 }
 
@@ -136,10 +139,10 @@ func (q *Queue) Idle() bool { return q.worker == nil && len(q.events) == 0 }
 
 // Running returns the action that holds the queue, or nil.
 func (q *Queue) Running() *Action {
-	if q.worker == nil || q.worker.link == nil {
+	if q.worker == nil {
 		return nil
 	}
-	return q.worker.link.action
+	return q.worker.action
 }
 
 // HeldBy reports whether t is the task that runs the actions.
@@ -154,6 +157,7 @@ func (q *Queue) Len() int { return len(q.events) }
 // Abort cancels the running action, whatever it waits for, and drops all events.
 func (q *Queue) Abort() {
 	q.events, q.paused = nil, false
+	q.postponed = nil
 	if w := q.worker; w != nil {
 		q.worker = nil
 		w.task.Cancel()
@@ -175,7 +179,11 @@ func (q *Queue) Resume() {
 
 // Pending returns the events that wait, to be handed to the next binary.
 func (q *Queue) Pending() []Event {
-	return slices.DeleteFunc(slices.Clone(q.events), func(e Event) bool { return e.Kind == Step })
+	events := slices.DeleteFunc(slices.Clone(q.events), func(e Event) bool { return e.Kind == Step })
+	for _, e := range q.postponed {
+		events = append(events, *e)
+	}
+	return events
 }
 
 // Restore carries on from Pending, in a boot whose one-time check is past.
@@ -220,7 +228,7 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 		q.events[0] = Event{}
 		q.events = q.events[1:]
 		q.served++
-		q.report.Cause = e.cause
+		q.report.Cause, q.report.Chain = e.cause, e.chain
 		if e.Kind == Step {
 			id := q.report.Emit(report.Event{Kind: report.Step, Name: e.Name})
 			q.report.Cause = id
@@ -243,6 +251,7 @@ func (q *Queue) drain(w *worker, t *loop.Task) {
 	}
 	if len(q.events) == 0 {
 		q.events, q.overflowed = nil, false
+		q.report.EndFlood()
 	}
 }
 
@@ -264,8 +273,20 @@ func (q *Queue) match(e *Event) []*Action {
 }
 
 func (q *Queue) run(w *worker, a *Action, e *Event) {
-	w.link = e.origin.extend(a, q.loop.Now(), w.task.Waits)
-	id := q.report.Emit(report.Event{Kind: report.Action, Level: report.Info, Cause: e.cause, Pos: a.Pos, Name: a.Trigger.String()})
+	name := a.Trigger.String()
+	q.report.Chain = e.chain
+	if !e.visited {
+		wait, run := q.report.Visit(report.Place{Kind: report.AtAction, Pos: a.Pos, Name: name})
+		if !run {
+			return
+		}
+		if wait > 0 {
+			q.postpone(a, *e, wait)
+			return
+		}
+	}
+	w.action = a
+	id := q.report.Emit(report.Event{Kind: report.Action, Level: report.Info, Cause: e.cause, Pos: a.Pos, Name: name})
 	q.report.Cause = id
 	if a.Func != nil {
 		a.Func.Handle(w.task, fields(a, e, q.lookup))
@@ -277,7 +298,7 @@ func (q *Queue) run(w *worker, a *Action, e *Event) {
 		_ = q.command(w.task, line) // it has been reported, and the action goes on
 	}
 	q.report.Emit(report.Event{Kind: report.Done, Cause: id})
-	w.link = nil
+	w.action = nil
 	q.Changed.Notify()
 	_ = w.task.Yield() // the callers test for cancellation
 }

@@ -32,7 +32,11 @@ func (m *Manager) announce(news []News) {
 			m.Report.Errorf(source.Pos{}, "cannot pass more uevents to actions until the queue moves: %d are already waiting", maxBacklog)
 		}
 	}
-	if m.backlog = append(m.backlog, news...); len(m.backlog) > 0 && !m.feeding {
+	for _, n := range news {
+		n.chain = m.Report.UeventChain(n.Event.Path())
+		m.backlog = append(m.backlog, n)
+	}
+	if len(m.backlog) > 0 && !m.feeding {
 		m.feeding = true
 		m.Loop.Go(m.feed)
 	}
@@ -51,6 +55,7 @@ func (m *Manager) feed(t *loop.Task) {
 		}
 		news := m.backlog[0]
 		m.backlog = m.backlog[1:]
+		m.Report.Chain = news.chain
 		m.Queue.Uevent(news.Event.fields())
 		prefix := "device-added-"
 		if news.Event.Action() == "remove" {

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/compat/ueventd"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -41,6 +42,8 @@ func (r *record) paths() (paths []string) {
 type News struct {
 	Event Event    `json:"event"`
 	Paths []string `json:"paths,omitempty"`
+
+	chain report.Chain // of the command that asked for the event, if one did
 }
 
 // outcome is what a round of work leaves for the loop.

@@ -18,6 +18,8 @@ const (
 	patience = 10 * time.Minute
 	// maxRepeats bounds the rounds and events spent on the way to a distant timer.
 	maxRepeats = 50_000
+	// longestTurn is how long a cycle that has not ended may take to come round.
+	longestTurn = 15 * time.Second
 
 	maxTime   = 30 * 24 * time.Hour
 	maxEvents = 1_000_000
@@ -105,7 +107,11 @@ func (r *Rehearsal) busy() bool { return r.next() <= max(r.Sys.Now(), 1) }
 // over reports whether the boot has ended or has been cut off.
 func (r *Rehearsal) over() bool {
 	if len(r.Events) >= maxEvents && !r.cutOff {
-		r.giveUp("the dry run stops here, at its limit of a million events")
+		why := "the dry run stops here, at its limit of a million events"
+		if _, cycle := r.Engine.Report.Chain.Cycle(); cycle != "" {
+			why += ", in the loop " + cycle
+		}
+		r.giveUp(why)
 	}
 	_, ended := r.Engine.Ended()
 	until := r.options.Until
@@ -166,13 +172,19 @@ func (r *Rehearsal) Linger() {
 		case r.busy():
 		case r.assume(true):
 			continue
-		case r.options.Until == 0 && r.stale(afterglow) && !r.Engine.Closing():
+		case r.options.Until == 0 && r.stale(afterglow) && !r.Engine.Closing() && !r.worthWaiting():
 			return
 		case r.options.Until == 0 && r.next() == system.Forever:
 			return
 		}
 		r.turn(system.Forever)
 	}
+}
+
+// worthWaiting reports whether going on would show if a cycle is a loop.
+func (r *Rehearsal) worthWaiting() bool {
+	now := r.Sys.Now()
+	return r.next() <= now+longestTurn && len(r.Events) < maxEvents/4 && r.Engine.Report.Growing(now-longestTurn)
 }
 
 // Advance runs until the clock shows the given time, or the boot is over.

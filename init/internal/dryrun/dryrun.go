@@ -119,7 +119,7 @@ func (r *Rehearsal) Finish() {
 	r.Settle()
 	for _, event := range r.options.Triggers {
 		if !r.Engine.Closing() && !r.over() {
-			r.Engine.Report.Cause = 0
+			r.Engine.Report.Cause, r.Engine.Report.Chain = 0, report.Chain{}
 			if !r.Engine.Queue.Listens(event) {
 				r.Engine.Report.Warnf(source.Pos{}, "--trigger %s does nothing: no action is on that event", event)
 			}

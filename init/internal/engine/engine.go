@@ -168,6 +168,9 @@ func (e *Engine) propertySet(from *loop.Task, name, value string) {
 
 // log passes an event to init's log and to its ring.
 func (e *Engine) log(event report.Event) {
+	if event.Repeat && e.logLevel < report.Debug {
+		return
+	}
 	if e.options.Log != nil {
 		e.options.Log.Event(event)
 	}
@@ -211,6 +214,7 @@ func (e *Engine) signal(sig system.Signal) {
 		e.Shutdown(system.Power{})
 	case system.SIGHUP:
 		e.Loop.Go(func(t *loop.Task) {
+			e.Report.Chain = e.Report.HangupChain()
 			if _, err := e.Reload(t); err != nil {
 				e.Report.Errorf(source.Pos{}, "%v", err)
 			}

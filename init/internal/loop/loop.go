@@ -31,6 +31,7 @@ type Loop struct {
 type callback struct {
 	run   func()
 	cause report.ID
+	chain report.Chain
 }
 
 // New returns a loop that takes its time and its events from sys.
@@ -45,7 +46,7 @@ func (l *Loop) Now() time.Duration { return l.sys.Now() }
 
 // Post runs f in the next turn.
 func (l *Loop) Post(f func()) {
-	l.posted = append(l.posted, callback{f, l.report.Cause})
+	l.posted = append(l.posted, callback{f, l.report.Cause, l.report.Chain})
 }
 
 // Next is when the loop next has work of its own, or system.Forever.
@@ -83,7 +84,7 @@ func (l *Loop) Turn(limit time.Duration) {
 
 func (l *Loop) call(c callback) {
 	defer l.recover()
-	l.report.Cause = c.cause
+	l.report.Cause, l.report.Chain = c.cause, c.chain
 	c.run()
 }
 
@@ -101,12 +102,12 @@ func Aside[T any](l *Loop, work func() (T, error), done func(T, error)) {
 		result T
 		err    error
 	)
-	cause := l.report.Cause
+	cause, chain := l.report.Cause, l.report.Chain
 	l.sys.Aside(func() {
 		defer Catch(&err)
 		result, err = work()
 	}, func() {
-		l.report.Cause = cause
+		l.report.Cause, l.report.Chain = cause, chain
 		done(result, err)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -27,7 +28,8 @@ type Task struct {
 	loop      *Loop
 	resume    func() (struct{}, bool)
 	suspend   func(struct{}) bool
-	wake      func(error) // ends the current wait
+	wake      func(error)  // ends the current wait
+	chain     report.Chain // with which it goes on after that wait
 	cancelled bool
 	abandoned bool
 }
@@ -37,6 +39,7 @@ func (l *Loop) Go(body func(t *Task)) *Task {
 	t := &Task{loop: l}
 	c := l.coroutine()
 	c.task, c.body, t.resume = t, body, c.resume
+	defer l.report.Enter(l.report.Chain)()
 	l.report.Because(l.report.Cause, t.run)
 	return t
 }
@@ -76,29 +79,52 @@ func (t *Task) Await(timeout time.Duration, begin func(wake func(error))) error 
 		woken, suspended bool
 	)
 	cause := t.loop.report.Cause
+	t.chain = t.loop.report.Chain
 	wake := func(err error) {
 		if woken {
 			return
 		}
 		woken, result = true, err
+		t.wake = nil
 		if suspended {
-			t.loop.posted = append(t.loop.posted, callback{t.run, cause})
+			t.loop.posted = append(t.loop.posted, callback{t.run, cause, t.chain})
 		}
 	}
 	t.wake = wake
 	begin(wake)
 	if !woken {
 		if timeout != system.Forever {
-			defer t.loop.After(timeout, func() { wake(ErrTimeout) }).Stop()
+			defer t.loop.After(timeout, func() {
+				t.Follow()
+				wake(ErrTimeout)
+			}).Stop()
 		}
 		suspended = true
 		t.pause()
 	}
-	t.wake = nil
 	if t.cancelled {
 		return ErrCancelled
 	}
 	return result
+}
+
+// Follow is for whoever is about to wake the task, and is the true cause of what
+// the task does next. The task goes on in the caller's chain, and not in its own.
+func (t *Task) Follow() {
+	if t.wake != nil {
+		t.chain = t.loop.report.Chain
+	}
+}
+
+// Visit adds a place to the task's chain, and waits if that closes a loop.
+func (t *Task) Visit(p report.Place) error {
+	r := t.loop.report
+	wait, _ := r.Visit(p) // only an action is told not to run
+	if wait == 0 {
+		return nil
+	}
+	defer r.Enter(r.Chain)() // this sleep is no rest
+	return t.Sleep(wait)
 }
 
 // Yield lets the loop look for events before the task goes on.

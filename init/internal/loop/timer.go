@@ -18,8 +18,14 @@ type Timer struct {
 
 // At runs f at the given time.
 func (l *Loop) At(due time.Duration, f func()) *Timer {
+	now := l.Now()
+	return l.schedule(now, max(due, now)-now, f)
+}
+
+func (l *Loop) schedule(now, d time.Duration, f func()) *Timer {
 	l.timersMade++
-	t := &Timer{callback: callback{f, l.report.Cause}, loop: l, due: max(due, l.Now()), serial: l.timersMade}
+	c := callback{f, l.report.Cause, l.report.Chain.AfterSleep(d)}
+	t := &Timer{callback: c, loop: l, due: now + d, serial: l.timersMade}
 	heap.Push(&l.timers, t)
 	return t
 }
@@ -27,7 +33,7 @@ func (l *Loop) At(due time.Duration, f func()) *Timer {
 // After runs f once d has passed.
 func (l *Loop) After(d time.Duration, f func()) *Timer {
 	now := l.Now()
-	return l.At(now+min(d, system.Forever-1-now), f)
+	return l.schedule(now, min(max(d, 0), system.Forever-1-now), f)
 }
 
 // Last is when the furthest pending timer is due, or 0.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -29,6 +30,7 @@ func (w *Waiters) Until(t *Task, timeout time.Duration, met func() bool) error {
 	return t.Await(timeout, func(wake func(error)) {
 		test = func(error) {
 			if met() {
+				t.Follow()
 				wake(nil)
 			}
 		}
@@ -76,6 +78,7 @@ func (t *Task) AwaitPath(pos source.Pos, path string, timeout time.Duration) err
 	end()
 	if t.loop.Now()-began >= 10*time.Millisecond {
 		t.Waits++
+		t.loop.report.Chain = report.Chain{}
 	}
 	return err
 }

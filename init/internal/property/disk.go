@@ -39,12 +39,13 @@ type disk struct {
 // job queues work to run aside, and then done on the loop.
 func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(*diskWork, error) error) error {
 	return t.Await(system.Forever, func(wake func(error)) {
-		cause := s.report.Cause
+		cause, chain := s.report.Cause, s.report.Chain
 		s.disk.jobs = append(s.disk.jobs, func() {
 			w := &diskWork{files: s.sys, proto: s.disk.Proto}
 			loop.Aside(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
 				defer s.nextJob()
 				s.report.Cause, s.disk.Proto = cause, w.proto
+				s.report.Chain = chain
 				for _, d := range w.diagnostics {
 					s.report.Diagnose(d)
 				}
@@ -101,6 +102,9 @@ func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error
 	}
 	return s.job(t, func(w *diskWork) error { return w.store(name, value) }, func(_ *diskWork, err error) error {
 		if err == nil {
+			if s.Get(name) != value {
+				s.report.Stored(name, value)
+			}
 			return s.put(t, name, value, essential)
 		}
 		if regardless && s.put(t, name, value, requested) == nil {

@@ -1,6 +1,7 @@
 // Package report is the record of what the engine does: one stream of typed
 // events, each linked to the event that caused it. The log, the dry run's
-// output and the boot timeline are all sinks of this stream.
+// output and the boot timeline are all sinks of this stream. The package also
+// finds the loops among those causes: see [Chain] and [Reporter.Visit].
 package report
 
 import (
@@ -68,6 +69,8 @@ type Event struct {
 	Name, Value string
 	Argv        []string
 	Message     string
+	// Repeat is set when a cycle has logged the same many times already.
+	Repeat bool
 }
 
 // Sink receives events, on the loop. It must not block.
@@ -78,7 +81,11 @@ type Reporter struct {
 	// Cause is the event being acted on. The loop carries it along through
 	// timers and suspended tasks.
 	Cause ID
+	// Chain is where that cause has come from. It is carried along in the same way.
+	Chain Chain
 
+	loops
+	outside
 	now   func() time.Duration
 	sinks []Sink
 	last  ID
@@ -86,7 +93,12 @@ type Reporter struct {
 
 // New returns a reporter that stamps events with the given clock.
 func New(now func() time.Duration, sinks ...Sink) *Reporter {
-	return &Reporter{now: now, sinks: sinks}
+	r := &Reporter{now: now, sinks: sinks}
+	r.nextTurn = map[Place]time.Duration{}
+	r.restartNamed = map[Place]time.Duration{}
+	r.barred = map[Place]bool{}
+	r.awaited = map[string]request{}
+	return r
 }
 
 // Add attaches another sink.
@@ -102,6 +114,7 @@ func (r *Reporter) Emit(e Event) ID {
 	if e.Level == 0 {
 		e.Level = Debug
 	}
+	e.Repeat = r.repeats(&e)
 	for _, sink := range r.sinks {
 		sink(e)
 	}
@@ -154,6 +167,7 @@ func (r *Reporter) Infof(format string, args ...any) {
 // how it ended, at the level that gravity gives its error.
 func (r *Reporter) Command(pos source.Pos, argv []string, run func() error, gravity func(error) Level) (err error) {
 	done := Event{Kind: Done, Pos: pos, Argv: argv, Cause: r.Emit(Event{Kind: Command, Pos: pos, Argv: argv})}
+	r.noteCommand(pos, argv)
 	r.Because(done.Cause, func() { err = run() })
 	if err != nil {
 		done.Level, done.Message = gravity(err), err.Error()

@@ -50,8 +50,12 @@ const (
 )
 
 func (r *Runtime) reportFault(pos source.Pos, err error) {
+	finding := diagnose(pos, err)
 	if e, ok := errors.AsType[*luart.Error](err); ok && e.Overrun {
 		r.Sys.Trim() // give back what it took
+		if _, cycle := r.Report.Chain.Cycle(); cycle != "" {
+			finding.Message += "; it is in the loop " + cycle
+		}
 	} else {
 		now := r.Loop.Now()
 		if r.faultsPaidAt <= now {
@@ -66,7 +70,7 @@ func (r *Runtime) reportFault(pos source.Pos, err error) {
 		}
 		r.faultsPaidAt += faultInterval
 	}
-	r.Report.Diagnose(diagnose(pos, err))
+	r.Report.Diagnose(finding)
 }
 
 // Handle implements [keyword.Func].

@@ -26,5 +26,6 @@ func (th *thread) Run(pos luart.Pos, spec luart.RunSpec) (result luart.RunResult
 		}
 		return report.Error
 	})
+	th.visit(source.Pos(pos), "run")
 	return result, th.resume(err)
 }

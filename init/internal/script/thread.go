@@ -7,9 +7,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/action"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/luart"
 )
@@ -57,8 +59,17 @@ func (th *thread) run(line keyword.Line) (waited bool, err error) {
 	}
 	waits := th.task.Waits
 	err = th.World.Command(th.task, line)
+	if th.task.Waits > waits {
+		th.visit(line.Pos, line.Words[0])
+	}
 	_ = th.task.Yield() // one command, then a look for events; resume sees a cancellation
 	return th.task.Waits > waits, th.resume(err)
+}
+
+// visit follows a command that has waited. That renews the script's budget, which
+// therefore cannot end a loop around the command.
+func (th *thread) visit(pos source.Pos, command string) {
+	_ = th.task.Visit(report.Place{Kind: report.AtCommand, Pos: pos, Name: command}) // resume sees a cancellation
 }
 
 // admit refuses a command that would let a script bloat the engine.
@@ -124,19 +135,26 @@ func (s *spawned) end() {
 
 // Spawn implements [luart.Thread]. The runs of an every never overlap: one that
 // outlasts the period makes the next wait.
-func (th *thread) Spawn(_ luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
+func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
 	r := th.Runtime
 	if len(r.spawned) >= maxSpawned {
 		return nil, fmt.Errorf("%w: there are %d tasks and timers already", luart.ErrFlood, maxSpawned)
 	}
 	s := &spawned{runtime: r}
 	r.spawned = append(r.spawned, s)
-	var schedule func(at time.Duration)
-	schedule = func(at time.Duration) {
+	place := report.Place{Kind: report.AtTask, Pos: source.Pos(pos), Name: "task"}
+	if delay > 0 {
+		place.Name = "timer"
+	}
+	var schedule func(at time.Duration, chain report.Chain)
+	schedule = func(at time.Duration, chain report.Chain) {
 		s.timer = r.Loop.At(at, func() {
 			r.Loop.Go(func(t *loop.Task) {
 				s.task, t.Local = t, &thread{r, t, true}
-				if r.turnstile.pass(r.Loop, t); s.over {
+				r.Report.Chain = chain
+				_ = t.Visit(place) // a cancellation sets s.over
+				r.turnstile.pass(r.Loop, t)
+				if s.over {
 					return
 				}
 				_, err := (&function{r, fn}).call(t)
@@ -144,11 +162,12 @@ func (th *thread) Spawn(_ luart.Pos, fn *luart.Func, delay, period time.Duration
 					s.end()
 					return
 				}
-				schedule(max(later(at, period), r.Loop.Now()))
+				// A periodic job is no loop, however short its period.
+				schedule(max(later(at, period), r.Loop.Now()), report.Chain{})
 			})
 		})
 	}
-	schedule(later(r.Loop.Now(), delay))
+	schedule(later(r.Loop.Now(), delay), r.Report.Chain.AfterSleep(delay))
 	return s.cancel, nil
 }
 

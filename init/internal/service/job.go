@@ -103,6 +103,7 @@ func (sup *Supervisor) Wait(t *loop.Task, job Job) (exit system.Exit, err error)
 		begun = true
 		pid, err = sup.start(job, func(e system.Exit, failure error) {
 			pid, exit = 0, e
+			t.Follow()
 			wake(failure)
 		})
 		if err != nil {

@@ -58,8 +58,10 @@ func (r *Run) startClock() {
 func (r *Run) account() {
 	elapsed := time.Duration(stepsPerCheck-r.fuel) * stepTime
 	if !r.limits.Steps {
-		elapsed = time.Since(r.since)
-		r.since, elapsed = r.since.Add(elapsed), min(elapsed, longestGap)
+		gap := time.Since(r.since)
+		r.since = r.since.Add(gap)
+		// After the year 2157 Go measures by the wall clock, which may be set back.
+		elapsed = min(max(gap, 0), longestGap)
 	}
 	r.fuel, r.used, r.slice = stepsPerCheck, r.used+elapsed, r.slice+elapsed
 }

@@ -50,6 +50,24 @@ func (s *System) LoseUevent(fields ...string) {
 // ForgeUevent is a process that speaks as the kernel would.
 func (s *System) ForgeUevent(fields ...string) { s.announce(forged, fields) }
 
+// requestUevent is a write to a device's uevent file: the kernel announces the
+// device again, and the file stays as it is. For any other write it reports false.
+func (s *System) requestUevent(file string, data []byte) bool {
+	dir, ok := strings.CutSuffix(file, "/uevent")
+	action, _, _ := strings.Cut(strings.TrimSpace(string(data)), " ")
+	if !ok || !strings.HasPrefix(dir, "/sys/devices/") || (action != "add" && action != "change") {
+		return false
+	}
+	subsystem, err := s.Readlink(dir + "/subsystem")
+	if err != nil {
+		return false
+	}
+	attributes, _ := s.ReadFile(file, maxCopy) // without them it is still announced
+	fields := []string{"ACTION=" + action, "DEVPATH=" + strings.TrimPrefix(dir, "/sys"), "SUBSYSTEM=" + path.Base(subsystem)}
+	s.announce(genuine, append(fields, strings.Fields(string(attributes))...))
+	return true
+}
+
 func (s *System) announce(kind byte, fields []string) {
 	summary := field(fields, "ACTION") + "@" + field(fields, "DEVPATH")
 	s.tell(ueventAddress, append([]byte{kind}, summary+"\x00"+strings.Join(fields, "\x00")+"\x00"...))

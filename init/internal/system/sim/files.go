@@ -55,6 +55,9 @@ func (s *System) writable(call, path string) (*node, error) {
 func (s *System) WriteFile(path string, chunks ...[]byte) error {
 	n, err := s.writable("WriteFile", path)
 	data := bytes.Join(chunks, nil)
+	if err == nil && s.requestUevent(path, data) {
+		return nil
+	}
 	if err == nil {
 		err = s.roomForData(path, n, len(data))
 	}
