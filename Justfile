@@ -18,6 +18,10 @@ build:
 build-board arch=`go env GOARCH`:
     CGO_ENABLED=0 GOOS=linux GOARCH={{ arch }} go build -tags board -trimpath -gcflags=all=-l -ldflags '{{ ldflags }} -funcalign=4' -o bin/moonrise-board .
 
+# Test that the builds have the sizes that the manual states (MOONRISE_UPDATE=1 renews them)
+sizes:
+    MOONRISE_SIZES=1 go test . -run StatedSizes -count=1
+
 # Run every test that needs no virtual machine
 test *flags:
     go test ./... {{ flags }}
