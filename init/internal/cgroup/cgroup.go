@@ -33,12 +33,19 @@ type Tree struct {
 	root string
 	// A group that was killed once is never used again, because some kernels
 	// kill whatever is later cloned into it.
-	killed map[string]bool
+	killed      map[string]bool
+	protections []*protection
+
+	// OnEnable, if set, is told when a controller has been switched on for all groups.
+	OnEnable func()
 }
 
 // Open returns the tree. Where cgroup v2 is absent or read-only, it makes no groups.
 func Open(sys system.System) *Tree {
 	t := &Tree{sys: sys, root: strings.TrimSuffix(sys.CgroupRoot(), "/"+initLeaf), killed: map[string]bool{}}
+	for _, file := range []string{"memory.min", "memory.low"} {
+		t.protections = append(t.protections, &protection{file: file, bytes: map[string]uint64{}})
+	}
 	if t.root != "" {
 		if err := sys.Mkdir(t.root+"/moonrise", 0o755); err != nil && !errors.Is(err, syscall.EEXIST) {
 			t.root = ""
@@ -75,13 +82,28 @@ func (t *Tree) Set(dir, file, value string) error {
 		if err := t.enable(controller); err != nil {
 			return fmt.Errorf("cannot enable the %s controller: %w", controller, err)
 		}
+		if t.OnEnable != nil {
+			t.OnEnable()
+		}
 	}
+	return t.write(dir, file, value)
+}
+
+// SetIfEnabled writes a file only if its controller is on already.
+func (t *Tree) SetIfEnabled(dir, file, value string) error {
+	if _, err := t.sys.Stat(dir + "/" + file); system.Missing(err) {
+		return nil
+	}
+	return t.write(dir, file, value)
+}
+
+func (t *Tree) write(dir, file, value string) error {
 	if err := t.sys.WriteFile(dir+"/"+file, []byte(value)); errors.Is(err, syscall.EACCES) {
 		return fmt.Errorf("the cgroup has no writable file %s", file)
 	} else if err != nil {
 		return fmt.Errorf("cannot set %s to %q: %w", file, value, err)
 	}
-	return nil
+	return t.protect(dir, file)
 }
 
 func (t *Tree) enable(controller string) error {
@@ -166,6 +188,7 @@ func (t *Tree) Remove(dir string) bool {
 		return false
 	}
 	delete(t.killed, dir)
+	t.unprotect(dir)
 	return true
 }
 

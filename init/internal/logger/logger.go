@@ -25,6 +25,8 @@ type Logger struct {
 	zero    zerolog.Logger
 	// current is the event that zerolog is encoding.
 	current record
+
+	processorTime func() time.Duration
 }
 
 // record is one line for the destinations.
@@ -33,11 +35,13 @@ type record struct {
 	time  time.Duration
 	json  bool
 	text  string
+	// source is the service whose output it is, or "" for init's own.
+	source string
 }
 
 // New returns a logger at the default level, with no destination.
 func New() *Logger {
-	l := &Logger{level: report.Info}
+	l := &Logger{level: report.Info, processorTime: processorTime}
 	l.SetJSON(false)
 	return l
 }
@@ -78,6 +82,9 @@ func (l *Logger) Event(e report.Event) {
 		return
 	}
 	l.current = record{level: e.Level, time: e.Time, json: l.asJSON}
+	if e.Kind == report.Log {
+		l.current.source = e.Name
+	}
 	text := e.Text()
 	if len(text) > maxLine && !l.asJSON {
 		text = fmt.Sprintf("%.*s...", maxLine*2, text)
@@ -114,9 +121,14 @@ func zeroLevel(level report.Level) zerolog.Level {
 func (l *Logger) Flush(limit time.Duration) {
 	deadline := time.NewTimer(limit)
 	defer deadline.Stop()
+	var flushed []<-chan struct{}
 	for _, o := range l.outlets {
+		flushed = append(flushed, o.beginFlush())
+		defer o.endFlush()
+	}
+	for _, done := range flushed {
 		select {
-		case <-o.flushed():
+		case <-done:
 		case <-deadline.C:
 			return
 		}
@@ -127,7 +139,7 @@ func (l *Logger) Flush(limit time.Duration) {
 // each batch for the level below which lines arrive there by another way.
 func (l *Logger) ToStream(w io.Writer, skip func() report.Level) {
 	var kept [2048]byte // enough for most batches
-	l.add(func(batch []record) {
+	l.add(len(kept), func(batch []record) {
 		out, covered := kept[:0], report.Level(0)
 		if skip != nil {
 			covered = skip()
@@ -150,7 +162,8 @@ func (l *Logger) ToStream(w io.Writer, skip func() report.Level) {
 // ToKernel logs to /dev/kmsg, which takes one line a write.
 func (l *Logger) ToKernel(w io.Writer) {
 	const daemonFacility = 3 << 3
-	l.add(func(batch []record) {
+	const chunkSize = 512 // a serial console takes tens of milliseconds for this
+	l.add(chunkSize, func(batch []record) {
 		for _, r := range batch {
 			_, _ = fmt.Fprintf(w, "<%d>init: %s\n", daemonFacility|int(r.level), r.text[:min(len(r.text), maxLine)]) // there is nowhere to report it
 		}

@@ -3,35 +3,91 @@ package logger
 import (
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/report"
 )
 
-// maxBuffered is how many bytes may wait for one destination. Errors and
-// warnings may take as much again, so that a flood of news does not hide them.
-const maxBuffered = 256 << 10
+const (
+	// maxBuffered is how many bytes of init's own lines may wait for one destination,
+	// and how many of those copied from services. Errors and warnings may take as
+	// much again, so that a flood of news does not hide them.
+	maxBuffered = 256 << 10
+	// quietSize is what a service may have waiting however much the others have.
+	quietSize = 2 << 10
+	// The kernel drives a serial console with the writer's processor time. Writing
+	// may take burstTime of it at once, or floodBurstTime while lines are being lost
+	// anyway, and after that one part in dutyFactor.
+	burstTime      = 2 * time.Second
+	floodBurstTime = 10 * time.Millisecond
+	dutyFactor     = 20
+	// maxChunkCost bounds one pause.
+	maxChunkCost = 100 * time.Millisecond
+)
 
 // outlet is one destination. Its goroutine exists only while there is work.
 type outlet struct {
 	write func([]record)
+	// chunkSize is about how many bytes are written between two pauses.
+	chunkSize int
+	// processorTime is a clock that runs while init computes.
+	processorTime func() time.Duration
+	// paidAt is when the writes so far have been paid for. It belongs to the goroutine.
+	paidAt time.Time
+	hurry  chan struct{} // ends a pause
 
-	mu      sync.Mutex
-	waiting []record
-	size    int
-	lost    int
-	idle    chan struct{} // nil when the goroutine is not running; closed as it ends
+	mu       sync.Mutex
+	waiting  batch
+	lost     int
+	flushing int           // calls of Flush under way
+	idle     chan struct{} // nil when the goroutine is not running; closed as it ends
 }
 
-func (l *Logger) add(write func([]record)) { l.outlets = append(l.outlets, &outlet{write: write}) }
+// batch is the lines that came while the batch before was being written.
+type batch struct {
+	records     []record
+	own, copied int            // bytes
+	bySource    map[string]int // the copied bytes
+}
+
+func (l *Logger) add(chunkSize int, write func([]record)) {
+	o := &outlet{write: write, chunkSize: chunkSize, processorTime: l.processorTime, hurry: make(chan struct{}, 1)}
+	l.outlets = append(l.outlets, o)
+}
+
+func (r record) size() int { return len(r.text) + 48 }
+
+// add reports whether there was room.
+func (b *batch) add(r record) bool {
+	if r.source == "" {
+		if b.own >= 2*maxBuffered || (b.own >= maxBuffered && r.level > report.Warning) {
+			return false
+		}
+		b.own += r.size()
+	} else {
+		if b.copied >= 2*maxBuffered || (b.copied >= maxBuffered && b.loud(r)) {
+			return false
+		}
+		if b.bySource == nil {
+			b.bySource = map[string]int{}
+		}
+		b.copied += r.size()
+		b.bySource[r.source] += r.size()
+	}
+	b.records = append(b.records, r)
+	return true
+}
+
+// loud reports whether a line is from a service that has many in the batch.
+func (b *batch) loud(r record) bool { return b.bySource[r.source] > quietSize }
 
 func (o *outlet) send(r record) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.size >= 2*maxBuffered || o.size >= maxBuffered && r.level > report.Warning {
+	if !o.waiting.add(r) {
 		o.lost++
 		return
 	}
-	o.waiting, o.size = append(o.waiting, r), o.size+len(r.text)+48
 	if o.idle == nil {
 		o.idle = make(chan struct{})
 		go o.drain()
@@ -39,38 +95,114 @@ func (o *outlet) send(r record) {
 }
 
 func (o *outlet) drain() {
-	for batch := o.take(); batch != nil; batch = o.take() {
-		o.write(batch)
-	}
-}
-
-func (o *outlet) take() []record {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	batch := o.waiting
-	if batch == nil {
-		close(o.idle)
-		o.idle = nil
-	} else if o.lost > 0 {
-		notice := batch[len(batch)-1]
-		notice.level, notice.text = report.Warning, fmt.Sprintf("warning: %d log lines lost: this output fell behind", o.lost)
+	for {
+		b, lost := o.take()
+		if b.records == nil {
+			return
+		}
+		notice := b.records[len(b.records)-1]
+		lost += o.writeBatch(b, lost > 0)
+		if lost == 0 {
+			continue
+		}
+		notice.level, notice.text = report.Warning, fmt.Sprintf("warning: %d log lines lost: this output fell behind", lost)
 		if notice.json {
 			notice.text = fmt.Sprintf(`{"level":"warn","event":"log","message":%q}`, notice.text)
 		}
-		batch = append(batch, notice)
+		o.writePaced([]record{notice}, true)
 	}
-	o.waiting, o.size, o.lost = nil, 0, 0
-	return batch
 }
 
-// flushed returns a channel that is closed once nothing waits.
-func (o *outlet) flushed() <-chan struct{} {
+// writeBatch returns how many lines it left out. Once a flood has overflowed the
+// buffer, the loud services get a second of each batch, so that init's own lines
+// and those of quiet services do not wait for minutes behind theirs.
+func (o *outlet) writeBatch(b batch, flooded bool) (lost int) {
+	began := time.Now()
+	for rest := b.records; len(rest) > 0; {
+		flooded = flooded || o.overflowed()
+		late := flooded && time.Since(began) > time.Second
+		chunk := rest[:0]
+		for size := 0; len(rest) > 0 && size < o.chunkSize; rest = rest[1:] {
+			if r := rest[0]; late && b.loud(r) {
+				lost++
+			} else {
+				chunk = append(chunk, r)
+				size += r.size()
+			}
+		}
+		o.writePaced(chunk, flooded)
+	}
+	return lost
+}
+
+func (o *outlet) writePaced(chunk []record, flooded bool) {
+	began := time.Now()
+	before := o.processorTime()
+	o.write(chunk)
+	// A write that sleeps is charged for what the loop did meanwhile, which errs on the slow side.
+	cost := min(o.processorTime()-before, time.Since(began), maxChunkCost)
+	if o.paidAt.Before(began) {
+		o.paidAt = began
+	}
+	o.paidAt = o.paidAt.Add(dutyFactor * cost)
+	burst := burstTime
+	if flooded {
+		burst = floodBurstTime
+	}
+	pause := min(time.Until(o.paidAt)-dutyFactor*burst, dutyFactor*cost)
+	if pause <= 0 {
+		return
+	}
+	o.mu.Lock()
+	flushing := o.flushing > 0
+	o.mu.Unlock()
+	if flushing {
+		return
+	}
+	select {
+	case <-time.After(pause):
+	case <-o.hurry:
+	}
+}
+
+func (o *outlet) overflowed() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.idle != nil {
-		return o.idle
+	return o.lost > 0
+}
+
+func (o *outlet) take() (b batch, lost int) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	b, lost = o.waiting, o.lost
+	o.waiting, o.lost = batch{}, 0
+	if b.records == nil {
+		close(o.idle)
+		o.idle = nil
 	}
-	done := make(chan struct{})
-	close(done)
-	return done
+	return b, lost
+}
+
+// beginFlush lifts the pacing until endFlush. It returns a channel that is closed
+// once nothing waits.
+func (o *outlet) beginFlush() <-chan struct{} {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.flushing++
+	if o.idle == nil {
+		done := make(chan struct{})
+		close(done)
+		return done
+	}
+	select {
+	case o.hurry <- struct{}{}:
+	default:
+	}
+	return o.idle
+}
+
+func (o *outlet) endFlush() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.flushing--
 }

@@ -49,6 +49,7 @@ type Book struct {
 	files     map[string]*file
 	followers []*Follower
 	buf       []byte // shared by all streams; made on first use
+	budget    loop.Budget
 	paused    bool
 	held      []*Stream // that had output during a pause
 

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -16,11 +17,12 @@ import (
 const (
 	// MaxLine is the length at which a line is split.
 	MaxLine = 2048
-	// A stream that passes the allowance within a window is not read for the
-	// rest of it, which blocks the flooding writer and spares init's time.
-	window    = 100 * time.Millisecond
+	// allowance is what is read in a loop.Window, from all streams together. Past
+	// it the loud ones are paused, which blocks their writers and spares init's time.
 	allowance = 256 << 10
 	readSize  = 8 << 10
+	// readCost is the least that a read counts as, so that single bytes are a flood too.
+	readCost = 256
 	// pipeSize is what a pipe holds unless the writer has enlarged it.
 	pipeSize = 64 << 10
 )
@@ -33,9 +35,11 @@ type Stream struct {
 	Options Options   `json:"options"`
 	Partial []byte    `json:"partial,omitempty"`
 
+	// Throttle tells whether the stream has been paused for flooding.
+	Throttle loop.Throttle `json:"-"`
+
 	book  *Book
-	since time.Duration
-	spent int
+	spent int // bytes, by the latest read
 }
 
 // Capture returns a stream and the end of it that a child is to write to.
@@ -61,7 +65,7 @@ func (s *Stream) open() bool { return s != nil && s.book.streams[s.FD] == s }
 
 func (s *Stream) watch() {
 	if s.open() && s.book.sys.Watch(s.FD, system.Readable, s.readable) != nil {
-		s.book.loop.After(window, s.watch)
+		s.book.loop.After(loop.Window, s.watch)
 	}
 }
 
@@ -83,14 +87,19 @@ func (s *Stream) readable() {
 		b.held = append(b.held, s)
 		return
 	}
-	if now := s.book.loop.Now(); now-s.since >= window {
-		s.since, s.spent = now, 0
+	b := s.book
+	began := b.loop.Now()
+	s.spent = 0
+	s.read()
+	if !s.open() {
+		if b.OnClose != nil {
+			b.OnClose()
+		}
+		return
 	}
-	if s.read(); s.spent >= allowance && s.open() {
-		s.book.sys.Unwatch(s.FD)
-		s.book.loop.At(s.since+window, s.watch)
-	} else if !s.open() && s.book.OnClose != nil {
-		s.book.OnClose()
+	cost := loop.Window * time.Duration(max(s.spent, readCost)) / allowance
+	if b.loop.Charge(&b.budget, &s.Throttle, began, cost, s.watch) {
+		b.sys.Unwatch(s.FD)
 	}
 }
 

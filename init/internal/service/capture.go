@@ -18,7 +18,7 @@ type Captured struct {
 // Capture is Wait for a job that is given input and whose output is wanted, up
 // to limit bytes of each stream.
 func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (result Captured, err error) {
-	stdout, stderr := &collector{sys: sup.Sys, limit: limit}, &collector{sys: sup.Sys, limit: limit}
+	stdout, stderr := sup.collector(limit), sup.collector(limit)
 	if job.stdio[1], err = stdout.open(); err == nil {
 		job.stdio[2], err = stderr.open()
 	}
@@ -38,7 +38,9 @@ func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (
 // collector keeps the start of a child's output, and discards the rest so that
 // the child does not block.
 type collector struct {
+	sup       *Supervisor
 	sys       system.System
+	throttle  loop.Throttle
 	fd        system.FD
 	limit     int
 	data      []byte
@@ -46,11 +48,34 @@ type collector struct {
 	buf       [4096]byte
 }
 
+// discardCost lets 10 MB a second be read only to be thrown away.
+const discardCost = loop.Window / 256
+
+func (sup *Supervisor) collector(limit int) *collector {
+	return &collector{sup: sup, sys: sup.Sys, limit: limit}
+}
+
 func (c *collector) open() (w system.FD, err error) {
 	if c.fd, w, err = c.sys.Pipe(); err != nil {
 		return system.NoFD, err
 	}
-	return w, c.sys.Watch(c.fd, system.Readable, func() { c.read() })
+	return w, c.sys.Watch(c.fd, system.Readable, c.readable)
+}
+
+func (c *collector) readable() {
+	began := c.sup.Loop.Now()
+	if !c.read() || !c.truncated {
+		return
+	}
+	if c.sup.Loop.Charge(&c.sup.captureBudget, &c.throttle, began, discardCost, c.resume) {
+		c.sys.Unwatch(c.fd)
+	}
+}
+
+func (c *collector) resume() {
+	if c.fd != system.NoFD && c.sys.Watch(c.fd, system.Readable, c.readable) != nil {
+		c.sup.Loop.After(loop.Window, c.resume)
+	}
 }
 
 // read reports whether there may be more.
@@ -69,5 +94,6 @@ func (c *collector) close() string {
 	for c.fd != system.NoFD && !c.truncated && c.read() {
 	}
 	c.sys.Close(c.fd)
+	c.fd = system.NoFD
 	return string(c.data)
 }

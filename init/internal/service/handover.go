@@ -3,6 +3,7 @@ package service
 import (
 	"slices"
 
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
@@ -84,6 +85,7 @@ func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
 
 // Resume sets the restored services' timers and watches going.
 func (sup *Supervisor) Resume() {
+	sup.adoptCgroups()
 	for _, s := range slices.Clone(sup.services) {
 		s.arm()
 		r := s.Run
@@ -104,4 +106,19 @@ func (sup *Supervisor) Resume() {
 		}
 	}
 	sup.Reap()
+}
+
+// adoptCgroups also sets what an earlier release may have left unset.
+func (sup *Supervisor) adoptCgroups() {
+	var dirs []string
+	for _, s := range sup.services {
+		dirs = append(dirs, s.Leftovers)
+		if s.Run != nil {
+			dirs = append(dirs, s.Run.Cgroup)
+		}
+	}
+	if err := sup.cgroups.Adopt(dirs); err != nil {
+		sup.Report.Warnf(source.Pos{}, "the memory of services is not protected: %v", err)
+	}
+	sup.weighAll()
 }

@@ -37,6 +37,7 @@ func (s *Service) addCgroup(a *assembly, r *run) (err error) {
 		}
 		a.OwnMemory = a.OwnMemory || strings.HasPrefix(l.Name, "memory.")
 	}
+	s.weigh(r.Cgroup)
 	return nil
 }
 

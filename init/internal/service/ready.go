@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -27,6 +28,7 @@ func (s *Service) becomeReady(r *run) {
 		return
 	}
 	r.ReadyAt, r.ReadyBy, r.BeatBy = max(s.sup.Loop.Now(), 1), 0, s.after(s.spec.Watchdog)
+	r.heard()
 	s.arm()
 	s.startHealth(r)
 	s.setReady(true)
@@ -54,22 +56,22 @@ func (sup *Supervisor) PropertySet(name, value string) {
 // watchSignals listens on the descriptors through which a run reports.
 func (s *Service) watchSignals(r *run) error {
 	if r.NotifyFD != system.NoFD {
-		if err := s.sup.Sys.Watch(r.NotifyFD, system.Readable, func() { s.readNotifications(r) }); err != nil {
+		if err := s.sup.Sys.Watch(r.NotifyFD, system.Readable, func() { s.readSignals(r) }); err != nil {
 			return err
 		}
 	}
 	if r.ReadyFD != system.NoFD {
-		return s.sup.Sys.Watch(r.ReadyFD, system.Readable, func() { s.readReadyFD(r) })
+		return s.sup.Sys.Watch(r.ReadyFD, system.Readable, func() { s.readSignals(r) })
 	}
 	return nil
 }
 
 // readReadyFD looks for the newline of s6's protocol.
-func (s *Service) readReadyFD(r *run) {
+func (s *Service) readReadyFD(r *run) (cost time.Duration) {
 	if r.ReadyFD == system.NoFD {
-		return
+		return 0
 	}
-	buf := make([]byte, 512)
+	buf := make([]byte, maxNotification)
 	n, err := s.sup.Sys.Read(r.ReadyFD, buf)
 	ready := bytes.IndexByte(buf[:n], '\n') >= 0
 	if ready || n == 0 && !errors.Is(err, syscall.EAGAIN) {
@@ -79,19 +81,21 @@ func (s *Service) readReadyFD(r *run) {
 	if ready {
 		s.becomeReady(r)
 	}
+	return messageCost
 }
 
 // readNotifications takes a bounded number of datagrams from a run's own socket.
-func (s *Service) readNotifications(r *run) {
+func (s *Service) readNotifications(r *run) (cost time.Duration) {
 	if r.NotifyFD == system.NoFD {
-		return
+		return 0
 	}
 	buf := make([]byte, maxNotification)
 	for i := 0; i < 32 && r.NotifyFD != system.NoFD; i++ {
 		n, sender, err := s.sup.Sys.Receive(r.NotifyFD, buf)
 		if err != nil && !errors.Is(err, system.ErrTooLarge) {
-			return
+			return max(cost, messageCost)
 		}
+		cost += costOfMessage(n)
 		if n == 0 || !s.owns(r, sender) {
 			continue
 		}
@@ -99,6 +103,7 @@ func (s *Service) readNotifications(r *run) {
 			s.notified(r, line)
 		}
 	}
+	return cost
 }
 
 func (s *Service) notified(r *run, line string) {
@@ -107,6 +112,7 @@ func (s *Service) notified(r *run, line string) {
 		s.becomeReady(r)
 	case line == "WATCHDOG=1" && r.BeatBy != 0:
 		r.BeatBy = s.after(s.spec.Watchdog)
+		r.heard()
 		s.arm()
 	case line == "WATCHDOG=trigger" && s.State == Running:
 		s.fault("it reported itself stuck")

@@ -164,6 +164,8 @@ type run struct {
 	output     *logs.Stream
 	health     *loop.Task
 	cancelPath func()
+	throttle   loop.Throttle // of its notify socket and ready descriptor
+	excused    bool          // a deadline has been moved since it was last heard
 }
 
 // Spec returns the service's definition.
@@ -252,9 +254,13 @@ func (s *Service) deadline() {
 		s.Restarts++
 		s.begin()
 	case due(&r.ReadyBy):
-		s.fault("it was not ready within " + s.spec.ReadyTimeout.String())
+		if !s.excuse(r, &r.ReadyBy, min(s.spec.ReadyTimeout, maxLift)) {
+			s.fault("it was not ready within " + s.spec.ReadyTimeout.String())
+		}
 	case due(&r.BeatBy):
-		s.fault("it sent no heartbeat for " + s.spec.Watchdog.String())
+		if !s.excuse(r, &r.BeatBy, s.spec.Watchdog) {
+			s.fault("it sent no heartbeat for " + s.spec.Watchdog.String())
+		}
 	case due(&r.EndBy):
 		s.halt(timedOut, "its timeout_period is over")
 	case due(&r.KillAt):

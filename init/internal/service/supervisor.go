@@ -67,6 +67,9 @@ type Supervisor struct {
 	scratch  assembly
 	cgroups  *cgroup.Tree
 	accounts *accounts.DB // kept for one turn of the loop
+	// signalBudget is for notify sockets and ready descriptors, and captureBudget
+	// for the output of jobs that is past its limit.
+	signalBudget, captureBudget loop.Budget
 	// held collects the services to signal while a batch of them is being stopped.
 	held      *[]*Service
 	closing   bool // the shutdown has begun: nothing restarts
@@ -89,10 +92,12 @@ type shared struct {
 
 // New returns a supervisor with no services.
 func New(w World) *Supervisor {
-	return &Supervisor{
+	sup := &Supervisor{
 		World: w, shared: shared{Env: []string{"PATH=" + DefaultPath}}, cgroups: cgroup.Open(w.Sys),
 		byName: map[string]*Service{}, children: map[int]func(system.Exit){}, childless: true,
 	}
+	sup.cgroups.OnEnable = sup.weighAll
+	return sup
 }
 
 // All returns the services in load order.
