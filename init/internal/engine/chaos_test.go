@@ -27,8 +27,8 @@ var (
 
 const stepsPerBoot = 200
 
-// TestChaos boots random configurations, and throws crashes, clients, reloads
-// and failing system calls at them.
+// TestChaos boots random configurations, and throws crashes, clients, reloads,
+// failing system calls, full filesystems and jumps of the clock at them.
 func TestChaos(t *testing.T) {
 	turns := 0
 	for i := range uint64(max(*chaosSteps/stepsPerBoot, 1)) {
@@ -61,10 +61,12 @@ func TestChaosAtEveryCall(t *testing.T) {
 	}
 }
 
+// The second run has a steady wall clock, which must make no difference.
 func TestChaosReplaysFromItsSeed(t *testing.T) {
 	var stories [2]string
 	for i := range stories {
 		c := newChaos(7)
+		c.steadyClock = i == 1
 		c.fails = func() bool { return c.IntN(30) == 0 }
 		if err := c.run(stepsPerBoot); err != nil {
 			t.Fatal(err)
@@ -84,6 +86,9 @@ type chaos struct {
 	stanzas []string
 	clients []*client
 	broken  error // an invariant that broke inside a callback
+
+	steadyClock bool
+	writes      []*write
 }
 
 func newChaos(seed uint64) *chaos {
@@ -93,6 +98,9 @@ func newChaos(seed uint64) *chaos {
 	c.sys.Supply("/init.rc", []byte(strings.Join(c.stanzas, "")))
 	if c.IntN(3) == 0 {
 		c.sys.Supply("/init.lua", []byte(c.script()))
+	}
+	if c.IntN(12) == 0 {
+		c.sys.Supply(loopFile, []byte(c.loop()))
 	}
 	c.sys.Fault, c.sys.OnSpawn = c.fault, c.spawned
 	return c
@@ -129,17 +137,15 @@ func (c *chaos) spawned(p *sim.Process) {
 
 // run takes the steps and shuts down. A configuration may keep itself busy for
 // ever, with an action that starts a service whose exit fires that action, as it
-// would on Android. Init must still be able to shut down.
+// would on Android. Init must still come to rest, and be able to shut down.
 func (c *chaos) run(steps int) error {
-	err := c.stir(steps)
-	recent := c.events[max(len(c.events)-500, 0):]
-	if errors.Is(err, errSpinning) && slices.ContainsFunc(recent, func(e report.Event) bool { return e.Kind == report.Action }) {
-		err = nil
-	}
-	if err != nil {
+	if err := c.stir(steps); err != nil {
 		return err
 	}
-	return c.shutsDown()
+	if err := c.shutsDown(); err != nil {
+		return err
+	}
+	return errors.Join(c.namedItsLoop(), c.keptItsWrites())
 }
 
 func (c *chaos) stir(steps int) error {
@@ -170,7 +176,7 @@ func (c *chaos) ask(r protocol.Request) {
 
 // act does one random thing to init.
 func (c *chaos) act() {
-	switch running := c.sys.Running(); c.IntN(12) {
+	switch running := c.sys.Running(); c.IntN(15) {
 	case 0, 1, 2:
 		if len(running) > 0 {
 			running[c.IntN(len(running))].End(system.Exit{Code: c.IntN(2)})
@@ -194,6 +200,12 @@ func (c *chaos) act() {
 		c.ask(protocol.Request{Op: protocol.OpReload})
 	case 10:
 		c.sys.Orphan()
+	case 11:
+		c.jumpClock()
+	case 12:
+		c.fill()
+	case 13:
+		c.store()
 	default:
 		// A client of an on_demand service, whose program never gets to accept it.
 		if fd, err := c.sys.Connect(fmt.Sprint("/run/l", c.IntN(serviceNames)), system.Peer{}); err == nil {
@@ -263,6 +275,9 @@ func (c *chaos) consistent(s *service.Service, pid int) error {
 // recovers checks that, left in peace, init finishes all that it has begun.
 func (c *chaos) recovers() error {
 	c.calm = true
+	for _, dir := range fillable() {
+		c.sys.Fill(dir, 0)
+	}
 	began := c.sys.Now()
 	for range 300 {
 		// Actions may still set it back.

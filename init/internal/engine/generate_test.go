@@ -61,7 +61,7 @@ func (g generator) stanzas() []string {
 func (g generator) stanza(i int) string {
 	var b strings.Builder
 	if i >= serviceNames {
-		// Only clients set p, so that no action feeds itself without a pause.
+		// Only clients set p, so that few boots spend their time on a loop.
 		b.WriteString("on " + g.pick(g.event(), g.event(), "boot", "property:p=1", "property:p=*", "shutdown", "reloaded") + "\n")
 		for range 1 + g.IntN(4) {
 			b.WriteString("    " + g.command() + "\n")
@@ -73,6 +73,19 @@ func (g generator) stanza(i int) string {
 		}
 	}
 	return b.String()
+}
+
+// loop returns a script that never rests once the boot has begun.
+func (g generator) loop() string {
+	return fmt.Sprintf(`on("boot", function() trigger("spin") end)
+on("property:spin=*", function() trigger("spin") end)
+on("property:persist.spin=*", function() trigger("spin") end)
+local n = 0
+on("spin", function() n = 1 - n %s end)
+`, g.pick(
+		`trigger("spin")`, `task(function() trigger("spin") end)`, `after(0.001, function() trigger("spin") end)`,
+		`after(0.001, function() setprop("spin", n) end)`, `setprop("persist.spin", n)`,
+	))
 }
 
 func (g generator) script() string {

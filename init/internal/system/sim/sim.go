@@ -36,8 +36,9 @@ type System struct {
 	Effects [][]string
 
 	now       time.Duration
-	ready     []func() // to be delivered at once
-	scheduled []event  // by time, then in the order that they were scheduled
+	wallShift time.Duration // how far the wall clock has been set forward
+	ready     []func()      // to be delivered at once
+	scheduled []event       // by time, then in the order that they were scheduled
 	onSignal  func(system.Signal)
 
 	files
@@ -76,7 +77,12 @@ func (s *System) fault(call, subject string) error {
 func (s *System) Now() time.Duration { return s.now }
 
 // WallClock implements [system.Scheduler]. It starts at the first second of 2000.
-func (s *System) WallClock() time.Time { return time.Unix(946684800, 0).Add(s.now).UTC() }
+func (s *System) WallClock() time.Time {
+	return time.Unix(946684800, 0).Add(s.wallShift).Add(s.now).UTC()
+}
+
+// SetWallClock makes the wall clock jump. The monotonic clock does not notice.
+func (s *System) SetWallClock(date time.Time) { s.wallShift += date.Sub(s.WallClock()) }
 
 // After has the world do something once d has passed. What is due now happens
 // when init has nothing else to do, as if it took the shortest time.
