@@ -118,6 +118,7 @@ func Main(argv []string) int {
 		c.args = args
 		return c.finish(name, boot(c))
 	}
+	pid1.Decline()
 	cmd := find(name)
 	if cmd == nil {
 		var names []string

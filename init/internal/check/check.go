@@ -53,6 +53,9 @@ func Run(device dryrun.Options, rooted bool) []source.Diagnostic {
 			c.add(source.Diagnostic{Pos: e.Pos, Severity: source.Severity(e.Level.String()), Message: e.Message})
 		}
 	}
+	if rooted && device.Root != nil {
+		c.checkFirstNodes(device.Root)
+	}
 	c.Config.Sort(c.found)
 	return c.found
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/logger"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/entry"
 	"github.com/moonrise-init/moonrise/init/internal/system/linux"
 )
 
@@ -137,6 +138,10 @@ func (p *process) end(power system.Power, failed bool) int {
 		time.Sleep(time.Minute)
 	}
 }
+
+// Decline is for a program that is not going to be init, such as `moonrise watchprops`
+// as the first process of a container. It lets signals end the program as usual.
+func Decline() { entry.Finish() }
 
 // Container reports whether the process is PID 1 of a namespace, and not of the machine.
 func Container() bool { return linux.InContainer() }

@@ -13,7 +13,6 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/selinux"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 // flushLimit is how long the log may hold up an exec.
@@ -57,13 +56,7 @@ func (p *process) switchRoot(next builtin.Handover) error {
 	if err := p.sys.SwitchRoot(next.Root); err != nil {
 		return fmt.Errorf("cannot switch to %s: %w", next.Root, err)
 	}
-	// The next init may be any program, and expects what the kernel would give it.
-	if console, err := unix.Open(system.Console, unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err == nil {
-		for fd := range 3 {
-			_ = unix.Dup3(console, fd, 0) // /dev/null does no harm
-		}
-	}
-	return fmt.Errorf("cannot run %s in the new root: %w", next.Argv[0], p.sys.ExecAs("", next.Argv[0], next.Argv))
+	return fmt.Errorf("cannot run %s in the new root: %w", next.Argv[0], p.sys.ExecInit(next.Argv[0], next.Argv))
 }
 
 // abandon starts init afresh to deal with a fault, and returns only if it cannot.

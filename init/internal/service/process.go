@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -27,6 +28,7 @@ type assembly struct {
 // assemble starts on a process that has what every child has.
 func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups, env []string) error {
 	a.sup, a.Argv, a.Files = sup, argv, append(a.Files[:0], system.File{}, system.File{}, system.File{})
+	a.GroupOnly = expectsAndroidInit(argv)
 	a.Env = append(a.Env[:0], sup.Env...)
 	for _, entry := range env {
 		a.Env = unit.Override(a.Env, entry)
@@ -59,6 +61,19 @@ func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups,
 		return nil
 	}
 	return sup.Labeller.Label(&a.Process)
+}
+
+// expectsAndroidInit reports whether a program was written for an init that gives
+// it no session. A session's leader may not call setpgid, which Android's zygote
+// dies of, and a serial port that it opens becomes its terminal. A getty needs a
+// session wherever it lies, and BusyBox's may be named by the second word.
+func expectsAndroidInit(argv []string) bool {
+	partition, _, _ := strings.Cut(strings.TrimPrefix(argv[0], "/"), "/")
+	if !slices.Contains([]string{"system", "system_ext", "vendor", "odm", "product", "apex"}, partition) {
+		return false
+	}
+	isGetty := func(word string) bool { return strings.HasSuffix(word, "getty") }
+	return !slices.ContainsFunc(argv[:min(len(argv), 2)], isGetty)
 }
 
 func (sup *Supervisor) findProgram(program string) error {

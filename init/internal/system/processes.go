@@ -49,9 +49,10 @@ type Process struct {
 	// among the first three, and closed after them.
 	Files []File
 	// Terminal, if set, replaces the first three Files and becomes the
-	// controlling terminal of a new session. Otherwise the child leads a
-	// process group.
+	// controlling terminal of the child's session.
 	Terminal string
+	// GroupOnly has a child without a Terminal lead a process group, and no session.
+	GroupOnly bool
 
 	UID, GID uint32
 	Groups   []uint32
@@ -78,6 +79,9 @@ type Process struct {
 	// Script tells the simulation how the program behaves.
 	Script Behaviour
 }
+
+// LeadsSession reports whether the child starts a session of its own.
+func (p *Process) LeadsSession() bool { return p.Terminal != "" || !p.GroupOnly }
 
 // Console is the Terminal that stands for init's own console.
 const Console = "/dev/console"

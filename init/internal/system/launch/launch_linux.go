@@ -23,12 +23,10 @@ type Setting struct {
 	Null int
 	// Limits apply wherever the process names no limit of its own.
 	Limits []system.Limit
-	// Container lets a child use init's own streams where there is no console.
+	// Container is set unless init is the machine's own. It lets a child use init's
+	// own streams where there is no console.
 	Container bool
-	// Borrow starts the child on init's own descriptor table, from which it
-	// copies just the low numbers. Otherwise each start copies, and then closes,
-	// the descriptors of every service before it. See [CanBorrow].
-	Borrow bool
+	Kernel
 	// Lasting is a descriptor that, like Null, is never closed, or 0.
 	Lasting int
 	// Plans, if set, recycles memory.
@@ -36,10 +34,6 @@ type Setting struct {
 	// Legacy forgoes clone3, as kernels before 5.7 must.
 	Legacy bool
 }
-
-// CanBorrow reports whether the kernel has what Setting.Borrow needs, as Linux
-// has from 5.9.
-func CanBorrow() bool { return unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) == nil }
 
 // Start clones the child. It goes ahead at once, unless proc has PIDEnv or
 // Writes; making those writes and calling Release is the caller's part.
@@ -155,19 +149,14 @@ func (l *launcher) prepare(c *Child) (err error) {
 	return nil
 }
 
-// sharesMemory reports whether the child can do without a copy of init's page
-// tables. The kernel keeps an OOM score, and picks OOM victims, by address space.
-func (l *launcher) sharesMemory() bool {
-	proc := l.proc
-	return proc.OOMScore == nil && !proc.OwnMemory && !proc.NewPID && !proc.Pause
-}
-
 func (l *launcher) write() *plan {
 	proc := l.proc
 	p := l.setting.Plans.get()
 	var flags uint64
 	if l.sharesMemory() {
 		flags |= unix.CLONE_VM
+	} else if canForkLean() {
+		p.useOwnPages()
 	}
 	if l.setting.Borrow {
 		flags |= unix.CLONE_FILES
@@ -198,7 +187,7 @@ func (l *launcher) write() *plan {
 			return sig == unix.SIGPROF || 32 <= sig && sig <= 34 || signal.Ignored(sig)
 		})
 	}
-	if proc.Terminal != "" {
+	if proc.LeadsSession() {
 		p.must(purpose{"start a session", ""}, unix.SYS_SETSID)
 	} else {
 		p.must(purpose{"start a process group", ""}, unix.SYS_SETPGID, 0, 0)
@@ -211,39 +200,22 @@ func (l *launcher) write() *plan {
 	p.resources(proc, l.setting.Limits)
 	p.credentials(proc)
 	p.exec(proc, envp)
-	p.link()
 	return p
-}
-
-// ownTable adds the steps with which a borrowing child takes a table of its own,
-// says so, and drops what it does not need. Until its exec it would otherwise
-// hold init's sockets open, and the status pipes of other children.
-func (l *launcher) ownTable(p *plan) {
-	if !l.setting.Borrow {
-		return
-	}
-	needed := append(append(make([]int, 0, 16), l.sources...), l.scratch...)
-	slices.Sort(needed)
-	what := purpose{"take its descriptors", ""}
-	p.must(what, unix.SYS_CLOSE_RANGE, uintptr(needed[len(needed)-1]+1), math.MaxUint32, unix.CLOSE_RANGE_UNSHARE)
-	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, 0), unsafe.Sizeof(news{}))
-	from := 3
-	for _, fd := range needed {
-		if from < fd {
-			p.must(what, unix.SYS_CLOSE_RANGE, uintptr(from), uintptr(fd-1), 0)
-		}
-		from = max(from, fd+1)
-	}
 }
 
 func (l *launcher) clone(c *Child) (int, error) {
 	c.plan = l.write()
+	defer c.plan.freePages()
+	first := c.plan.link()
 	if c.plan.err != nil {
 		return 0, c.plan.err
 	}
+	if c.plan.ownPages {
+		forkOnly(c.plan.pages)
+	}
 	masks := [2]uint64{math.MaxUint64}
 	syscall.ForkLock.Lock()
-	pid := cloneAndWalk(&c.plan.steps[0], &masks, uintptr(l.status))
+	pid := cloneAndWalk(first, &masks, uintptr(l.status))
 	syscall.ForkLock.Unlock()
 	runtime.KeepAlive(c)
 	if pid < 0 {

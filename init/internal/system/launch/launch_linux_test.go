@@ -21,14 +21,24 @@ import (
 //
 //	MOONRISE_EMULATED=1 GOARCH=arm64 go test -exec qemu-aarch64-static
 func eachWay(t *testing.T, test func(t *testing.T, w way)) {
-	for _, w := range []way{{}, {Legacy: true}, {OwnMemory: true}, {Legacy: true, OwnMemory: true}, {Borrow: true}, {Borrow: true, Legacy: true}, {Borrow: true, OwnMemory: true}} {
-		if (w.OwnMemory && !w.Borrow || os.Getenv("MOONRISE_EMULATED") == "") && (!w.Borrow || launch.CanBorrow()) {
+	emulated := os.Getenv("MOONRISE_EMULATED") != ""
+	for _, k := range []launch.Kernel{
+		{}, {ShareMemory: true}, {Borrow: true}, {Borrow: true, PartialCopy: true},
+		{ShareMemory: true, Borrow: true, PartialCopy: true},
+	} {
+		if (emulated && k != launch.Kernel{}) || (k.Borrow && !launch.RunningKernel().Borrow) {
+			continue
+		}
+		for _, w := range []way{{k, false}, {k, true}} {
 			t.Run(fmt.Sprintf("%+v", w), func(t *testing.T) { test(t, w) })
 		}
 	}
 }
 
-type way struct{ Legacy, OwnMemory, Borrow bool }
+type way struct {
+	launch.Kernel
+	Legacy bool
+}
 
 type outcome struct {
 	pid    int
@@ -44,8 +54,8 @@ func (w way) run(t *testing.T, p system.Process, inherited ...system.Limit) (o o
 		t.Fatal(err)
 	}
 	defer r.Close()
-	p.OwnMemory, p.Files = w.OwnMemory, append([]system.File{{}, {FD: system.FD(out.Fd())}, {FD: system.FD(out.Fd())}}, p.Files...)
-	child, err := launch.Start(&p, launch.Setting{Legacy: w.Legacy, Borrow: w.Borrow, Limits: inherited})
+	p.Files = append([]system.File{{}, {FD: system.FD(out.Fd())}, {FD: system.FD(out.Fd())}}, p.Files...)
+	child, err := launch.Start(&p, launch.Setting{Legacy: w.Legacy, Kernel: w.Kernel, Limits: inherited})
 	if out.Close(); err != nil {
 		return outcome{err: err}
 	}

@@ -110,6 +110,10 @@ func (p *plan) attributes(proc *system.Process) {
 	if proc.OOMScore != nil {
 		p.write(purpose{"set its oom_score_adj", ""}, "/proc/self/oom_score_adj", strconv.Itoa(*proc.OOMScore))
 	}
+	if proc.Priority != nil && proc.LeadsSession() {
+		// A kernel with autogroups shares the processor between sessions first.
+		p.tryWrite("/proc/self/autogroup", strconv.Itoa(*proc.Priority))
+	}
 	if proc.Label != "" {
 		p.write(purpose{"take the label", proc.Label}, "/proc/self/attr/exec", proc.Label)
 	}

@@ -39,7 +39,10 @@ type plan struct {
 	// where Go does not move it.
 	arena [][]uint64
 	free  []uint64
-	err   error
+	// With ownPages the memory is mapped instead, so that a fork can leave the heap out.
+	ownPages bool
+	pages    [][]byte
+	err      error
 }
 
 // Plans keeps the memory of finished launches for later ones, which is most of
@@ -98,19 +101,62 @@ func (p *plan) write(what purpose, path, text string) {
 	p.must(what, unix.SYS_WRITE, 0, p.text(text), uintptr(len(text)))
 }
 
-// link fills in addresses within the steps, once they have stopped moving.
-func (p *plan) link() {
-	for _, i := range p.feeds {
-		p.steps[i].out = uintptr(unsafe.Pointer(&p.steps[i+1].args[0]))
+// tryWrite is write for a file that the kernel may lack, or may refuse.
+func (p *plan) tryWrite(path, text string) {
+	p.open(path, unix.O_WRONLY)
+	p.steps[len(p.steps)-1].index = 0
+	p.try(unix.SYS_WRITE, ^uintptr(0), p.text(text), uintptr(len(text)))
+}
+
+// link fills in addresses within the steps, once they have stopped moving, and
+// returns the first one.
+func (p *plan) link() *step {
+	steps := p.steps
+	if p.ownPages {
+		steps = unsafe.Slice((*step)(p.alloc(len(steps)*int(unsafe.Sizeof(step{})))), len(steps))
+		copy(steps, p.steps)
 	}
+	for _, i := range p.feeds {
+		steps[i].out = uintptr(unsafe.Pointer(&steps[i+1].args[0]))
+	}
+	return &steps[0]
+}
+
+// useOwnPages must come before the first step.
+func (p *plan) useOwnPages() {
+	p.ownPages = true
+	p.free = nil
+}
+
+// freePages is for the parent, once the child has its copy.
+func (p *plan) freePages() {
+	for _, pages := range p.pages {
+		_ = unix.Munmap(pages) // they are mapped
+	}
+	p.pages = nil
+}
+
+// grow returns room for at least so many words.
+func (p *plan) grow(words int) []uint64 {
+	if p.ownPages {
+		words = max(words, 2048)
+		pages, err := unix.Mmap(-1, 0, words*8, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+		if err == nil {
+			p.pages = append(p.pages, pages)
+			return unsafe.Slice((*uint64)(unsafe.Pointer(&pages[0])), words)
+		}
+		p.err = fmt.Errorf("cannot make a process: %w", err)
+	}
+	room := make([]uint64, max(words, 64))
+	p.arena = append(p.arena, room)
+	return room
 }
 
 // alloc returns zeroed, aligned memory that lives as long as the plan.
 func (p *plan) alloc(size int) unsafe.Pointer {
 	words := (size + 7) / 8
 	if words > len(p.free) {
-		p.free = make([]uint64, max(words, 64))
-		p.arena = append(p.arena, p.free)
+		p.free = p.grow(words)
 	}
 	mem := unsafe.Pointer(&p.free[0])
 	p.free = p.free[words:]

@@ -65,6 +65,9 @@ func (s *System) Pipe() (r, w system.FD, err error) {
 		return system.NoFD, system.NoFD, err
 	}
 	_, _ = quick.Fcntl(ends[0], unix.F_SETFL, unix.O_NONBLOCK) // cannot fail on a new pipe
+	// Opening /dev/stderr checks the pipe's mode, and the child may be any user or
+	// become one. The only way to a pipe is /proc/PID/fd, which has its own guard.
+	_, _, _ = unix.RawSyscall(unix.SYS_FCHMOD, uintptr(ends[0]), 0o666, 0) // the descriptor works regardless
 	return system.FD(s.park(ends[0])), system.FD(ends[1]), nil
 }
 

@@ -72,21 +72,8 @@ func (s *System) withThreadLabel(attribute, label string, work func() error) err
 // ExecAs implements [system.Labels].
 func (s *System) ExecAs(label, path string, argv []string) error {
 	// The next program takes the limit that it finds as the one for its children.
-	var raised unix.Rlimit
-	for _, l := range s.ChildLimits() {
-		if l.Resource == unix.RLIMIT_NOFILE && unix.Getrlimit(l.Resource, &raised) == nil {
-			_ = unix.Setrlimit(l.Resource, &unix.Rlimit{Cur: l.Soft, Max: l.Hard}) // it only lowers
-			defer unix.Setrlimit(l.Resource, &raised)                              //nolint:errcheck // it held before
-		}
-	}
-	// It finds signals and ctrl-alt-del as the kernel gives them to any init. A
-	// SIGINT from those keys would kill a Go program that has not caught it yet.
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil) // the arguments are valid
-	// The kernel takes 32 bits, and on 32-bit ARM an int holds these only as negative.
-	_ = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_ON - 1<<32) // a container has no keys
-	defer unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF)      //nolint:errcheck // likewise
+	defer s.lowerFileLimit()()
+	defer s.passOnRequests()()
 	exec := func() error { return syscall.Exec(path, argv, os.Environ()) }
 	if label == "" {
 		return exec()

@@ -2,10 +2,8 @@ package linux
 
 import (
 	"os"
-	"os/signal"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -30,11 +28,7 @@ type poller struct {
 	watches []watch // by descriptor
 	serial  int32
 
-	signals  chan os.Signal
-	onSignal func(system.Signal)
-	// waiting makes each signal wait for the loop at most once, however many arrive.
-	waiting [65]atomic.Bool
-
+	signals
 	workers
 
 	bell   int // an eventfd that other goroutines ring
@@ -48,13 +42,8 @@ type watch struct {
 }
 
 func newPoller() (*poller, error) {
-	p := &poller{signals: make(chan os.Signal, 128), workers: newWorkers()}
-	// These are the signals that init acts on, those that the runtime would die
-	// of, and those that it would leave ignored for children to inherit. It
-	// catches and drops the others, and each one named here costs start-up time.
-	signal.Notify(p.signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP, unix.SIGCHLD, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR,
-		unix.SIGQUIT, unix.SIGILL, unix.SIGTRAP, unix.SIGABRT, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGPIPE, unix.SIGSTKFLT, unix.SIGSYS,
-		unix.SIGCONT, unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU)
+	p := &poller{workers: newWorkers()}
+	p.catch()
 
 	var err error
 	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
@@ -161,21 +150,4 @@ func (p *poller) Close(fd system.FD) {
 		p.Unwatch(fd)
 		quick.Close(int(fd))
 	}
-}
-
-// OnSignal implements [system.Scheduler].
-func (p *poller) OnSignal(handle func(system.Signal)) {
-	p.onSignal = handle
-	go func() {
-		waiting := &p.waiting
-		for received := range p.signals {
-			sig, _ := received.(syscall.Signal)
-			if int(sig) < len(waiting) && !waiting[sig].Swap(true) {
-				p.post(func() {
-					waiting[sig].Store(false)
-					p.onSignal(system.Signal(sig))
-				})
-			}
-		}
-	}()
 }

@@ -32,7 +32,9 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 			}
 		}
 	}
-	child, err := launch.Start(p, launch.Setting{Null: s.null, Limits: s.ChildLimits(), Container: s.container, Lasting: s.area, Borrow: s.borrow, Plans: &s.plans})
+	child, err := launch.Start(p, launch.Setting{
+		Null: s.null, Limits: s.ChildLimits(), Container: s.container, Lasting: s.area, Kernel: s.kernel, Plans: &s.plans,
+	})
 	if err != nil {
 		return 0, err
 	}
@@ -195,8 +197,9 @@ func (s *System) Exec(path string, argv []string, keep []system.FD) error {
 	}
 	inherit(0)
 	defer inherit(unix.FD_CLOEXEC)
-	defer s.holdSignals()()
-	if s.signalWaits() {
+	unseen, release := s.holdRequests()
+	defer release()
+	if len(unseen) > 0 {
 		return unix.EINTR
 	}
 	return syscall.Exec(path, argv, os.Environ())

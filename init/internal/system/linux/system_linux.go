@@ -27,8 +27,8 @@ type System struct {
 
 	launches map[int]*pending
 	grown    atomic.Bool // growTable has finished
-	borrow   bool        // see launch.Setting
-	area     int         // the property area, for children
+	kernel   launch.Kernel
+	area     int // the property area, for children
 	plans    launch.Plans
 	null     int // /dev/null, opened on first use
 
@@ -65,7 +65,7 @@ func New() (*System, error) {
 	// and a collector each, and hand its work from thread to thread.
 	runtime.GOMAXPROCS(1)
 	time.AfterFunc(reserveAfter, reserveThreads)
-	s.borrow = launch.CanBorrow()
+	s.kernel = launch.RunningKernel()
 	return s, nil
 }
 
