@@ -78,6 +78,10 @@ func (r *Rehearsal) hopeless(wait *loop.Expectation) bool {
 	if !r.expires(wait) && !r.stale(afterglow) && !slices.Contains(r.options.Hopeless, r.identify(wait)) {
 		return false
 	}
+	// A mount of what no device has times out here as it does there.
+	if path, ok := awaitedPath(wait); ok && !r.isWaitCommand(wait) && r.neverMade(path, true) {
+		return false
+	}
 	line, same := 0, 0
 	for _, earlier := range r.assumed {
 		if earlier.pos == wait.Pos {
@@ -97,6 +101,7 @@ func (r *Rehearsal) meet(wait *loop.Expectation) {
 		Kind: report.Diagnostic, Level: report.Warning, Pos: wait.Pos, Name: Assumption,
 		Message: "assumption: " + wait.What + "; nothing in the dry run would bring that about",
 	})
+	r.warnOfNeverMade(wait)
 	wait.Meet()
 	r.stir()
 	r.Engine.Loop.Turn(r.Sys.Now())

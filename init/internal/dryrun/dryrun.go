@@ -75,6 +75,7 @@ func newOn(sys *sim.System, o Options) *Rehearsal {
 	r.seen = map[signature]sighting{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
 	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
+	sys.NeverMade = r.lacksDisk
 	r.Engine = engine.New(engine.Options{
 		Sys: sys, Props: o.Props, Entries: o.Entries, Rehearsal: true, Sinks: []report.Sink{r.record},
 	})

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/fstab"
@@ -31,6 +32,9 @@ func tagOf(name string) (system.Tag, string) {
 // locate returns the path of a disk, waiting up to timeout for it to appear.
 func (s *Session) locate(pos source.Pos, name string, timeout time.Duration) (device string, err error) {
 	late := fmt.Errorf("timed out: %s did not appear within %v", name, timeout)
+	if advice := adviceFor(name, ""); advice != "" {
+		late = fmt.Errorf("%w; %s", late, advice)
+	}
 	tag, value := tagOf(name)
 	switch {
 	case slices.Contains(s.absent, name):
@@ -123,12 +127,6 @@ type disk struct {
 	opaque bool
 }
 
-// diskless reports whether a type of filesystem has no use for a disk, whatever
-// its line gives as the source.
-func diskless(fstype string) bool {
-	return slices.Contains(strings.Fields("tmpfs ramfs devtmpfs devpts proc sysfs debugfs tracefs configfs cgroup cgroup2 pstore overlay 9p virtiofs"), fstype)
-}
-
 // errNoDisks is why a container leaves a line out.
 var errNoDisks = errors.New("this container was not given the disk")
 
@@ -139,7 +137,7 @@ func (s *Session) find(e *fstab.Entry) (disk, error) {
 		return disk{}, errors.New("it is a logical partition, and Moonrise cannot read a super partition; use a plain one")
 	}
 	tag, _ := tagOf(e.Source)
-	if isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//"); !isPath && tag == "" || diskless(e.Type) || e.MountFlags&rearranges != 0 {
+	if isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//"); !isPath && tag == "" || system.Diskless(e.Type) || e.MountFlags&rearranges != 0 {
 		return disk{device: e.Source, opaque: true}, nil
 	}
 	if tag != "" && s.Sys.Container() {
@@ -206,5 +204,10 @@ func (s *Session) Mount(pos source.Pos, fstype, name, target string, flags uintp
 		}
 		defer release()
 	}
-	return s.Task.Do(func() error { return s.Sys.Mount(device, target, fstype, flags, data) })
+	call := mountCall{device, target, fstype, flags, data}
+	err = s.withWarning(pos, func(warning *string) error { return s.attempt(call, warning) })
+	if errors.Is(err, syscall.ENODEV) {
+		return fmt.Errorf("%w: %w", syscall.ENODEV, err) // scenarios expect the errno's own text first
+	}
+	return err
 }

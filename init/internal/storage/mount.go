@@ -129,8 +129,11 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 
 // standsFor reports whether what is mounted may be the work of a line.
 func (s *Session) standsFor(on *system.MountPoint, e *fstab.Entry) bool {
+	if on.Source == system.SharedMemorySource {
+		return false // it is only a default, and a remount would not take the line's mode and owner
+	}
 	if e.MountFlags&system.MountBind == 0 {
-		return on.Type == e.Type || on.Disk != "" && !diskless(e.Type)
+		return on.Type == e.Type || on.Disk != "" && !system.Diskless(e.Type)
 	}
 	return s.Task.Do(func() error {
 		from, err := s.Sys.Stat(e.Source)
@@ -149,7 +152,9 @@ func (s *Session) probe(device string) (disk, error) {
 	case system.Missing(err) && s.Sys.Container():
 		return disk{}, errNoDisks
 	case system.Missing(err):
-		return disk{}, fmt.Errorf("%s does not exist; the flag wait would wait for it", device)
+		return disk{}, fmt.Errorf("%s does not exist; %s", device, adviceFor(device, waitAdvice))
+	case errors.Is(err, syscall.ENXIO):
+		return disk{}, fmt.Errorf("no disk is behind the node %s; load its driver first", device)
 	case err != nil:
 		return disk{}, fmt.Errorf("cannot read %s: %w", device, err)
 	}
@@ -202,7 +207,7 @@ func (s *Session) mountDisk(e *fstab.Entry, d disk) error {
 		return err
 	}
 	if e.Flags.Has(fstab.Check) && !d.opaque {
-		s.check(e, d.device, fstype)
+		s.check(e, d, fstype)
 	}
 	return s.mountAs(e, d.device, fstype, e.MountFlags)
 }
@@ -212,10 +217,11 @@ func (s *Session) mountAs(e *fstab.Entry, device, fstype string, flags uintptr) 
 	// propagation flag would replace the mount.
 	propagation := flags & (system.MountPropagation | system.MountRec)
 	flags &^= system.MountPropagation
-	err := s.Task.Do(func() error {
+	call := mountCall{device, e.Target, fstype, flags, e.Data}
+	return s.withWarning(e.Pos, func(warning *string) error {
 		_ = system.MkdirAll(s.Sys, e.Target, 0o755) // the mount tells if it is missing
 		if fstype != "none" || flags&^system.MountRec != 0 {
-			if err := s.Sys.Mount(device, e.Target, fstype, flags, e.Data); err != nil {
+			if err := s.attempt(call, warning); err != nil {
 				return err
 			}
 		}
@@ -225,18 +231,12 @@ func (s *Session) mountAs(e *fstab.Entry, device, fstype string, flags uintptr) 
 				return err
 			}
 		}
-		if propagation&system.MountPropagation != 0 {
-			return s.Sys.Mount("", e.Target, "", propagation, "")
+		if propagation&system.MountPropagation == 0 {
+			return nil
 		}
-		return nil
+		call.flags = propagation
+		return s.explain(call, s.Sys.Mount("", e.Target, "", propagation, ""))
 	})
-	switch {
-	case errors.Is(err, syscall.ENODEV):
-		return fmt.Errorf("the kernel has no %s; load its module first", fstype)
-	case errors.Is(err, syscall.EINVAL):
-		return fmt.Errorf("%w: the filesystem is damaged or an option is wrong; the kernel's log says which", err)
-	}
-	return err
 }
 
 // keep deals with a line whose mount point is in use already, as the root always
@@ -259,14 +259,30 @@ func (s *Session) keep(e *fstab.Entry, on *system.MountPoint, verity *verityRequ
 		s.Report.Infof("%s is mounted already, and stays as it is", e.Target)
 		return crypto, nil
 	}
-	if isRoot && on.ReadOnly && on.Disk != "" && e.Flags.Has(fstab.Check) {
-		device, err := s.search(system.ByKernelName, on.Disk, 0)
-		if err == nil && s.check(e, device, on.Type) {
+	flags := e.MountFlags | system.MountRemount
+	if isRoot && on.ReadOnly && on.Disk != "" {
+		d := s.diskUnder(on)
+		if d.device != "" && e.Flags.Has(fstab.Check) && s.check(e, d, on.Type) {
 			s.Services.Power(system.Power{Reboot: true})
 			return 0, errors.New("it was repaired while it was mounted, so the machine reboots")
 		}
+		if d.ReadOnly && flags&system.MountReadOnly == 0 {
+			s.Report.Warnf(e.Pos, "%s is write-protected, so / stays read-only; %s", d.device, readOnlyAdvice)
+			flags |= system.MountReadOnly
+		}
 	}
-	return crypto, s.mountAs(e, "", on.Type, e.MountFlags|system.MountRemount)
+	return crypto, s.mountAs(e, "", on.Type, flags)
+}
+
+// diskUnder returns what can be learnt of the disk of a mount.
+func (s *Session) diskUnder(on *system.MountPoint) disk {
+	device, err := s.search(system.ByKernelName, on.Disk, 0)
+	if err != nil {
+		return disk{}
+	}
+	d, _ := s.probe(device) // the checker or the mount tells if it cannot be read
+	d.device = device
+	return d
 }
 
 // UnmountAll unmounts what a table lists, last line first.

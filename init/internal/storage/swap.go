@@ -52,6 +52,8 @@ func (s *Session) swapOn(e *fstab.Entry) error {
 			}
 		}
 		switch {
+		case d.ReadOnly:
+			return errors.New("the disk is write-protected")
 		case d.Type == "swap" && !inMemory, d.Presumed && !inMemory:
 		case inMemory && (d.Type == "" || d.Type == "swap"), d.Blank && e.Flags.Has(fstab.Formattable):
 			if err := s.Sys.MakeSwap(device); err != nil {

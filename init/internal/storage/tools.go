@@ -41,7 +41,7 @@ func (s *Session) tool(names ...string) (string, error) {
 // check runs a filesystem's checker, and reports whether that asks for a reboot.
 // Whatever it finds, the mount is tried: nobody is there to answer a question,
 // and the kernel refuses what is beyond use.
-func (s *Session) check(e *fstab.Entry, device, fstype string) (reboot bool) {
+func (s *Session) check(e *fstab.Entry, d disk, fstype string) (reboot bool) {
 	const corrected, needsReboot = 1, 2
 	names, repair := []string{"fsck." + fstype}, "-a"
 	switch fstype {
@@ -53,6 +53,11 @@ func (s *Session) check(e *fstab.Entry, device, fstype string) (reboot bool) {
 		repair = "-y"
 	case "squashfs", "erofs", "iso9660", "xfs", "btrfs", "jffs2", "ubifs", "yaffs2":
 		return false // these cannot be written, or repair themselves as they mount
+	}
+	device := d.device
+	if d.ReadOnly {
+		s.Report.Infof("%s is write-protected, so it is not checked", device)
+		return false
 	}
 	program, err := s.tool(names...)
 	var exit system.Exit
@@ -117,6 +122,9 @@ func (s *Session) unformat(t *loop.Task, device string) {
 }
 
 func (s *Session) formatter(e *fstab.Entry, d disk) ([]string, error) {
+	if d.ReadOnly {
+		return nil, errors.New("the disk is write-protected")
+	}
 	size, err := formatSize(e, d)
 	if err != nil {
 		return nil, err

@@ -3,6 +3,9 @@ package system
 // SharedMemory is where shm_open and sem_open keep their files.
 const SharedMemory = "/dev/shm"
 
+// SharedMemorySource is the source of the tmpfs that init itself mounts there.
+const SharedMemorySource = "init-shm"
+
 // DevNode is a character device that has the same numbers on every machine.
 type DevNode struct {
 	Path               string

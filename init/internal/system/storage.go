@@ -3,6 +3,7 @@ package system
 import (
 	"errors"
 	"path"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -29,6 +30,19 @@ const (
 
 	UnmountForce = 1
 )
+
+// Diskless reports whether a type of filesystem has no use for a disk, whatever
+// its line gives as the source.
+func Diskless(fstype string) bool {
+	const types = "tmpfs ramfs devtmpfs devpts proc sysfs debugfs tracefs configfs cgroup cgroup2 pstore " +
+		"overlay 9p virtiofs"
+	return slices.Contains(strings.Fields(types), fstype)
+}
+
+// MountsDisk reports whether a mount takes its source for a disk.
+func MountsDisk(fstype string, flags uintptr) bool {
+	return flags&(MountRemount|MountBind|MountMove|MountPropagation) == 0 && !Diskless(fstype)
+}
 
 // Tag is a way to name a disk other than by its path.
 type Tag string
@@ -58,7 +72,8 @@ type Disks interface {
 	Erase(device string) error
 
 	// AttachLoop makes a disk of a file, or of size bytes of it if that is not 0.
-	// The disk lasts until release is called and nothing else uses it.
+	// The disk lasts until release is called and nothing else uses it. It is
+	// write-protected if the file cannot be written.
 	AttachLoop(file string, offset, size int64, readOnly bool) (device string, release func(), err error)
 	// DetachLoops frees every loop device, each as soon as nothing uses it.
 	DetachLoops() error
@@ -84,7 +99,7 @@ func NotMounted(dir string) error { return errors.New("nothing is mounted on " +
 
 // MountPoint is a mounted filesystem.
 type MountPoint struct {
-	Target, Type string
+	Source, Target, Type string
 	// Disk is the kernel's name for its block device, or "".
 	Disk string
 	// ReadOnly is about the filesystem, not about this one mount of it.
@@ -96,6 +111,8 @@ type Disk struct {
 	volume.Info
 	Size  int64
 	Blank bool
+	// ReadOnly is set for a block device that is write-protected.
+	ReadOnly bool
 	// File is set for an image, which needs a loop device.
 	File bool
 	// Presumed is set by the simulation for a disk that it knows nothing of. It

@@ -153,12 +153,20 @@ func (s *System) Probe(device string) (disk system.Disk, err error) {
 		if disk.Size, err = unix.Seek(int(d), 0, unix.SEEK_END); err != nil {
 			return err
 		}
+		disk.ReadOnly = writeProtected(int(d))
 		if disk.Info, err = volume.Identify(d); err == nil && disk.Type == "" {
 			disk.Blank, err = volume.Blank(d)
 		}
 		return err
 	})
 	return disk, err
+}
+
+// writeProtected reports whether fd is a block device that takes no writes. The
+// kernel may let one be opened for writing all the same.
+func writeProtected(fd int) bool {
+	protected, err := unix.IoctlGetUint32(fd, unix.BLKROGET)
+	return err == nil && protected != 0
 }
 
 // ReadHashTree implements [system.Disks].
@@ -218,12 +226,21 @@ func (*System) SwapOn(path string, priority int, discard bool) error {
 	if discard {
 		flags |= flagDiscard
 	}
-	return swapCall(unix.SYS_SWAPON, path, flags)
+	return system.Meanings{
+		unix.EINVAL: "its header does not fit it or this kernel, or it is a file with holes " +
+			"or on a filesystem that cannot swap; the kernel's log says which",
+		unix.EBUSY:  "it is mounted, or in use by something else",
+		unix.EPERM:  "the kernel has as many swap areas as it can hold, or init lacks the privilege",
+		unix.ENOSYS: "this kernel cannot swap; build it with CONFIG_SWAP",
+	}.Explain(swapCall(unix.SYS_SWAPON, path, flags))
 }
 
 // SwapOff implements [system.Disks].
 func (*System) SwapOff(path string) error {
-	return retry(func() error { return swapCall(unix.SYS_SWAPOFF, path, 0) })
+	return system.Meanings{
+		unix.EINVAL: "it is not in use as swap",
+		unix.ENOMEM: "what it holds does not fit in memory; stop some services first",
+	}.Explain(retry(func() error { return swapCall(unix.SYS_SWAPOFF, path, 0) }))
 }
 
 // Swaps implements [system.Disks].
@@ -256,6 +273,7 @@ func (s *System) Mounts() (mounts []system.MountPoint, err error) {
 			continue
 		}
 		m := system.MountPoint{Target: unescapePath(fields[4]), Type: fields[dash+1], ReadOnly: strings.HasPrefix(fields[dash+3], "ro")}
+		m.Source = unescapePath(fields[dash+2])
 		if !strings.HasPrefix(fields[2], "0:") {
 			if link, err := s.Readlink("/sys/dev/block/" + fields[2]); err == nil {
 				m.Disk = path.Base(link)

@@ -40,44 +40,40 @@ func (*System) Mount(source, target, fstype string, flags uintptr, data string) 
 }
 
 // Unmount implements [system.Machine].
-func (*System) Unmount(target string, flags int) error { return unmountChecked(target, flags) }
+func (*System) Unmount(target string, flags int) error {
+	return system.Meanings{
+		unix.EINVAL: "nothing is mounted there",
+		unix.EBUSY:  "a program still uses it, or something is mounted inside it",
+	}.Explain(unmountChecked(target, flags))
+}
 
-// LoadModule implements [system.Machine].
-func (s *System) LoadModule(path, options string, force bool) error {
-	fd, err := openFile(path, unix.O_RDONLY, 0)
-	if err != nil {
-		return err
+func explainName(err error) error {
+	if errors.Is(err, unix.EINVAL) {
+		return system.ErrLongName
 	}
-	defer closeFD(fd)
-	flags := 0
-	if force {
-		flags = unix.MODULE_INIT_IGNORE_MODVERSIONS | unix.MODULE_INIT_IGNORE_VERMAGIC
-	}
-	if slices.ContainsFunc([]string{".gz", ".xz", ".zst"}, func(ext string) bool { return strings.HasSuffix(path, ext) }) {
-		flags |= unix.MODULE_INIT_COMPRESSED_FILE
-	}
-	err = retry(func() error { return unix.FinitModule(fd, options, flags) })
-	if !errors.Is(err, unix.ENOSYS) {
-		return err
-	}
-	image, err := s.ReadFile(path, maxStream) // kernels before 3.8
-	if err != nil {
-		return err
-	}
-	return unix.InitModule(image, options)
+	return err
 }
 
 // SetHostname implements [system.Machine].
-func (*System) SetHostname(name string) error { return unix.Sethostname([]byte(name)) }
+func (*System) SetHostname(name string) error { return explainName(unix.Sethostname([]byte(name))) }
 
 // SetDomainname implements [system.Machine].
-func (*System) SetDomainname(name string) error { return unix.Setdomainname([]byte(name)) }
+func (*System) SetDomainname(name string) error { return explainName(unix.Setdomainname([]byte(name))) }
 
 // InterfaceUp implements [system.Machine].
 func (*System) InterfaceUp(name string) error {
+	return system.Meanings{
+		unix.ENODEV:        "no network interface has that name; load its driver first",
+		unix.ENOENT:        "its driver cannot find its firmware; the kernel's log names the file",
+		unix.EADDRNOTAVAIL: "it has no valid MAC address; set one first",
+		unix.EAFNOSUPPORT:  "this kernel has no IPv4; build it with CONFIG_INET",
+	}.Explain(interfaceUp(name))
+}
+
+func interfaceUp(name string) error {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
-		return err
+		return system.Reworded(err, "the name is longer than the kernel's limit of 15 bytes")
 	}
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {

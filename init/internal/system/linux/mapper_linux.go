@@ -30,10 +30,17 @@ func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (dev
 		mode = unix.O_RDONLY
 	}
 	backing, err := openNow(file, mode)
+	if errors.Is(err, unix.EROFS) || errors.Is(err, unix.EACCES) || errors.Is(err, unix.EPERM) {
+		mode = unix.O_RDONLY
+		backing, err = openNow(file, mode)
+	}
 	if err != nil {
 		return "", nil, err
 	}
 	defer closeFD(backing)
+	if writeProtected(backing) {
+		mode = unix.O_RDONLY // a loop device that is set up through such a descriptor is write-protected
+	}
 	info := unix.LoopInfo64{Offset: uint64(offset), Sizelimit: uint64(size), Flags: unix.LO_FLAGS_AUTOCLEAR}
 	copy(info.File_name[:len(info.File_name)-1], file)
 	attach := func(control diskFD) error {

@@ -28,6 +28,9 @@ func (s *System) CheckRoot(dir, program string) error {
 	if file, _ := s.Stat(path.Join(dir, inside)); err == nil && !file.Is(system.TypeRegular) {
 		err = unix.EISDIR
 	}
+	if err == nil {
+		err = s.checkInterpreters(dir, program)
+	}
 	if err != nil {
 		return fmt.Errorf("%s in %s: %w", program, dir, err)
 	}

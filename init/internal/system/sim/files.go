@@ -44,6 +44,8 @@ func (s *System) writable(call, path string) (*node, error) {
 		return nil, syscall.ELOOP
 	case n.is(system.TypeDir):
 		return nil, syscall.EISDIR
+	case n.is(system.TypeChar) && path == "/dev/full":
+		return nil, syscall.ENOSPC
 	}
 	if n.author == 0 {
 		n.author = s.authorOf(path)

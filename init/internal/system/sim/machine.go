@@ -31,6 +31,11 @@ func (s *System) Mount(source, target, fstype string, flags uintptr, data string
 	if err := s.checkLinks(target, source); err != nil {
 		return err
 	}
+	if system.MountsDisk(fstype, flags) {
+		if err := s.refuseDisk(source, flags); err != nil {
+			return err
+		}
+	}
 	err := s.effect("Mount", target, source, fstype, "0x"+strconv.FormatUint(uint64(flags), 16), data)
 	if err == nil {
 		s.cover(source, target, fstype, flags)
@@ -55,11 +60,18 @@ func (s *System) LoadModule(path, options string, force bool) error {
 	return s.effect("LoadModule", path, options, strconv.FormatBool(force))
 }
 
+func (s *System) setName(call, name string) error {
+	if len(name) > 64 {
+		return system.ErrLongName
+	}
+	return s.effect(call, name)
+}
+
 // SetHostname implements [system.Machine].
-func (s *System) SetHostname(name string) error { return s.effect("SetHostname", name) }
+func (s *System) SetHostname(name string) error { return s.setName("SetHostname", name) }
 
 // SetDomainname implements [system.Machine].
-func (s *System) SetDomainname(name string) error { return s.effect("SetDomainname", name) }
+func (s *System) SetDomainname(name string) error { return s.setName("SetDomainname", name) }
 
 // InterfaceUp implements [system.Machine].
 func (s *System) InterfaceUp(name string) error { return s.effect("InterfaceUp", name) }

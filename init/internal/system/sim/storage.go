@@ -23,6 +23,7 @@ type storage struct {
 	// Context is init's own, and ClientContext that of every client.
 	Context, ClientContext string
 
+	byTag    []string // the paths that were made up for disks with a tag
 	labels   map[string]string
 	mappings []system.Mapping
 	swaps    []string
@@ -71,7 +72,11 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 		return []string{"/dev/" + value}, nil
 	}
 	if s.Disks == nil {
-		return []string{"/dev/disk/by-" + strings.ToLower(string(tag)) + "/" + value}, nil
+		device := "/dev/disk/by-" + strings.ToLower(string(tag)) + "/" + value
+		if !slices.Contains(s.byTag, device) {
+			s.byTag = append(s.byTag, device)
+		}
+		return []string{device}, nil
 	}
 	for _, device := range slices.Sorted(maps.Keys(s.Disks)) {
 		if d := s.Disks[device]; tag == system.ByUUID && d.UUID == value || tag == system.ByLabel && d.Label == value {
@@ -83,9 +88,31 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 
 // Probe implements [system.Disks].
 func (s *System) Probe(device string) (system.Disk, error) {
+	if s.lacksDisk(device) {
+		return system.Disk{}, syscall.ENOENT
+	}
 	d, known := s.Disks[device]
 	d.Presumed = !known
 	return d, s.fault("Probe", device)
+}
+
+// lacksDisk reports whether a disk cannot even be presumed.
+func (s *System) lacksDisk(device string) bool {
+	if _, known := s.Disks[device]; known || s.NeverMade == nil || slices.Contains(s.byTag, device) {
+		return false
+	}
+	return s.NeverMade(device)
+}
+
+// refuseDisk is why the kernel would not mount a disk, or nil.
+func (s *System) refuseDisk(device string, flags uintptr) error {
+	switch {
+	case s.lacksDisk(device):
+		return syscall.ENOENT
+	case s.Disks[device].ReadOnly && flags&system.MountReadOnly == 0:
+		return syscall.EACCES
+	}
+	return nil
 }
 
 // ReadHashTree implements [system.Disks].
@@ -107,6 +134,7 @@ func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (str
 	s.loops++
 	if d, known := s.Disks[file]; known {
 		d.File = false
+		d.ReadOnly = d.ReadOnly || readOnly
 		s.Disks[device] = d
 	}
 	return device, func() {}, nil
