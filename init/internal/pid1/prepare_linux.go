@@ -1,6 +1,7 @@
 package pid1
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -17,6 +18,7 @@ import (
 
 // earlyMount is a filesystem that init cannot do without.
 type earlyMount struct {
+	source string // by default the type
 	target string
 	types  []string // the first that the kernel has is used
 	flags  uintptr
@@ -51,6 +53,10 @@ func (p *process) prepare() (problems []error) {
 			problems = append(problems, fmt.Errorf("cannot mount %s: %w", m.target, err))
 		}
 	}
+	// An initramfs whose archive has no "." is as open as /tmp, and any user could add an /init.lua.
+	if root, _ := p.sys.Stat("/"); root.Mode&0o7777 == 0o1777 {
+		_ = unix.Chmod("/", 0o755) // a read-only root needs no protection
+	}
 	// A /dev on tmpfs starts empty.
 	for _, n := range system.DevNodes() {
 		if err := p.sys.Mknod(n.Path, system.TypeChar|n.Mode, n.Major, n.Minor); failedToMake(err) {
@@ -76,7 +82,10 @@ func (p *process) completeDev() (problems []error) {
 	}
 	// Any user may write there, and must not be able to fill /dev, where the properties are.
 	if entries, err := p.sys.ReadDir(system.SharedMemory); err == nil && len(entries) == 0 {
-		shm := earlyMount{target: system.SharedMemory, types: []string{"tmpfs"}, flags: unix.MS_NOSUID | unix.MS_NODEV}
+		shm := earlyMount{
+			source: system.SharedMemorySource, target: system.SharedMemory,
+			types: []string{"tmpfs"}, flags: unix.MS_NOSUID | unix.MS_NODEV,
+		}
 		_ = p.mount(shm) // without tmpfs or the privilege, the folder serves
 	}
 	return problems
@@ -89,7 +98,7 @@ func (p *process) mount(m earlyMount) (err error) {
 	}
 	_ = p.sys.Mkdir(m.target, 0o755) // the mount tells if it is missing
 	for _, fstype := range m.types {
-		if err = p.sys.Mount(fstype, m.target, fstype, m.flags, m.data); err == nil {
+		if err = p.sys.Mount(cmp.Or(m.source, fstype), m.target, fstype, m.flags, m.data); err == nil {
 			break
 		}
 	}
