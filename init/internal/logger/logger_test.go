@@ -81,8 +81,13 @@ func TestABurstThatFitsIsNotLostAndAFlushIsNotPaced(t *testing.T) {
 		for range 2000 {
 			say("web", "a line")
 		}
-		time.Sleep(4 * time.Second)
-		l.Flush(2 * time.Second)
+		time.Sleep(time.Second)
+		say("", "init's own")
+		time.Sleep(3 * time.Second)
+		if console.count("init's own") != 1 {
+			t.Error("init's own line waits behind the burst")
+		}
+		l.Flush(4 * time.Second)
 		if n := console.count("a line"); n != 2000 {
 			t.Errorf("%d lines arrived", n)
 		}

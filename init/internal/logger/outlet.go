@@ -16,8 +16,9 @@ const (
 	// quietSize is what a service may have waiting however much the others have.
 	quietSize = 2 << 10
 	// The kernel drives a serial console with the writer's processor time. Writing
-	// may take burstTime of it at once, or floodBurstTime while lines are being lost
-	// anyway, and after that one part in dutyFactor.
+	// may take burstTime of it at once, or floodBurstTime while more than floodSize
+	// of copied lines wait, and after that one part in dutyFactor.
+	floodSize      = 8 << 10
 	burstTime      = 2 * time.Second
 	floodBurstTime = 10 * time.Millisecond
 	dutyFactor     = 20
@@ -57,37 +58,34 @@ func (l *Logger) add(chunkSize int, write func([]record)) {
 
 func (r record) size() int { return len(r.text) + 48 }
 
-// add reports whether there was room.
-func (b *batch) add(r record) bool {
+func (b *batch) hasRoom(r record) bool {
 	if r.source == "" {
-		if b.own >= 2*maxBuffered || (b.own >= maxBuffered && r.level > report.Warning) {
-			return false
-		}
-		b.own += r.size()
-	} else {
-		if b.copied >= 2*maxBuffered || (b.copied >= maxBuffered && b.loud(r)) {
-			return false
-		}
-		if b.bySource == nil {
-			b.bySource = map[string]int{}
-		}
-		b.copied += r.size()
-		b.bySource[r.source] += r.size()
+		return b.own < maxBuffered || (b.own < 2*maxBuffered && r.level <= report.Warning)
 	}
-	b.records = append(b.records, r)
-	return true
+	return b.copied < maxBuffered || (b.copied < 2*maxBuffered && b.bySource[r.source] <= quietSize)
 }
 
-// loud reports whether a line is from a service that has many in the batch.
-func (b *batch) loud(r record) bool { return b.bySource[r.source] > quietSize }
+func (b *batch) add(r record) {
+	b.records = append(b.records, r)
+	if r.source == "" {
+		b.own += r.size()
+		return
+	}
+	if b.bySource == nil {
+		b.bySource = map[string]int{}
+	}
+	b.copied += r.size()
+	b.bySource[r.source] += r.size()
+}
 
 func (o *outlet) send(r record) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if !o.waiting.add(r) {
+	if !o.waiting.hasRoom(r) {
 		o.lost++
 		return
 	}
+	o.waiting.add(r)
 	if o.idle == nil {
 		o.idle = make(chan struct{})
 		go o.drain()
@@ -113,26 +111,50 @@ func (o *outlet) drain() {
 	}
 }
 
-// writeBatch returns how many lines it left out. Once a flood has overflowed the
-// buffer, the loud services get a second of each batch, so that init's own lines
-// and those of quiet services do not wait for minutes behind theirs.
-func (o *outlet) writeBatch(b batch, flooded bool) (lost int) {
+// writeBatch returns how many lines it left out. Loud services get a second of
+// each batch, so that init's own lines and those of quiet services do not wait for
+// minutes behind theirs.
+func (o *outlet) writeBatch(b batch, overflowed bool) (lost int) {
+	flooded := overflowed || b.copied > floodSize
 	began := time.Now()
 	for rest := b.records; len(rest) > 0; {
-		flooded = flooded || o.overflowed()
-		late := flooded && time.Since(began) > time.Second
-		chunk := rest[:0]
-		for size := 0; len(rest) > 0 && size < o.chunkSize; rest = rest[1:] {
-			if r := rest[0]; late && b.loud(r) {
-				lost++
-			} else {
-				chunk = append(chunk, r)
-				size += r.size()
-			}
+		n := 0
+		for size := 0; n < len(rest) && size < o.chunkSize; n++ {
+			size += rest[n].size()
 		}
-		o.writePaced(chunk, flooded)
+		o.writePaced(rest[:n], flooded)
+		rest = rest[n:]
+		if time.Since(began) > time.Second {
+			var dropped int
+			rest, dropped = o.putOffLoud(b, rest, overflowed)
+			lost += dropped
+			began = time.Now()
+		}
 	}
 	return lost
+}
+
+// putOffLoud takes the lines of loud services out of the rest of a batch. They
+// lead the next batch, or are dropped if the buffer has overflowed.
+func (o *outlet) putOffLoud(b batch, rest []record, overflowed bool) (quiet []record, dropped int) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	var next batch
+	for _, r := range rest {
+		switch {
+		case b.bySource[r.source]+o.waiting.bySource[r.source] <= quietSize:
+			quiet = append(quiet, r)
+		case overflowed || o.lost > 0:
+			dropped++
+		default:
+			next.add(r)
+		}
+	}
+	for _, r := range o.waiting.records {
+		next.add(r)
+	}
+	o.waiting = next
+	return quiet, dropped
 }
 
 func (o *outlet) writePaced(chunk []record, flooded bool) {
@@ -163,12 +185,6 @@ func (o *outlet) writePaced(chunk []record, flooded bool) {
 	case <-time.After(pause):
 	case <-o.hurry:
 	}
-}
-
-func (o *outlet) overflowed() bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.lost > 0
 }
 
 func (o *outlet) take() (b batch, lost int) {

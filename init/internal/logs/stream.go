@@ -21,6 +21,8 @@ const (
 	// it the loud ones are paused, which blocks their writers and spares init's time.
 	allowance = 256 << 10
 	readSize  = 8 << 10
+	// crowdedReadSize keeps a turn of the loop short when many begin to flood at once.
+	crowdedReadSize = 1 << 10
 	// readCost is the least that a read counts as, so that single bytes are a flood too.
 	readCost = 256
 	// pipeSize is what a pipe holds unless the writer has enlarged it.
@@ -90,7 +92,11 @@ func (s *Stream) readable() {
 	b := s.book
 	began := b.loop.Now()
 	s.spent = 0
-	s.read()
+	if b.budget.Crowded(began) {
+		s.read(crowdedReadSize)
+	} else {
+		s.read(readSize)
+	}
 	if !s.open() {
 		if b.OnClose != nil {
 			b.OnClose()
@@ -106,7 +112,7 @@ func (s *Stream) readable() {
 // Drain reads what a process wrote before it died, to its last unfinished line:
 // the end of the pipe may be far off, if a descendant holds it.
 func (s *Stream) Drain() {
-	for i := 0; i <= pipeSize/readSize && s.open() && s.read(); i++ {
+	for i := 0; i <= pipeSize/readSize && s.open() && s.read(readSize); i++ {
 	}
 	if s.open() {
 		s.endLine()
@@ -121,12 +127,12 @@ func (s *Stream) endLine() {
 }
 
 // read reports whether there may be more.
-func (s *Stream) read() bool {
+func (s *Stream) read(size int) bool {
 	b := s.book
 	if b.buf == nil {
 		b.buf = make([]byte, readSize)
 	}
-	n, err := b.sys.Read(s.FD, b.buf)
+	n, err := b.sys.Read(s.FD, b.buf[:size])
 	if errors.Is(err, syscall.EAGAIN) {
 		return false
 	}

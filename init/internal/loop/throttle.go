@@ -12,7 +12,7 @@ const (
 	// flood to a tenth of the time. A stall of the whole machine looks the same, so
 	// the cost rises by maxSurcharge times at most.
 	timeFactor   = 10
-	maxSurcharge = 8
+	maxSurcharge = 24
 )
 
 // Budget is the share of the loop that some descriptors have together. Those
@@ -41,6 +41,11 @@ type Throttle struct {
 	liftedUntil time.Duration
 }
 
+// Crowded reports whether the budget is used up.
+func (b *Budget) Crowded(now time.Duration) bool {
+	return b.paidAt > now || (b.cost >= Window && now-b.since < Window)
+}
+
 // Charge counts work that began at the given time. If it returns true, the caller
 // must stop watching the descriptor, which blocks the writer, until resume is called.
 func (l *Loop) Charge(b *Budget, t *Throttle, began, cost time.Duration, resume func()) (pause bool) {
@@ -51,8 +56,7 @@ func (l *Loop) Charge(b *Budget, t *Throttle, began, cost time.Duration, resume 
 	cost = min(max(cost, timeFactor*(now-began)), maxSurcharge*cost)
 	b.add(began, cost)
 	t.add(began, cost)
-	crowded := b.cost >= Window || b.paidAt > now
-	if t.cost < quietCost || (t.cost < Window && !crowded) {
+	if t.cost < quietCost || (t.cost < Window && !b.Crowded(began)) {
 		return false
 	}
 	b.paidAt = max(b.paidAt, t.since) + t.cost
