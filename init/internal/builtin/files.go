@@ -178,6 +178,9 @@ func trustworthy(files system.Files, path string) error {
 	return nil
 }
 
+// maxCopiedLines bounds the list of lines, which takes far more memory than short lines do.
+const maxCopiedLines = 300_000
+
 func copyPerLine(sys system.System, args []string) error {
 	if err := trustworthy(sys, args[0]); err != nil {
 		return err
@@ -185,6 +188,9 @@ func copyPerLine(sys system.System, args []string) error {
 	data, err := sys.ReadFile(args[0], source.MaxFileSize)
 	if err != nil {
 		return err
+	}
+	if bytes.Count(data, []byte("\n")) > maxCopiedLines {
+		return fmt.Errorf("%s has more than the limit of %d lines", args[0], maxCopiedLines)
 	}
 	return noFollow(sys.WriteFile(args[1], slices.Collect(bytes.Lines(data))...))
 }

@@ -101,8 +101,8 @@ func (s *Store) check(name, value string) error {
 		return Refusal(propwire.BadValue, err)
 	}
 	if strings.HasPrefix(name, "ro.") {
-		if old, set := s.Lookup(name); set {
-			return Refusal(propwire.ReadOnly, fmt.Errorf("%s is read-only, and already %.100q", name, old))
+		if _, set := s.Lookup(name); set {
+			return Refusal(propwire.ReadOnly, fmt.Errorf("%s is read-only, and already set", name))
 		}
 	}
 	return nil

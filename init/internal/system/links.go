@@ -27,3 +27,18 @@ func (e *LinkError) Error() string {
 	return fmt.Sprintf("the link %q belongs to uid %d and leads to a file that does not; "+
 		"remove the link, or make it as root", e.Name, e.UID)
 }
+
+// Paths lists the files that the child opens by name, while it is still root.
+func (p *Process) Paths() (paths []string) {
+	for _, f := range p.Files {
+		if f.Path != "" {
+			paths = append(paths, f.Path)
+		}
+	}
+	for _, path := range [...]string{p.Terminal, p.NetNamespace} {
+		if path != "" {
+			paths = append(paths, path)
+		}
+	}
+	return paths
+}

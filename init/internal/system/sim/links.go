@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"fmt"
 	"path"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -48,6 +49,21 @@ func (s *System) checkLinks(names ...string) error {
 		}
 		if _, refused := errors.AsType[*system.LinkError](err); refused {
 			return err
+		}
+	}
+	return nil
+}
+
+// checkChildPaths is checkLinks for what a child opens before its program runs.
+func (s *System) checkChildPaths(p *system.Process) error {
+	for _, name := range p.Paths() {
+		if err := s.checkLinks(name); err != nil {
+			return fmt.Errorf("cannot open %s: %w", name, err)
+		}
+	}
+	for _, w := range p.Writes {
+		if err := s.checkLinks(w.Path); err != nil {
+			return fmt.Errorf("cannot write %s: %w", w.Path, err)
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"slices"
 	"syscall"
 	"time"
@@ -61,7 +62,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 			}
 		}
 	}
-	p.LaunchError = s.fault("Launch", spec.Argv[0])
+	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec))
 	if s.OnSpawn != nil {
 		s.OnSpawn(p)
 	}
