@@ -89,7 +89,7 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	if f.once {
 		defer f.release()
 	}
-	if f.record.off() {
+	if f.record.off() || f.unit.switchedOff {
 		f.release()
 		return nil, ErrSwitchedOff
 	}

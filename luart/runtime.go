@@ -73,6 +73,8 @@ type unit struct {
 	services map[string]*serviceBuilder // declared by its handlers
 	tasks    []*Func                    // its live tasks and timers
 	logs     logLimit
+
+	switchedOff bool
 }
 
 // New returns a Runtime. It holds no Lua state until the first Load.

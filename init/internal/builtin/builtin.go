@@ -44,10 +44,12 @@ type Boot interface {
 	// LoadLate loads more files, from a partition that has just been mounted.
 	LoadLate(t *loop.Task, entries []config.Entry)
 	SetLogLevel(report.Level)
+	// BeforeMount says that a disk which has been noted as wanted is about to be mounted.
+	BeforeMount(t *loop.Task)
 	// StorageChanged says that a disk was mounted or a folder made.
 	StorageChanged(t *loop.Task)
-	// Succeeded says that this boot was a good one.
-	Succeeded()
+	// RecordSuccess says that this boot was a good one, and returns once that is stored.
+	RecordSuccess(t *loop.Task) error
 }
 
 // Call is one run of a command.
@@ -159,6 +161,9 @@ func (e *Env) Run(t *loop.Task, line keyword.Line) error {
 	argv, unexpandable := keyword.Expand(line.Words, line.Literal, e.Props.Get)
 	return e.Report.Command(line.Pos, argv, func() (err error) {
 		if unexpandable != nil {
+			if name := line.Words[0]; name == "mount" || name == "mount_all" {
+				e.Props.Mounts.Add(system.WantedMount{Target: "/"})
+			}
 			return unexpandable
 		}
 		defer loop.Catch(&err)

@@ -41,8 +41,7 @@ func machineCommands() []Command {
 			return nil
 		}),
 		command("boot_ok", "", "Marks this boot as a good one, for safe mode. Setting `sys.boot_completed` to 1 does the same.", func(c *Call) error {
-			c.Boot.Succeeded()
-			return nil
+			return c.Boot.RecordSuccess(c.Task)
 		}),
 	}
 }

@@ -96,7 +96,11 @@ func mount(c *Call) error {
 			options = append(options, word)
 		}
 	}
-	return c.Disks(c.Task).Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
+	disks := c.Disks(c.Task)
+	disks.Want(c.Args[0], c.Args[1], c.Args[2], flags)
+	c.Boot.BeforeMount(c.Task)
+	defer c.Props.FollowMounts(c.Task)
+	return disks.Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
 }
 
 type mountAllRequest struct {
@@ -129,8 +133,11 @@ func mountAll(c *Call) error {
 	r, _ := parseMountAll(c.Args)
 	disks, crypto := c.Disks(c.Task), storage.Unsupported
 	entries, err := disks.Table(r.table)
+	disks.WantAll(entries, err)
 	if err == nil {
+		c.Boot.BeforeMount(c.Task)
 		crypto, err = disks.MountAll(entries, r.pass)
+		c.Props.FollowMounts(c.Task)
 	}
 	if c.Task.Cancelled() {
 		return loop.ErrCancelled

@@ -201,3 +201,17 @@ service writer /probe count persist.count /data/acknowledged
 		})
 	}
 }
+
+func TestPersistWritesOnlyWhatChanged(t *testing.T) {
+	t.Parallel()
+	for file, store := range map[string]map[string]string{"property/persist.a": nil, protoStore: {protoStore: ""}} {
+		s := newDataDisk(t, store).boot("on property:persist.a=*\n setprop seen ${seen:-x}x\n")
+		// A second name keeps the file, so that a new one cannot get its inode.
+		same := "setprop persist.a %d && if [ /data/first -ef /data/" + file + " ]; then echo same; fi"
+		s.Sh("setprop persist.a 1 && ln /data/" + file + " /data/first")
+		if s.Sh(fmt.Sprintf(same, 1)) != "same" || s.Sh(fmt.Sprintf(same, 2)) == "same" {
+			t.Errorf("%s was written for the same value, or not for a new one", file)
+		}
+		s.WaitProp("seen", "xxxx") // each set still fires
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/moonrise-init/moonrise/init/internal/testrig"
 	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
 )
 
@@ -69,5 +70,39 @@ on("` + c.stage + `", function() ` + act + ` end)
 				t.Error("it is still in safe mode")
 			}
 		})
+	}
+}
+
+func TestSafeModeLetsTheEntryScriptRunOn(t *testing.T) {
+	t.Parallel()
+	d := newDataDisk(t, map[string]string{"moonrise/boots": "2\n"})
+	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.safe_mode.boots=2"}, Lend: map[string]string{"/disk": d.dir}, Txtar: `
+-- data/ --
+-- init.lua --
+local began, ticks = "no", 0
+on("init", function()
+  began = "yes"
+  every(0.01, function()
+    if getprop("ro.safe_mode") == "1" then ticks = ticks + 1 end
+    if ticks == 20 then setprop("ticked", began) end
+  end)
+  task(function() wait_for_prop("go", "1") setprop("went", "1") end)
+end)
+on("fs", function() mount("none", "/disk", "/data", "bind") end)
+on("safe-mode", function() setprop("began", began) end)
+-- vendor/etc/init/app.lua --
+on("init", function() every(0.01, function() setprop("vendor.tick", "1") end) end)
+`})
+	s.Log.Wait("safe mode: ")
+	testrig.Eventually(t, "the event safe-mode", func() bool { return s.Prop("began") != "" })
+	if s.Prop("began") != "yes" {
+		t.Fatal("the script has started afresh")
+	}
+	s.WaitProp("ticked", "yes")
+	s.Must("setprop", "go", "1")
+	s.WaitProp("went", "1")
+	s.Must("setprop", "vendor.tick", "cleared")
+	if s.Prop("vendor.tick") != "cleared" {
+		t.Error("the vendor's timer still runs")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
@@ -29,8 +30,11 @@ const (
 	soakSets  = 10_000
 )
 
-// TestSoak wears PID 1 down with exits, sets, stalled clients, shortages and
-// signals, and requires that it ends as large as it began.
+// soakSlackKiB is how much memory init may gain and still count as flat.
+const soakSlackKiB = 768
+
+// TestSoak wears PID 1 down with exits, sets, stalled clients, shortages, full
+// filesystems and signals, and requires that it ends as large as it began.
 func TestSoak(t *testing.T) {
 	rounds, _ := strconv.Atoi(os.Getenv("MOONRISE_SOAK"))
 	rounds = max(rounds, 3)
@@ -38,7 +42,9 @@ func TestSoak(t *testing.T) {
 -- init.rc --
 on fs
     mkdir /data
-    mount tmpfs tmpfs /data size=64k
+    mount tmpfs tmpfs /data size=64k,nr_inodes=100
+    mount tmpfs tmpfs /run size=64k,nr_inodes=100
+    mount tmpfs tmpfs /dev remount nosuid size=1m,nr_inodes=100
 on boot
     class_start default
 on property:soak.0=*
@@ -48,6 +54,10 @@ service flapping /probe echo again then exit 1
     backoff 0.05 0.05
     socket flapping stream 0600
     log_file /data/flapping.log 4096 1
+service resident /probe echo hello then sleep
+    disabled
+    listen unix /run/resident
+    log_file /run/resident.log 4096 1
 -- init.lua --
 on("property:soak.1=*", function(ev) if ev.value:find("00$") then write("/tmp/seen", ev.value) end end)
 `}) {
@@ -70,8 +80,14 @@ on("property:soak.1=*", function(ev) if ev.value:find("00$") then write("/tmp/se
 		s.round(round)
 	}
 	after := s.footprint()
+	// A reading can come before init has given its spare memory back. A leak shows in every one.
+	for range 3 {
+		if after.anonKiB > before.anonKiB+soakSlackKiB {
+			after = s.footprint()
+		}
+	}
 	t.Logf("%d exits and %d sets: %+v, then %+v", rounds*soakExits, rounds*soakSets, before, after)
-	if after.descriptors != before.descriptors || after.threads != before.threads || after.anonKiB > before.anonKiB+768 {
+	if after.descriptors != before.descriptors || after.threads != before.threads || after.anonKiB > before.anonKiB+soakSlackKiB {
 		t.Errorf("init has grown from %+v to %+v", before, after)
 	}
 	if now := s.service("steady"); now.PID != steady || now.Restarts != 0 {
@@ -111,7 +127,7 @@ func (s soak) round(n int) {
 	s.shortage(unix.RLIMIT_NOFILE, func() {})
 	// With no pid to be had, init can make neither a process nor a thread.
 	s.shortage(unix.RLIMIT_NPROC, func() { s.sets(n, soakSets/10) })
-	s.fullDisk()
+	s.fullFilesystems(n)
 	s.signals()
 }
 
@@ -195,18 +211,51 @@ func (s soak) shortage(resource int, meanwhile func()) {
 	})
 }
 
-func (s soak) fullDisk() {
+// fill takes the blocks and the inodes that are free in dir. It can be called again, to take
+// what a log's rotation or a service's exit has freed.
+func (s soak) fill(dir string) {
+	filler, err := os.OpenFile(dir+"/filler", os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	s.must(err)
+	defer filler.Close()
+	_, _ = filler.Write(make([]byte, 2<<20)) // it is cut short
+	for i := range 100 {
+		_ = os.WriteFile(fmt.Sprint(dir, "/filler", i), nil, 0o600) // the last ones fail
+	}
+}
+
+// fullFilesystems fills /dev, /run and /data at once. Init has to refuse what needs room,
+// go on with all else, and recover when there is room again.
+func (s soak) fullFilesystems(round int) {
+	dirs := []string{"/dev", "/run", "/data"}
 	s.must(s.init.Set(s.Context(), "persist.soak", "old"))
-	// The log's rotation may free a page, so the filler keeps taking what it can.
+	_ = os.Remove("/run/resident") // its socket, from the round before
+	attempt := 0
 	testrig.Eventually(s, "a set to fail on the full disk", func() bool {
-		filler, err := os.OpenFile("/data/filler", os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-		s.must(err)
-		defer filler.Close()
-		_, _ = filler.Write(make([]byte, 1<<17))
-		return s.init.Set(s.Context(), "persist.soak", "old") != nil
+		for _, dir := range dirs {
+			s.fill(dir)
+		}
+		attempt++
+		return s.init.Set(s.Context(), "persist.soak", strconv.Itoa(attempt)) != nil
 	})
-	s.must(os.Remove("/data/filler"))
+	if s.init.Set(s.Context(), "ro.soak.long", strings.Repeat("x", 60_000)) == nil {
+		s.Error("a full /dev took a new property of many pages")
+	}
+	s.must(s.init.Set(s.Context(), "ctl.stop", "flapping"))
+	s.await("init.svc.flapping", "stopped")
+	s.sets(round, soakSets/10)
+	if s.init.Start(s.Context(), "resident") == nil {
+		s.Error("a service made its socket in a full /run")
+	}
+
+	for _, dir := range dirs {
+		fillers, _ := filepath.Glob(dir + "/filler*")
+		for _, file := range fillers {
+			s.must(os.Remove(file))
+		}
+	}
 	s.must(s.init.Set(s.Context(), "persist.soak", "new"))
+	s.must(s.init.Restart(s.Context(), "resident"))
+	s.must(s.init.Stop(s.Context(), "resident"))
 }
 
 // signals sends every signal but those that ask for a shutdown. SIGHUP reloads,

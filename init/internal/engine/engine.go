@@ -105,6 +105,8 @@ func New(o Options) *Engine {
 		Announce: e.Queue.Announce, Command: e.Run, Power: e.Shutdown,
 	})
 	e.Props.Control, e.Props.OnSet = e.Control, e.propertySet
+	e.Props.RecordSuccess = e.RecordSuccess
+	e.Logs.Mounts = &e.Props.Mounts
 	e.Props.Act("sys.powerctl", func(_ *loop.Task, value string) error {
 		power, err := system.ParsePower(value)
 		if err == nil {
@@ -161,7 +163,8 @@ func (e *Engine) Settled() bool { return e.live && e.Queue.Idle() }
 func (e *Engine) propertySet(from *loop.Task, name, value string) {
 	_ = e.Queue.PropertyChanged(from, name, value) // the queue has reported it, and the set stands
 	e.Services.PropertySet(name, value)
-	if name == "sys.boot_completed" && value == "1" {
+	// A prop file sets it without waiting.
+	if name == property.BootCompleted && value == "1" && !e.safe.Succeeded {
 		e.Succeeded()
 	}
 }

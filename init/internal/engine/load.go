@@ -23,6 +23,13 @@ func (e *Engine) newConfig() (*config.Config, *script.Runtime) {
 	return config.New(language, e.Sys, e.Props.Get), scripts
 }
 
+// configOn returns an empty configuration that keeps the scripts which are running.
+func (e *Engine) configOn(scripts *script.Runtime) *config.Config {
+	language := e.language()
+	language.Script = scripts.Reuse
+	return config.New(language, e.Sys, e.Props.Get)
+}
+
 func (e *Engine) language() config.Language {
 	return config.Language{Command: e.Commands.Keyword, CommandNames: e.Commands.Names, Options: e.serviceOptions}
 }
@@ -52,6 +59,11 @@ func (e *Engine) read(t *loop.Task, safe bool) (*config.Config, *script.Runtime)
 	if safe {
 		cfg.Skip = e.vendorFiles()
 	}
+	e.readInto(t, cfg)
+	return cfg, scripts
+}
+
+func (e *Engine) readInto(t *loop.Task, cfg *config.Config) {
 	// A late load may come while this one waits for the disk.
 	for i := 0; i < len(e.loads); i++ {
 		switch cfg.ExpandWith(e.pinned(e.loads[i])); {
@@ -63,7 +75,6 @@ func (e *Engine) read(t *loop.Task, safe bool) (*config.Config, *script.Runtime)
 			cfg.LoadDefault(t)
 		}
 	}
-	return cfg, scripts
 }
 
 // Load reads the properties and the files, and runs nothing. It is the first

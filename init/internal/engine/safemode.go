@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -35,8 +34,12 @@ type safeMode struct {
 	Cleared   bool `json:"cleared,omitempty"`
 	// Deadline, if set, is when a boot that has not succeeded is given up.
 	Deadline time.Duration `json:"deadline,omitempty"`
+	// CountedOn is the counter's filesystem, if a later mount may hide it.
+	CountedOn *system.Location `json:"counted_on,omitempty"`
 
 	writing  bool
+	written  loop.Waiters  // notified when a write of the counter ends
+	failure  error         // of the last write
 	swapping bool          // the files are being loaded again, without the vendor's
 	owed     *system.Power // a request that waits for the counter
 	barred   bool          // it came from a vendor's action, so no more of those run
@@ -47,11 +50,6 @@ func (s *safeMode) withoutVendor() bool { return s.On || s.barred }
 
 func (e *Engine) countsBoots() bool { return setting.SafeModeBoots.Get(e.Props) > 0 }
 
-// bootCounter is the file that holds, in decimal, the boots since the last good one.
-func (e *Engine) bootCounter() string {
-	return setting.SafeModeFile.Get(e.Props)
-}
-
 // beginSafeMode decides, before any file loads, as much as can be decided.
 func (e *Engine) beginSafeMode(t *loop.Task) {
 	if setting.SafeMode.Get(e.Props) {
@@ -60,14 +58,15 @@ func (e *Engine) beginSafeMode(t *loop.Task) {
 	if !e.countsBoots() {
 		return
 	}
-	if e.countBoot(t); e.safe.Counted {
+	e.countBoot(t)
+	if e.safe.Counted && e.safe.CountedOn == nil {
 		return
 	}
 	e.watchUncounted()
 	e.Loop.Go(func(t *loop.Task) {
 		_ = e.Queue.Changed.Until(t, system.Forever, e.Queue.Armed) // nothing cancels this task
 		if !e.safe.Counted {
-			e.Report.Warnf(source.Pos{}, "safe mode cannot count this boot until %s is a writable folder; make it once its disk is mounted", path.Dir(e.bootCounter()))
+			e.warnUncounted()
 			e.payPower()
 		}
 	})
@@ -94,46 +93,6 @@ func (e *Engine) watchUncounted() {
 	})
 }
 
-// countBoot records this boot as unproven, or as good, if the counter's folder
-// can be written. Init never makes the folder: under a mount point it would be
-// gone at the next boot.
-func (e *Engine) countBoot(t *loop.Task) {
-	s := &e.safe
-	for !s.writing && (!s.Counted || s.Succeeded && !s.Cleared) && e.countsBoots() {
-		file, good, first := e.bootCounter(), s.Succeeded, !s.Counted
-		s.writing = true
-		failed, err := loop.Get(t, func() (int, error) {
-			if _, err := e.Sys.Stat(path.Dir(file)); err != nil {
-				return 0, err
-			}
-			if good {
-				return 0, e.Sys.ReplaceFile(file, []byte("0\n"))
-			}
-			failed, _ := strconv.Atoi(system.ReadText(e.Sys, file))
-			failed = min(max(failed, 0), 1e6)
-			return failed, e.Sys.ReplaceFile(file, []byte(strconv.Itoa(failed+1)+"\n"))
-		})
-		s.writing = false
-		if failed > 0 && failed >= int(setting.SafeModeBoots.Get(e.Props)) {
-			e.enterSafeMode(fmt.Sprintf("the boots that never reported success have come to %d", failed))
-		}
-		if err != nil {
-			if !first {
-				e.Report.Errorf(source.Pos{}, "cannot record in %s that this boot was good: %v", file, err)
-			}
-			break
-		}
-		s.Counted, s.Cleared = true, good
-		if timeout := setting.SafeModeTimeout.Get(e.Props); first && timeout > 0 {
-			s.Deadline = e.Loop.Now() + timeout
-			e.awaitSuccess()
-		}
-	}
-	if !s.writing && (s.Counted || !s.barred) {
-		e.payPower()
-	}
-}
-
 // awaitSuccess reboots a machine whose boot hangs, so that the failure counts.
 func (e *Engine) awaitSuccess() {
 	if s := &e.safe; s.Deadline != 0 && !s.Succeeded && !s.On {
@@ -150,7 +109,8 @@ func (e *Engine) enterSafeMode(why string) {
 	if s.On {
 		return
 	}
-	if s.On = true; s.barred {
+	s.On = true
+	if s.barred {
 		s.owed = nil // that reboot is the very loop to get out of
 	}
 	s.timer.Stop()
@@ -161,15 +121,41 @@ func (e *Engine) enterSafeMode(why string) {
 	}
 	s.swapping = true
 	e.Loop.Go(func(t *loop.Task) {
-		cfg, scripts := e.read(t, true)
-		if s.swapping = false; e.closing == nil {
-			e.Queue.Drop(cfg.Skip)
-			e.swap(cfg, scripts)
-			e.devicesReconfigured()
-			_ = e.Queue.Trigger(nil, SafeModeEvent) // the queue has reported any refusal
-		}
+		e.dropVendorFiles(t)
+		s.swapping = false
 		e.Queue.Changed.Notify()
 	})
+}
+
+// dropVendorFiles loads the files again, without the vendor's. A script that stays is
+// not started afresh: no event would come to bring back its tasks and timers.
+func (e *Engine) dropVendorFiles(t *loop.Task) {
+	isVendor := e.vendorFiles()
+	cfg, scripts := e.configOn(e.Scripts), e.Scripts
+	keep := scripts.Any(func(file string) bool { return !isVendor(file) })
+	if !keep {
+		cfg, scripts = e.newConfig()
+	}
+	cfg.Skip = isVendor
+	e.readInto(t, cfg)
+	if e.closing != nil {
+		return
+	}
+	if keep && scripts != e.Scripts { // a reload has replaced them meanwhile
+		e.dropVendorFiles(t)
+		return
+	}
+	e.Queue.Drop(isVendor)
+	if keep {
+		e.Config = cfg
+		e.Queue.Load(cfg.Actions)
+		scripts.SwitchOff(isVendor)
+		e.redefine(cfg)
+	} else {
+		e.swap(cfg, scripts)
+	}
+	e.devicesReconfigured()
+	_ = e.Queue.Trigger(nil, SafeModeEvent) // the queue has reported any refusal
 }
 
 // putsOff reports whether a power request has to wait: for a write of the
@@ -184,7 +170,7 @@ func (e *Engine) putsOff(power system.Power) bool {
 		e.Report.Warnf(a.Pos, "%s is put off until safe mode has counted this boot", power)
 		s.barred = true
 		e.Queue.Drop(e.vendorFiles())
-		e.Scripts.StopTasks()
+		e.Scripts.StopTasksOf(e.vendorFiles())
 	} else if !s.writing {
 		return false
 	}
@@ -203,18 +189,10 @@ func (e *Engine) payPower() {
 // within reach and calls for safe mode, the vendor's files are dropped before
 // the next command.
 func (e *Engine) StorageChanged(t *loop.Task) {
-	if e.countBoot(t); e.safe.swapping {
+	e.noticeHiddenCounter(t)
+	e.countBoot(t)
+	if e.safe.swapping {
 		_ = e.Queue.Changed.Until(t, system.Forever, func() bool { return !e.safe.swapping }) // if cancelled, it was the vendor's
-	}
-}
-
-// Succeeded implements [builtin.Boot]. A boot in safe mode proves nothing about
-// the vendor's files, but clears the count too, so that they are tried again.
-func (e *Engine) Succeeded() {
-	if !e.safe.Succeeded && e.countsBoots() {
-		e.safe.Succeeded = true
-		e.safe.timer.Stop()
-		e.Loop.Go(e.countBoot)
 	}
 }
 

@@ -3,12 +3,10 @@ package engine
 import (
 	"fmt"
 	"slices"
-	"strconv"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/selinux"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 // These words pass from one start of init to the next within a boot.
@@ -114,9 +112,7 @@ func (e *Engine) uncountBoot(t *loop.Task) {
 	if !e.safe.Counted {
 		return
 	}
-	file := e.bootCounter()
-	e.safe.Counted = t.Do(func() error {
-		boots, _ := strconv.Atoi(system.ReadText(e.Sys, file))
-		return e.Sys.ReplaceFile(file, []byte(strconv.Itoa(max(boots-1, 0))+"\n"))
-	}) != nil || e.safe.On
+	counter := e.bootCounter()
+	err := t.Do(func() error { return counter.write(max(counter.read()-1, 0)) })
+	e.safe.Counted = err != nil || e.safe.On
 }

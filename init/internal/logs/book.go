@@ -55,6 +55,8 @@ type Book struct {
 
 	// OnClose, if set, is told when the writers of a stream have all gone.
 	OnClose func()
+	// Mounts, if set, keeps files out of a folder whose disk is not mounted.
+	Mounts *system.WantedMounts
 	// Written is notified when a write to a file ends.
 	Written loop.Waiters
 }

@@ -57,7 +57,7 @@ func (b *Book) flush(f *file, o Options) {
 		lines = append(lines, fmt.Appendf(nil, "%d lines lost: the disk fell behind\n", f.lost))
 	}
 	f.pending, f.size, f.lost = nil, 0, 0
-	loop.Aside(b.loop, func() (struct{}, error) { return struct{}{}, appendLines(b.sys, o, lines) }, func(_ struct{}, err error) {
+	loop.Aside(b.loop, func() (struct{}, error) { return struct{}{}, b.store(o, lines) }, func(_ struct{}, err error) {
 		if err != nil && !f.failing {
 			b.report.Errorf(source.Pos{}, "cannot write the log %s: %v", o.File, err)
 		}
@@ -67,6 +67,17 @@ func (b *Book) flush(f *file, o Options) {
 		}
 		b.Written.Notify()
 	})
+}
+
+// store runs off the loop. Under a mount point that failed, a log would fill the
+// root filesystem, and be hidden at the next boot.
+func (b *Book) store(o Options, lines [][]byte) error {
+	if b.Mounts != nil {
+		if err := b.Mounts.CheckMounted(b.sys, o.File); err != nil {
+			return err
+		}
+	}
+	return appendLines(b.sys, o, lines)
 }
 
 // appendLines fills the file up to its size, rotates it, and goes on.

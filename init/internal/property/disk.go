@@ -26,6 +26,16 @@ type Disk struct {
 	Loaded bool `json:"loaded"`
 	// Proto is set when the store was found to be the one protobuf file.
 	Proto bool `json:"proto,omitempty"`
+	// Location is the filesystem on which the store was last found, if it was looked for.
+	Location *system.Location `json:"location,omitempty"`
+	// Early names the values that were stored where a later mount may hide them.
+	Early []string `json:"early,omitempty"`
+	// Warned is set once the log has said that the store is in memory.
+	Warned bool `json:"warned,omitempty"`
+	// Unsynced is set while a file may read as new, and not yet be so on the disk.
+	Unsynced bool `json:"unsynced,omitempty"`
+
+	foldersSynced bool
 }
 
 // disk runs the store's jobs one at a time, in order. A job finishes even if
@@ -37,19 +47,20 @@ type disk struct {
 }
 
 // job queues work to run aside, and then done on the loop.
-func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(*diskWork, error) error) error {
+func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(error) error) error {
 	return t.Await(system.Forever, func(wake func(error)) {
 		cause, chain := s.report.Cause, s.report.Chain
 		s.disk.jobs = append(s.disk.jobs, func() {
-			w := &diskWork{files: s.sys, proto: s.disk.Proto}
+			w := &diskWork{Disk: s.disk.Disk, sys: s.sys, mounts: &s.Mounts, table: &s.table}
 			loop.Aside(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
 				defer s.nextJob()
-				s.report.Cause, s.disk.Proto = cause, w.proto
+				s.report.Cause, s.disk.Disk = cause, w.Disk
 				s.report.Chain = chain
 				for _, d := range w.diagnostics {
 					s.report.Diagnose(d)
 				}
-				wake(done(w, err))
+				s.publishFound(w.found)
+				wake(done(err))
 			})
 		})
 		if len(s.disk.jobs) == 1 {
@@ -77,18 +88,13 @@ func (s *Store) PersistentLoaded() bool { return s.disk.Loaded }
 // LoadPersistent reads the stored values. From then on, sets are stored.
 func (s *Store) LoadPersistent(t *loop.Task) error {
 	s.LoadFiles(t) // /data/local.prop comes with the same partition
-	var stored []persist.Property
 	// Sets that arrive during the read queue up behind it, and so win.
 	s.disk.Loaded = true
 	return s.job(t, func(w *diskWork) (err error) {
-		stored, err = w.load()
+		_, _ = w.locate() // without its disk, the folder may still hold defaults
+		w.found, err = w.load()
 		return err
-	}, func(_ *diskWork, err error) error {
-		for _, p := range stored {
-			if strings.HasPrefix(p.Name, persistPrefix) {
-				s.publish(p.Name, p.Value, loaded)
-			}
-		}
+	}, func(err error) error {
 		s.Publish("ro.persistent_properties.ready", "true")
 		return err
 	})
@@ -100,7 +106,7 @@ func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error
 	if err := s.area.admit(name, value, requested); err != nil {
 		return err
 	}
-	return s.job(t, func(w *diskWork) error { return w.store(name, value) }, func(_ *diskWork, err error) error {
+	return s.job(t, func(w *diskWork) error { return w.set(name, value) }, func(err error) error {
 		if err == nil {
 			if s.Get(name) != value {
 				s.report.Stored(name, value)
@@ -116,17 +122,21 @@ func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error
 
 // diskWork is one job's access to the store, off the loop.
 type diskWork struct {
-	files       system.Files
-	proto       bool
+	Disk
+	sys    system.System
+	mounts *system.WantedMounts
+	table  *table
+
+	found       []persist.Property // to be published
 	diagnostics []source.Diagnostic
 }
 
 func (w *diskWork) load() ([]persist.Property, error) {
 	stored, err := w.readProto()
-	if err != nil || w.proto {
+	if err != nil || w.Proto {
 		return stored, err
 	}
-	entries, err := w.files.ReadDir(persist.Dir)
+	entries, err := w.sys.ReadDir(persist.Dir)
 	if err != nil && !system.Missing(err) {
 		return nil, fmt.Errorf("cannot list %s: %w", persist.Dir, err)
 	}
@@ -139,7 +149,7 @@ func (w *diskWork) load() ([]persist.Property, error) {
 		fault := propwire.CheckName(e.Name)
 		if e.Type != system.TypeRegular {
 			fault = errors.New("it is not a plain file")
-		} else if data, err = w.files.ReadFile(file, propwire.MaxValue); errors.Is(err, system.ErrTooLarge) {
+		} else if data, err = w.sys.ReadFile(file, propwire.MaxValue); errors.Is(err, system.ErrTooLarge) {
 			fault = fmt.Errorf("it holds more than %d bytes", propwire.MaxValue)
 		} else if err != nil {
 			w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "cannot read it: %v", err))
@@ -160,14 +170,14 @@ func (w *diskWork) load() ([]persist.Property, error) {
 // Every write starts from the file, so a store that appears later, on a
 // partition mounted after the load, is added to and never overwritten.
 func (w *diskWork) readProto() ([]persist.Property, error) {
-	data, err := w.files.ReadFile(protoPath, maxProtoSize)
+	data, err := w.sys.ReadFile(protoPath, maxProtoSize)
 	if system.Missing(err) {
 		return nil, nil
 	}
 	if err != nil && !errors.Is(err, system.ErrTooLarge) {
 		return nil, fmt.Errorf("cannot read %s: %w", protoPath, err)
 	}
-	w.proto = true
+	w.Proto = true
 	var stored []persist.Property
 	if err == nil {
 		stored, err = persist.Decode(data)
@@ -183,41 +193,14 @@ func (w *diskWork) setAside(name string, fault error) error {
 	file := persist.Dir + "/" + name
 	kept := persist.Dir + "/corrupt." + name
 	for n := 2; ; n++ {
-		if _, err := w.files.Lstat(kept); err != nil {
+		if _, err := w.sys.Lstat(kept); err != nil {
 			break
 		}
 		kept = persist.Dir + "/corrupt." + strconv.Itoa(n) + "." + name
 	}
-	if err := w.files.Rename(file, kept); err != nil {
+	if err := w.sys.Rename(file, kept); err != nil {
 		return fmt.Errorf("%s is corrupt (%w), and cannot be set aside: %w", file, fault, err)
 	}
 	w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "corrupt, so set aside as %s: %v", kept, fault))
 	return nil
-}
-
-func (w *diskWork) store(name, value string) error {
-	stored, err := w.readProto()
-	if err != nil {
-		return err
-	}
-	file, data := persist.Dir+"/"+name, []byte(value)
-	if w.proto {
-		if i := slices.IndexFunc(stored, func(p persist.Property) bool { return p.Name == name }); i >= 0 {
-			stored = slices.DeleteFunc(stored, func(p persist.Property) bool { return p.Name == name })
-			stored = slices.Insert(stored, i, persist.Property{Name: name, Value: value})
-		} else {
-			stored = append(stored, persist.Property{Name: name, Value: value})
-		}
-		file, data = protoPath, persist.Encode(stored)
-	}
-	if err = w.files.ReplaceFile(file, data); !system.Missing(err) {
-		return err
-	}
-	if err := system.MkdirAll(w.files, persist.Dir, 0o700); err != nil {
-		return err
-	}
-	if err := w.files.ReplaceFile(file, data); err != nil {
-		return err
-	}
-	return w.files.SyncDirs(persist.Dir)
 }

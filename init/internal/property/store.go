@@ -18,6 +18,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// BootCompleted is the property that reports a good boot, with the value 1.
+const BootCompleted = "sys.boot_completed"
+
 // Store is all the properties.
 type Store struct {
 	// Changed is notified after every set.
@@ -26,6 +29,10 @@ type Store struct {
 	OnSet func(from *loop.Task, name, value string)
 	// Control carries out ctl.VERB. A nil caller is init itself.
 	Control func(t *loop.Task, caller *access.Caller, verb, value string) error
+	// RecordSuccess stores that the boot was good, before sys.boot_completed becomes 1.
+	RecordSuccess func(t *loop.Task) error
+	// Mounts are those that the boot has asked for. They decide where data may be stored.
+	Mounts system.WantedMounts
 
 	loop   *loop.Loop
 	sys    system.System
@@ -162,6 +169,11 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 			return Refusal(propwire.BadValue, err)
 		}
 	}
+	if name == BootCompleted && value == "1" && s.RecordSuccess != nil {
+		// The set holds even if the disk fails, since triggers may depend on it.
+		err := s.RecordSuccess(t)
+		return errors.Join(err, s.put(t, name, value, essential))
+	}
 	if s.disk.Loaded && strings.HasPrefix(name, persistPrefix) {
 		// A client's set is all or nothing. The boot's own still takes effect when
 		// the disk fails, since triggers that the device needs may hang on it.
@@ -176,6 +188,8 @@ type State struct {
 	Values []Pair   `json:"values"`
 	Files  []string `json:"files,omitempty"`
 	Disk   Disk     `json:"disk"`
+
+	Mounts []system.WantedMount `json:"mounts,omitempty"`
 }
 
 // Pair is a property. The value is bytes because it need not be UTF-8.
@@ -186,7 +200,7 @@ type Pair struct {
 
 // Save returns the state to hand over.
 func (s *Store) Save() State {
-	state := State{Files: s.loaded, Disk: s.disk.Disk}
+	state := State{Files: s.loaded, Disk: s.disk.Disk, Mounts: s.Mounts.List()}
 	for name, value := range s.All() {
 		state.Values = append(state.Values, Pair{name, []byte(value)})
 	}
@@ -196,6 +210,7 @@ func (s *Store) Save() State {
 // Restore takes over from Save without firing anything.
 func (s *Store) Restore(state State) {
 	s.loaded, s.disk.Disk = state.Files, state.Disk
+	s.Mounts.Add(state.Mounts...)
 	for _, p := range state.Values {
 		s.table.set(p.Name, string(p.Value))
 	}

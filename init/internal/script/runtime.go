@@ -99,6 +99,10 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 		return nil, []source.Diagnostic{diagnose(source.Pos{File: file}, err)}
 	}
 	r.scripts = append(r.scripts, script)
+	return r.blocks(script), nil
+}
+
+func (r *Runtime) blocks(script *luart.Script) []keyword.Block {
 	blocks := make([]keyword.Block, len(script.Decls))
 	for i, decl := range script.Decls {
 		switch d := decl.(type) {
@@ -112,7 +116,7 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 			blocks[i] = r.service(d)
 		}
 	}
-	return blocks, nil
+	return blocks
 }
 
 func (r *Runtime) line(pos luart.Pos, words []string, f *luart.Func) keyword.Line {

@@ -33,6 +33,8 @@ type Session struct {
 
 	// absent are the disks that have been waited for in vain.
 	absent []string
+	// badLines is set if a table had lines that could not be read.
+	badLines bool
 }
 
 // defaultTables lists where an fstab may be, in the order that they are tried.
@@ -70,6 +72,7 @@ func (s *Session) Table(file string) ([]fstab.Entry, error) {
 		entries, found := fstab.Parse(candidate, data)
 		for _, d := range found {
 			s.Report.Diagnose(d)
+			s.badLines = s.badLines || d.Severity == source.Error
 		}
 		return entries, nil
 	}

@@ -20,6 +20,7 @@ import (
 type System interface {
 	Scheduler
 	Files
+	InPlace
 	Descriptors
 	Processes
 	Machine

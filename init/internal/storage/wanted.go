@@ -1,0 +1,35 @@
+package storage
+
+import (
+	"slices"
+
+	"github.com/moonrise-init/moonrise/compat/fstab"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Want notes a mount that is about to be tried, so that init stores nothing under its
+// mount point while it is not mounted.
+func (s *Session) Want(fstype, source, target string, flags uintptr) {
+	mounts := &s.Props.Mounts
+	switch {
+	case target == "/" || flags&system.MountRemount != 0:
+	case flags&(system.MountBind|system.MountMove) != 0:
+		mounts.Add(system.WantedMount{Target: target, MayBeMemory: !mounts.WantsDisk(source)})
+	case fstype == "none" || (flags&system.MountPropagation != 0 && source == "none"):
+	case !system.Diskless(fstype) || slices.Contains([]string{"overlay", "9p", "virtiofs"}, fstype):
+		mounts.Add(system.WantedMount{Target: target})
+	}
+}
+
+// WantAll is Want for a table, whichever pass is to mount each line. Err is why the
+// table could not be read, if it could not.
+func (s *Session) WantAll(entries []fstab.Entry, err error) {
+	if err != nil || s.badLines {
+		s.Props.Mounts.Add(system.WantedMount{Target: "/"})
+	}
+	for i := range entries {
+		if e := &entries[i]; mountable(e) {
+			s.Want(e.Type, e.Source, e.Target, e.MountFlags)
+		}
+	}
+}
