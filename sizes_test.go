@@ -79,7 +79,8 @@ func TestStatedSizesAreTrue(t *testing.T) {
 		if os.Getenv("MOONRISE_UPDATE") != "" {
 			restateSize(t, recipe, fmt.Sprintf("%.2f", measured))
 		} else if math.Abs(measured-stated) > sizeTolerance*stated {
-			t.Errorf("`just %s` gives %.2f MiB, not %s; MOONRISE_UPDATE=1 just sizes renews the manual", recipe, measured, size)
+			t.Errorf("`just %s` gives %.2f MiB, not %s; MOONRISE_UPDATE=1 just sizes renews the manual",
+				recipe, measured, size)
 		}
 	}
 }

@@ -157,7 +157,8 @@ func (c *checker) expand(given []config.Entry) (files []config.Entry) {
 		list, err := c.Sys.ReadDir(entry.Path)
 		if err != nil {
 			files = append(files, entry)
-			if data, err := c.Sys.ReadFile(entry.Path, source.MaxFileSize); err == nil && len(bytes.TrimSpace(data)) == 0 {
+			data, err := c.Sys.ReadFile(entry.Path, source.MaxFileSize)
+			if err == nil && len(bytes.TrimSpace(data)) == 0 {
 				c.warnf(source.Pos{File: name}, "this file is empty, so there is nothing to check")
 			}
 			continue

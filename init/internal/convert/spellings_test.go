@@ -38,7 +38,8 @@ func pick[T any](s *speller, from ...T) T { return from[s.IntN(len(from))] }
 // sample returns a word for a name in capitals. None is specific to a keyword.
 func (s *speller) sample() string {
 	if s.IntN(4) == 0 {
-		return pick(s, "${a}", "/x/${a}", "${b:-1}", "$$", "1$", "", "/bin/a b", "a=b", "--", `é"\`, "end", "010", "true")
+		return pick(s, "${a}", "/x/${a}", "${b:-1}", "$$", "1$", "", "/bin/a b", "a=b",
+			"--", `é"\`, "end", "010", "true")
 	}
 	return pick(s, "0", "1", "5", "0.5", "0660", "4096", "/x", "/bin/a", "root", "a.b", "reboot")
 }
@@ -232,7 +233,9 @@ func TestEverySpellingOfAnOptionBehavesTheSame(t *testing.T) {
 
 func TestEveryTriggerBehavesTheSame(t *testing.T) {
 	text := ""
-	for i, odd := range []string{"a b", " ", "a\tb", "a\nb", "a\vb", "a\fb", "a\u2003b", "a\u0085b", "#a", `a"b`, `a\b`, "$a"} {
+	for i, odd := range []string{
+		"a b", " ", "a\tb", "a\nb", "a\vb", "a\fb", "a\u2003b", "a\u0085b", "#a", `a"b`, `a\b`, "$a",
+	} {
 		for _, trigger := range []string{odd, "property:p=" + odd} {
 			if _, err := rc.ParseTrigger([]string{trigger}); err == nil {
 				text += "on" + asRC(trigger) + asRC("setprop", "fired", fmt.Sprint(i))

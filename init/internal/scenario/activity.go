@@ -50,5 +50,6 @@ func (s *session) warning() *source.Diagnostic {
 		return nil
 	}
 	return new(source.Warningf(s.place(),
-		"this scenario asserts nothing, so it shows only that the boot settles; add an assertion, such as expect_clean()"))
+		"this scenario asserts nothing, so it shows only that the boot settles; "+
+			"add an assertion, such as expect_clean()"))
 }

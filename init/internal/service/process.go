@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/accounts"
+	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
@@ -138,7 +139,7 @@ func (a *assembly) setenv(name, value string) { a.Env = unit.Override(a.Env, nam
 
 // passWorkspace gives the child the property area as Android before 4.4 expects it.
 func (a *assembly) passWorkspace() {
-	if fd, size := a.sup.Props.Workspace(); fd != system.NoFD && a.sup.Props.Setting("workspace") != "0" {
+	if fd, size := a.sup.Props.Workspace(); fd != system.NoFD && setting.Workspace.Get(a.sup.Props) {
 		a.setenv("ANDROID_PROPERTY_WORKSPACE", a.pass(system.File{FD: fd})+","+strconv.Itoa(size))
 	}
 }

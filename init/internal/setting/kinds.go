@@ -20,7 +20,12 @@ type kind[T any] struct {
 }
 
 func seconds() kind[time.Duration] {
-	return kind[time.Duration]{usage: "TIME", values: "A time", parse: keyword.ParseSeconds, format: time.Duration.String}
+	return kind[time.Duration]{
+		usage:  "TIME",
+		values: "A time",
+		parse:  keyword.ParseSeconds,
+		format: time.Duration.String,
+	}
 }
 
 func number(least, most int64) kind[int64] {
@@ -138,7 +143,8 @@ func ParseWatchdogTimeout(word string) (time.Duration, error) {
 	}
 	timeout, err := keyword.ParseSeconds(word)
 	if err != nil || timeout < time.Second || timeout > MaxWatchdogTimeout {
-		return 0, fmt.Errorf(`%q is neither "off" nor a number of seconds from 1 to %.0f`, word, MaxWatchdogTimeout.Seconds())
+		return 0, fmt.Errorf(`%q is neither "off" nor a number of seconds from 1 to %.0f`,
+			word, MaxWatchdogTimeout.Seconds())
 	}
 	return timeout, nil
 }

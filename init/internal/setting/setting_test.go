@@ -9,6 +9,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/cmdline"
 	"github.com/moonrise-init/moonrise/compat/propfile"
+	"github.com/moonrise-init/moonrise/init/internal/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/setting"
 )
 
@@ -17,8 +18,8 @@ const pageHead = `# Settings
 <!-- Generated from the table of settings by: just keywords -->
 
 Give a setting on the kernel command line or in bootconfig, as ~moonrise.watchdog=30~, or in a
-[prop file](properties.md#sources), as ~ro.moonrise.watchdog=30~. The command line wins. On a desktop, pass ~--cmdline~ to
-~run~, ~dry-run~ or ~check~.
+[prop file](properties.md#sources), as ~ro.moonrise.watchdog=30~. The command line wins. On a desktop, pass
+~--cmdline~ to ~run~, ~dry-run~ or ~check~.
 
 A time is seconds, or has a unit: ~0.5~, ~500ms~, ~2m~.
 
@@ -32,8 +33,8 @@ Android's own words, ~androidboot.X=VALUE~, become the properties ~ro.boot.X~.
 
 ## Mistakes
 
-The boot's log, the dry run and ~check~ all report a mistake in a setting, with the file and line if it is in a prop file.
-The boot goes on.
+The boot's log, the dry run and ~check~ all report a mistake in a setting, with the file and line if it is in a
+prop file. The boot goes on.
 
 | Mistake | Example | Finding |
 |---|---|---|
@@ -154,5 +155,18 @@ func TestValues(t *testing.T) {
 		if got := read(p); got != want {
 			t.Errorf("%v\ngot  %swant %s", p, got, want)
 		}
+	}
+}
+
+func TestBootconfigIsChecked(t *testing.T) {
+	r := dryrun.New(dryrun.Options{})
+	defer r.Close()
+	r.Sys.Supply("/init.rc", []byte("on boot\n    setprop a 1\n"))
+	r.Sys.Supply("/proc/bootconfig", []byte("moonrise.watchdgo = \"3\"\nmoonrise.rescue = \"reboot\", \"recovery\"\n"))
+	r.Engine.Start()
+	r.Settle()
+	found := r.Findings()
+	if len(found) != 1 || !strings.Contains(found[0].Message, `did you mean "moonrise.watchdog"?`) {
+		t.Errorf("got %+v", found)
 	}
 }
