@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -76,10 +76,22 @@ type call struct {
 	args           []string
 	stdin          io.Reader
 	stdout, stderr io.Writer
+	// lostOutput is the first failure to print, which fails the command.
+	lostOutput error
 }
 
 func (c *call) printf(format string, args ...any) {
-	_, _ = fmt.Fprintf(c.stdout, format, args...) // a closed pipe ends the process
+	_, err := fmt.Fprintf(c.stdout, format, args...)
+	c.notePrinted(err)
+}
+
+func (c *call) notePrinted(err error) {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	}
+	if err != nil && c.lostOutput == nil {
+		c.lostOutput = fmt.Errorf("cannot write to standard output: %w", err)
+	}
 }
 
 func (c *call) errorf(format string, args ...any) {
@@ -102,6 +114,8 @@ func (e exitCode) Error() string { return fmt.Sprint("exit code ", int(e)) }
 // usageError is a wrong use of a command.
 type usageError struct{ error }
 
+func (e usageError) Unwrap() error { return e.error }
+
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 // plain is the setup of a command without flags.
@@ -113,7 +127,13 @@ func plain(run func(c *call) error) func(*pflag.FlagSet) func(*call) error {
 func Main(argv []string) int {
 	enterSandbox()
 	c := &call{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
-	name, args := choose(argv, os.Getpid() == 1)
+	name, args, err := choose(argv, os.Getpid() == 1)
+	if errors.Is(err, errNoCommand) {
+		_ = help(c) // it fails only for an unknown command
+	}
+	if err != nil {
+		return c.finish("", err)
+	}
 	if name == "boot" { // PID 1 has no use for the other commands' tables
 		c.args = args
 		return c.finish(name, boot(c))
@@ -130,11 +150,15 @@ func Main(argv []string) int {
 	return c.finish(name, cmd.run(c, args))
 }
 
-// choose finds the subcommand in a command line.
-func choose(argv []string, isInit bool) (name string, args []string) {
-	called := ""
-	if len(argv) > 0 {
-		called, args = strings.TrimSuffix(filepath.Base(argv[0]), ".exe"), argv[1:]
+var errNoCommand = errors.New("nothing was done; name a command")
+
+// choose finds the subcommand in a command line. For PID 1 it never fails.
+func choose(argv []string, isInit bool) (name string, args []string, err error) {
+	called, args := calledAs(argv)
+	if !isInit {
+		if err := refuseOtherTools(called, args); err != nil {
+			return "", nil, err
+		}
 	}
 	first := ""
 	if len(args) > 0 {
@@ -142,22 +166,25 @@ func choose(argv []string, isInit bool) (name string, args []string) {
 	}
 	switch {
 	case first == "boot" && (isInit || called == "init"):
-		return first, args[1:]
+		return first, args[1:], nil
 	case isInit && !asksForTool(called, first):
-		return "boot", args
+		return "boot", args, nil
 	case called == "init" && find(first) == nil:
-		return "boot", args
+		return "boot", args, nil
 	}
 	if cmd := find(called); cmd != nil && cmd.link {
-		return called, args
+		return called, args, nil
+	}
+	if len(args) == 0 {
+		return "", nil, usageError{errNoCommand}
 	}
 	switch first {
-	case "", "-h", "--help":
-		return "help", nil
+	case "-h", "--help":
+		return "help", args[1:], nil
 	case "--version":
-		return "version", nil
+		return "version", args[1:], nil
 	}
-	return first, args[1:]
+	return first, args[1:], nil
 }
 
 // asksForTool tells a container that runs `moonrise check` as its first process
@@ -195,7 +222,10 @@ func (cmd *command) run(c *call, args []string) error {
 
 // finish reports how a command ended, and gives the exit code for that.
 func (c *call) finish(name string, err error) int {
-	if code, ok := errors.AsType[exitCode](err); ok {
+	code, explained := errors.AsType[exitCode](err)
+	if c.lostOutput != nil && (err == nil || explained) {
+		err = c.lostOutput
+	} else if explained {
 		return int(code)
 	}
 	if err == nil {

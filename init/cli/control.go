@@ -130,5 +130,5 @@ func (s *session) printLog(line client.LogLine) error {
 		return s.printJSON(line)
 	}
 	s.printf("[%12.6f] %s: %s\n", line.Time, line.Source, line.Text)
-	return nil
+	return s.lostOutput
 }

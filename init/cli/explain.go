@@ -86,7 +86,7 @@ func diffCommand(flags *pflag.FlagSet) func(*call) error {
 		changes := explain.Diff(sides[0], sides[1])
 		if *asJSON {
 			for _, change := range changes {
-				_ = c.printJSON(change) // a closed pipe ends the process
+				_ = c.printJSON(change) // the call remembers a failure
 			}
 		} else {
 			c.printDiff(changes)

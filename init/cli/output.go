@@ -4,11 +4,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
+	"text/tabwriter"
 	"time"
-	"unicode/utf8"
 
 	"github.com/spf13/pflag"
 
@@ -46,27 +47,24 @@ func writeFile(file string, data []byte) error {
 func (c *call) printJSON(v any) error {
 	encoder := json.NewEncoder(c.stdout)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(v)
+	c.notePrinted(encoder.Encode(v))
+	return c.lostOutput
 }
 
 // printTable aligns rows in columns.
 func (c *call) printTable(rows [][]string) {
-	var widths []int
+	var aligned strings.Builder
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
-		for i := range row {
-			if row[i] = source.Printable(row[i]); i == len(widths) {
-				widths = append(widths, 0)
-			}
-			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))
+		for _, cell := range row {
+			_, _ = io.WriteString(table, source.Printable(cell)+"\t") // a Builder takes every write
 		}
+		_, _ = io.WriteString(table, "\n")
 	}
+	_ = table.Flush()
 	var out strings.Builder
-	for _, row := range rows {
-		line := ""
-		for i, cell := range row {
-			line += fmt.Sprintf("%-*s  ", widths[i], cell)
-		}
-		out.WriteString(strings.TrimRight(line, " ") + "\n")
+	for line := range strings.Lines(aligned.String()) {
+		out.WriteString(strings.TrimRight(line, " \n") + "\n")
 	}
 	c.printf("%s", out.String())
 }

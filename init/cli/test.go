@@ -111,7 +111,7 @@ func (t *tester) summarise() {
 	missed, total := t.coverage.Missed()
 	if t.json {
 		for _, a := range missed {
-			_ = t.printJSON(testLine{Event: "unreached", Trigger: a.Trigger, File: a.Pos.File, Line: a.Pos.Line}) // a closed pipe ends the process
+			_ = t.printJSON(testLine{Event: "unreached", Trigger: a.Trigger, File: a.Pos.File, Line: a.Pos.Line}) // the call remembers a failure
 		}
 		return
 	}
