@@ -2,16 +2,19 @@ package dryrun
 
 import (
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 )
 
-// Programs take no time, but a loop that one of them paces must not spin. A
-// command line that is run this often at one instant takes a second from then on.
+// Programs take no time, but one that is run again and again may well be waiting
+// for something. A command line of exec or run that is run this often at one
+// instant takes a second from then on.
 const maxInstantRuns = 20
 
 // programs is what the rehearsal knows of how long programs take.
@@ -30,6 +33,9 @@ func (r *Rehearsal) play(p *sim.Process) {
 		p.ExitAfter = d
 		return
 	}
+	if p.Name != "" || neverWaits(p.Argv) {
+		return // a cycle through it is found as a loop
+	}
 	if r.runs == nil {
 		r.runs, r.slow = map[string]int{}, map[string]bool{}
 	}
@@ -38,19 +44,47 @@ func (r *Rehearsal) play(p *sim.Process) {
 		clear(r.runs)
 	}
 	line := strings.Join(p.Argv, " ")
-	if r.runs[line]++; r.runs[line] > maxInstantRuns || r.slow[line] {
-		p.ExitAfter, r.slow[line] = time.Second, true
+	r.runs[line]++
+	if r.runs[line] > maxInstantRuns && !r.slow[line] {
+		r.slow[line] = true
+		if pos, cycle := r.Engine.Report.Chain.Cycle(); cycle != "" {
+			r.Engine.Report.Emit(report.Event{
+				Kind: report.Log, Level: report.Info, Pos: pos,
+				Message: p.Argv[0] + " is given 1 s from here on; if it never waits, this is a loop: " + cycle,
+			})
+		}
+	}
+	if r.slow[line] {
+		p.ExitAfter = time.Second
 	}
 }
 
-// sleepTime recognises sleep and usleep, also behind busybox, toybox or sh -c.
-func sleepTime(argv []string) (time.Duration, bool) {
+// unwrap returns the command behind busybox, toybox or sh -c.
+func unwrap(argv []string) []string {
 	if len(argv) == 3 && argv[1] == "-c" {
 		argv = strings.Fields(argv[2])
 	}
-	if len(argv) == 3 && strings.HasSuffix(argv[0], "box") {
+	if len(argv) > 1 && strings.HasSuffix(argv[0], "box") {
 		argv = argv[1:]
 	}
+	return argv
+}
+
+// neverWaits recognises the common programs that end at once.
+func neverWaits(argv []string) bool {
+	argv = unwrap(argv)
+	if len(argv) == 0 || strings.ContainsAny(strings.Join(argv, " "), ";&|`(") {
+		return false
+	}
+	return slices.Contains([]string{
+		":", "true", "false", "exit", "echo", "printf", "test", "date", "touch", "mkdir", "rm", "ln", "chmod", "chown",
+		"kill", "log", "logger", "getprop", "setprop",
+	}, path.Base(argv[0]))
+}
+
+// sleepTime recognises sleep and usleep.
+func sleepTime(argv []string) (time.Duration, bool) {
+	argv = unwrap(argv)
 	if len(argv) != 2 || argv[1] == "" {
 		return 0, false
 	}

@@ -55,7 +55,10 @@ func (e *Engine) searched() string {
 
 func (e *Engine) makeServers(sockets [2]system.FD) {
 	for i, serve := range [...]func(*listener.Conn){e.Props.Serve, e.serve} {
-		e.servers[i] = listener.New(e.Loop, e.Sys, e.Report, sockets[i], serve)
+		e.servers[i] = listener.New(e.Loop, e.Sys, e.Report, sockets[i], func(c *listener.Conn) {
+			e.Report.Chain = e.Services.ChainOfClient(c.PID)
+			serve(c)
+		})
 	}
 }
 

@@ -51,6 +51,7 @@ func (s *Service) bringUp(pulled map[*Service]bool) {
 		s.begin()
 	} else if r.Ending == stopped || s.Oneshot && r.Ending != suspended {
 		r.Ending = restarted
+		s.noteRestart()
 		s.pull(pulled)
 	}
 }
@@ -125,6 +126,7 @@ func (s *Service) Reset() {
 // Restart stops the service if it runs, and starts it. Hurry is for an operator,
 // whose restart does not wait out the restart period.
 func (s *Service) Restart(hurry bool) error {
+	s.sup.Report.CheckRestart(s.restartPlace())
 	if s.State == Restarting && !hurry {
 		return nil
 	}

@@ -81,6 +81,7 @@ func (s *Service) runOnRestart(exit system.Exit) {
 	lines := s.spec.OnRestart
 	s.runHook(func(t *loop.Task) {
 		s.arm()
+		s.visitOnRestart(t, lines[0].Pos)
 		for _, line := range lines {
 			switch {
 			case t.Cancelled():

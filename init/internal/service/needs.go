@@ -181,6 +181,9 @@ func (s *Service) setReady(ready bool) {
 		sup.Props.Publish("init.ready."+s.Name(), "0")
 		return
 	}
+	if pid := s.PID(); pid != 0 {
+		defer sup.Report.Enter(sup.chainOfChild(pid))()
+	}
 	id := sup.Report.Emit(report.Event{Kind: report.Ready, Pos: s.spec.Pos(), Name: s.Name(), Cause: s.running})
 	sup.Report.Because(id, func() {
 		sup.Props.Publish("init.ready."+s.Name(), "1")

@@ -56,6 +56,7 @@ const (
 // Service is one supervised program.
 type Service struct {
 	record
+	chains
 	sup  *Supervisor
 	spec *unit.Spec
 
@@ -252,6 +253,7 @@ func (s *Service) deadline() {
 	switch r := s.Run; {
 	case r == nil:
 		s.Restarts++
+		s.followRestart()
 		s.begin()
 	case due(&r.ReadyBy):
 		if !s.excuse(r, &r.ReadyBy, min(s.spec.ReadyTimeout, maxLift)) {

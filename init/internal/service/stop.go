@@ -42,6 +42,7 @@ func (s *Service) halt(why ending, reason string) {
 		return
 	}
 	r.Ending, r.ReadyBy, r.BeatBy, r.EndBy = why, 0, 0, 0
+	s.noteHalt(r)
 	s.endChecks(r)
 	s.setReady(false)
 	if r.Exit == nil {

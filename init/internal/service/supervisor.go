@@ -57,10 +57,12 @@ type Supervisor struct {
 	Unwell func(name string) error
 
 	shared
-	services []*Service // in load order
-	byName   map[string]*Service
-	children map[int]func(system.Exit)
-	draining []*Service // whose main process is gone, but not all the rest
+	services  []*Service // in load order
+	byName    map[string]*Service
+	children  map[int]func(system.Exit)
+	origins   map[int]origin // of the children
+	lastSpawn time.Duration
+	draining  []*Service // whose main process is gone, but not all the rest
 	// byProperty holds the services whose readiness is a property.
 	byProperty map[string][]*Service
 
@@ -95,6 +97,7 @@ func New(w World) *Supervisor {
 	sup := &Supervisor{
 		World: w, shared: shared{Env: []string{"PATH=" + DefaultPath}}, cgroups: cgroup.Open(w.Sys),
 		byName: map[string]*Service{}, children: map[int]func(system.Exit){}, childless: true,
+		origins: map[int]origin{},
 	}
 	sup.cgroups.OnEnable = sup.weighAll
 	return sup
@@ -149,27 +152,29 @@ func (sup *Supervisor) Reap() {
 		}
 		if ended := sup.children[exit.PID]; ended != nil {
 			delete(sup.children, exit.PID)
-			sup.Loop.Protect(func() { ended(exit) })
+			sup.Report.Within(sup.chainOfExit(exit.PID), func() { sup.Loop.Protect(func() { ended(exit) }) })
 		}
 	}
 	// Whichever process of a run dies last is init's child by then, so this is
 	// the moment to look.
 	for _, s := range slices.Clone(sup.draining) {
-		s.drain()
+		sup.Report.Within(s.endedBy, s.drain)
 	}
 	sup.Changed.Notify()
 }
 
 // spawn starts a child whose exit goes to ended.
 func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func(system.Exit)) (int, error) {
-	cause := sup.Report.Cause
+	cause, from := sup.Report.Cause, sup.newOrigin(p)
 	pid, err := sup.Sys.Spawn(p, func(err error) {
+		defer sup.Report.Enter(from.chain)()
 		sup.launching--
 		defer sup.Changed.Notify()
 		sup.Report.Because(cause, func() { launched(err) })
 	})
 	if err == nil {
 		sup.launching++
+		sup.origins[pid], sup.lastSpawn = from, from.started
 		sup.children[pid], sup.childless = ended, false
 	}
 	return pid, err
