@@ -99,10 +99,8 @@ func (c Chain) AfterSleep(d time.Duration) Chain {
 
 // Via returns the chain once it has passed through a program or the kernel.
 func (c Chain) Via(pos source.Pos, name string) Chain {
-	if c.last != nil {
-		c.via = &Place{Pos: pos, Name: name}
-		c.pending = max(c.pending, programSteps)
-	}
+	c.via = &Place{Pos: pos, Name: name}
+	c.pending = max(c.pending, programSteps)
 	return c
 }
 

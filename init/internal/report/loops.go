@@ -53,7 +53,7 @@ type line struct {
 type loops struct {
 	// nextTurn is, for each loop that has been slowed, when it may go round again.
 	nextTurn map[Place]time.Duration
-	// barred are the actions at which the loop that has filled the queue may not close.
+	// barred are the places of the loop that has filled the queue.
 	barred map[Place]bool
 	// restartNamed is when the restart loop of each service was last named.
 	restartNamed map[Place]time.Duration
@@ -66,6 +66,9 @@ type loops struct {
 // the place closes a loop, the caller must wait before it runs the place. Only
 // an action may be told not to run at all.
 func (r *Reporter) Visit(p Place) (wait time.Duration, run bool) {
+	if r.feedsFlood(p) {
+		return 0, false
+	}
 	end := r.Chain.last
 	earlier := r.Chain.extend(p)
 	if earlier == nil {
@@ -76,7 +79,7 @@ func (r *Reporter) Visit(p Place) (wait time.Duration, run bool) {
 		earlier.cycle = &cycle{}
 	}
 	c := earlier.cycle
-	if p.Kind == AtAction && (c.broken || r.barred[p]) {
+	if p.Kind == AtAction && c.broken {
 		return 0, false
 	}
 	c.start, c.end = earlier, end
@@ -155,6 +158,19 @@ func (r *Reporter) BreakFlood() (fromLoop func(Chain) bool) {
 		}
 		return places[other.last.Place]
 	}
+}
+
+// feedsFlood reports whether one barred action has led to another.
+func (r *Reporter) feedsFlood(p Place) bool {
+	if len(r.barred) == 0 || p.Kind != AtAction || !r.barred[p] {
+		return false
+	}
+	for v := range r.Chain.recent() {
+		if r.barred[v.Place] {
+			return true
+		}
+	}
+	return false
 }
 
 // EndFlood says that the queue has drained.
