@@ -42,7 +42,7 @@ func (s *System) AwaitPath(target string, found func()) (cancel func()) {
 			file := notices.Load()
 			if file != nil {
 				watchNearest(fd, path.Dir(target))
-				_ = file.SetReadDeadline(time.Now().Add(pause))
+				setReadTimeout(file, pause)
 			}
 			if cancelled.Load() || exists() {
 				return
@@ -57,7 +57,7 @@ func (s *System) AwaitPath(target string, found func()) (cancel func()) {
 	return func() {
 		cancelled.Store(true)
 		if file := notices.Load(); file != nil {
-			_ = file.SetReadDeadline(time.Now())
+			setReadTimeout(file, 0)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package linux
 
 import (
 	"os"
-	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -23,7 +22,7 @@ type poller struct {
 	events  [64]unix.EpollEvent
 	pending int
 	poll    func(uintptr) bool
-	until   time.Time
+	until   time.Duration // the deadline that file has, or 0
 
 	watches []watch // by descriptor
 	serial  int32
@@ -66,18 +65,18 @@ func newPoller() (*poller, error) {
 	return p, unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.bell, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(p.bell)})
 }
 
-func (p *poller) wait(until time.Time, dispatch func(func())) {
-	// There is one processor, which the log's writers and work aside need too.
-	runtime.Gosched()
+func (p *poller) wait(now, until time.Duration, dispatch func(func())) {
 	p.pending = 0
-	if !until.IsZero() && time.Until(until) <= 0 {
+	if until <= now {
 		p.poll(0)
 	} else {
-		if !until.Equal(p.until) {
+		if until != p.until {
 			p.until = until
-			_ = p.file.SetReadDeadline(until) // fails only on a closed file
+			setReadTimeout(p.file, min(until-now, longestTimeout))
 		}
-		_ = p.raw.Read(p.poll) // the one error is that the time is up
+		if p.raw.Read(p.poll) != nil { // the one error is that the time is up
+			p.until = 0
+		}
 	}
 	rung := false
 	for _, e := range p.events[:p.pending] {

@@ -22,8 +22,7 @@ type System struct {
 	Files
 	container bool
 
-	started time.Time     // on Go's monotonic clock, which needs no system call
-	uptime  time.Duration // on the kernel's, at that moment
+	clock
 
 	launches map[int]*pending
 	grown    atomic.Bool // growTable has finished
@@ -49,10 +48,7 @@ func New() (*System, error) {
 	if os.Getpid() != 1 {
 		return nil, ErrNotInit
 	}
-	s := &System{started: time.Now(), launches: map[int]*pending{}}
-	var ts unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // cannot fail for this clock
-	s.uptime = time.Duration(ts.Nano())
+	s := &System{clock: newClock(), launches: map[int]*pending{}}
 	s.raiseFileLimit()
 	go s.growTable()
 	var err error
@@ -76,19 +72,14 @@ func InContainer() bool {
 	return os.Getpid() == 1 && unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF) != nil
 }
 
-// Now implements [system.Scheduler].
-func (s *System) Now() time.Duration { return s.uptime + time.Since(s.started) }
-
 // WallClock implements [system.Scheduler].
 func (*System) WallClock() time.Time { return time.Now() }
 
 // Wait implements [system.Scheduler].
 func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
-	var until time.Time
-	if deadline != system.Forever {
-		until = s.started.Add(deadline - s.uptime)
-	}
-	s.wait(until, dispatch)
+	// There is one processor, which the log's writers and work aside need too.
+	runtime.Gosched()
+	s.wait(s.Now(), deadline, dispatch)
 }
 
 // Trim implements [system.Scheduler]. It waits a little, for the stragglers of

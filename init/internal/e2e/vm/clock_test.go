@@ -1,0 +1,49 @@
+//go:build linux && vm
+
+package vm
+
+import (
+	"testing"
+
+	"github.com/moonrise-init/moonrise/init/internal/testrig/vm"
+)
+
+// Go's time.Now has no monotonic reading on a date after March 2157.
+func TestNoTimerFollowsTheWallClock(t *testing.T) {
+	t.Parallel()
+	m := vm.Boot(t, vm.Config{Agent: true, Args: []string{"-rtc", "base=2165-01-01T00:00:00"}, Txtar: `
+-- init.rc --
+on boot
+    start web
+service web /bin/sleep 9999
+    restart_period 1
+-- init.lua --
+on("boot", function()
+  local ticks = 0
+  every(0.2, function() ticks = ticks + 1 setprop("ticks", ticks) end)
+  after(86400, function() setprop("tomorrow", 1) end)
+end)
+on("spin", function()
+  setprop("spinning", 1)
+  while true do end
+end)
+`})
+	m.WaitProp("init.svc.web", "running")
+	if year := m.Sh("date +%Y"); year != "2165" {
+		t.Fatalf("the machine started in %s", year)
+	}
+	for _, date := range []string{"2026-01-01", "2200-01-01", "1971-01-01"} {
+		ticks := m.Sh("/sbin/getprop ticks")
+		pid := m.Sh("pidof sleep")
+		m.Sh("kill " + pid + "; date -s " + date)
+		m.WaitSh("[ $(/sbin/getprop ticks) -gt $((" + ticks + " + 3)) ]")
+		m.WaitSh("pid=$(pidof sleep) && [ $pid != " + pid + " ]")
+	}
+	if m.Sh("/sbin/getprop tomorrow") != "" {
+		t.Error("a timer has fired a day early")
+	}
+
+	m.Sh("date -s 2200-01-01; /sbin/moonrise trigger spin")
+	m.Sh("until [ -n \"$(/sbin/getprop spinning)\" ]; do :; done; date -s 2026-01-01")
+	m.Console.Wait("ran for over")
+}
