@@ -124,7 +124,7 @@ func (o *outlet) writeBatch(b batch, overflowed bool) (lost int) {
 		}
 		o.writePaced(rest[:n], flooded)
 		rest = rest[n:]
-		if time.Since(began) > time.Second {
+		if time.Since(began).Abs() > time.Second {
 			var dropped int
 			rest, dropped = o.putOffLoud(b, rest, overflowed)
 			lost += dropped
@@ -162,8 +162,9 @@ func (o *outlet) writePaced(chunk []record, flooded bool) {
 	before := o.processorTime()
 	o.write(chunk)
 	// A write that sleeps is charged for what the loop did meanwhile, which errs on the slow side.
-	cost := min(o.processorTime()-before, time.Since(began), maxChunkCost)
-	if o.paidAt.Before(began) {
+	cost := min(o.processorTime()-before, time.Since(began).Abs(), maxChunkCost)
+	// After the year 2157 Go measures by the wall clock. If that is set back, the debt is not real.
+	if debt := o.paidAt.Sub(began); debt < 0 || debt > 2*dutyFactor*burstTime {
 		o.paidAt = began
 	}
 	o.paidAt = o.paidAt.Add(dutyFactor * cost)
