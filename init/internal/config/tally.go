@@ -9,7 +9,8 @@ import (
 const maxFindings = 100
 
 // maxMessage bounds a finding, which may repeat a word that expanded to megabytes.
-const maxMessage = 2 << 10
+// One line of the kernel's log holds that much.
+const maxMessage = 800
 
 // Tally counts the findings about each file, so that a file of junk cannot
 // flood the log.

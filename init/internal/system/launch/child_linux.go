@@ -20,6 +20,7 @@ type Child struct {
 	gate    int // the writing end, or -1
 	pidText string
 	pidVars int
+	paths   []string // by which it is to open its files
 	// scratch are the descriptors that the parent holds only for the child's sake.
 	scratch []int
 	failure error
@@ -29,14 +30,18 @@ type Child struct {
 // of a step that failed, or zeros once it has a descriptor table of its own.
 type news struct{ index, errno uintptr }
 
-// Release lets a child that waits for its pid go ahead.
+// Release lets a child that waits for its pid or its paths go ahead.
 func (c *Child) Release() {
 	if c.gate < 0 {
 		return
 	}
-	message := make([]byte, c.pidVars*pidDigits+1)
+	message := make([]byte, len(c.paths)*pathHead+c.pidVars*pidDigits+1)
+	for i, path := range c.paths {
+		copy(message[i*pathHead:][:pathHead], path)
+	}
+	pids := message[len(c.paths)*pathHead:]
 	for i := range c.pidVars {
-		copy(message[i*pidDigits:], c.pidText)
+		copy(pids[i*pidDigits:], c.pidText)
 	}
 	_, _ = quick.Write(c.gate, message) // fails only if the child is dead, which Finish sees
 	quick.Close(c.gate)

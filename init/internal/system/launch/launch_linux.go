@@ -35,11 +35,11 @@ type Setting struct {
 	Legacy bool
 }
 
-// Start clones the child. It goes ahead at once, unless proc has PIDEnv or
-// Writes; making those writes and calling Release is the caller's part.
+// Start clones the child. It goes ahead at once, unless proc has PIDEnv, Paths or
+// Writes; checking those paths, making those writes and calling Release is the caller's part.
 func Start(proc *system.Process, setting Setting) (*Child, error) {
 	l := launcher{proc: proc, setting: setting, places: max(len(proc.Files), 3), gate: -1, cgroup: -1, scratch: make([]int, 0, 6)}
-	c := &Child{Status: -1, gate: -1, plans: setting.Plans, pidVars: len(proc.PIDEnv)}
+	c := &Child{Status: -1, gate: -1, plans: setting.Plans, pidVars: len(proc.PIDEnv), paths: proc.Paths()}
 	err := l.prepare(c)
 	if err == nil {
 		c.PID, err = l.clone(c)
@@ -106,7 +106,7 @@ func (l *launcher) prepare(c *Child) (err error) {
 	if c.Status, l.status, err = l.pipe(1, unix.O_NONBLOCK); err != nil {
 		return err
 	}
-	if len(proc.PIDEnv)+len(proc.Writes) > 0 {
+	if len(proc.PIDEnv)+len(proc.Writes)+len(c.paths) > 0 {
 		if c.gate, l.gate, err = l.pipe(0, 0); err != nil {
 			return err
 		}
@@ -193,6 +193,7 @@ func (l *launcher) write() *plan {
 		p.must(purpose{"start a process group", ""}, unix.SYS_SETPGID, 0, 0)
 	}
 	p.try(unix.SYS_UMASK, 0o077)
+	p.awaitPaths(proc.Paths(), l.gate)
 	envp := p.environment(proc, l.gate)
 	p.descriptors(proc, l.sources, l.terminal)
 	p.attributes(proc)

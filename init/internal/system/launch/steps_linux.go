@@ -1,6 +1,7 @@
 package launch
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -35,6 +36,8 @@ type plan struct {
 	what  []purpose // of each step
 	// feeds lists steps whose result is the first argument of the next.
 	feeds []int
+	// checked has the address of each path that the parent checks.
+	checked map[string]uintptr
 	// The child holds bare addresses, so the memory is kept here, on the heap,
 	// where Go does not move it.
 	arena [][]uint64
@@ -92,7 +95,7 @@ func (p *plan) try(number uintptr, args ...uintptr) {
 func (p *plan) open(path string, flags int) {
 	p.feeds = append(p.feeds, len(p.steps))
 	cwd := unix.AT_FDCWD
-	p.must(purpose{"open", path}, unix.SYS_OPENAT, uintptr(cwd), p.text(path), uintptr(flags|unix.O_CLOEXEC|unix.O_LARGEFILE))
+	p.must(purpose{"open", path}, unix.SYS_OPENAT, uintptr(cwd), p.pathText(path), uintptr(flags|unix.O_CLOEXEC|unix.O_LARGEFILE))
 }
 
 // write adds the steps that write text to a kernel file.
@@ -166,10 +169,15 @@ func (p *plan) alloc(size int) unsafe.Pointer {
 // text returns the address of s as a C string, with room to spare after it.
 func (p *plan) text(s string) uintptr { return p.padded(s, 1) }
 
-func (p *plan) padded(s string, zeros int) uintptr {
+// checkText fails the plan if s cannot be a C string. It does not repeat s, which may be secret.
+func (p *plan) checkText(s string) {
 	if strings.IndexByte(s, 0) >= 0 && p.err == nil {
-		p.err = fmt.Errorf("%q holds a NUL byte", s)
+		p.err = errors.New("an argument, a variable or a path holds a NUL byte")
 	}
+}
+
+func (p *plan) padded(s string, zeros int) uintptr {
+	p.checkText(s)
 	mem := p.alloc(len(s) + zeros)
 	copy(unsafe.Slice((*byte)(mem), len(s)), s)
 	return uintptr(mem)

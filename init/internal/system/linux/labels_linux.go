@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -23,7 +24,15 @@ func (*System) Label(path string) (string, error) {
 
 // SetLabel implements [system.Labels].
 func (*System) SetLabel(path, label string) error {
-	return unix.Lsetxattr(path, labelAttribute, append([]byte(label), 0), 0)
+	value := append([]byte(label), 0)
+	return change(path, func(f *heldFile) error {
+		// A path through /proc ends at the held file, even if that is a link.
+		err := unix.Setxattr(fdPath(f.fd), labelAttribute, value, 0)
+		if errors.Is(err, unix.ENOENT) { // there is no /proc
+			return unix.Lsetxattr(path, labelAttribute, value, 0)
+		}
+		return err
+	})
 }
 
 // OwnLabel implements [system.Labels].

@@ -2,7 +2,6 @@ package linux
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"strconv"
 	"syscall"
@@ -18,7 +17,8 @@ import (
 type pending struct {
 	child    *launch.Child
 	launched func(error)
-	refused  error // why init killed it first
+	refused  error       // why init killed it first
+	paths    []fixedPath // held until it has opened them
 }
 
 // Spawn implements [system.Processes].
@@ -48,38 +48,15 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 		l.refused = err
 		_ = unix.Kill(pid, unix.SIGKILL) // Reap settles it
 	}
-	if len(p.Writes) == 0 {
+	if paths := p.Paths(); len(paths)+len(p.Writes) == 0 {
 		child.Release()
 	} else {
-		s.writeThenRelease(l, p.Writes)
+		s.prepareThenRelease(l, paths, p.Writes)
 	}
 	if p.Pause {
 		s.post(func() { l.report(nil) })
 	}
 	return pid, nil
-}
-
-func (s *System) writeThenRelease(l *pending, writes []system.PIDWrite) {
-	var err error
-	pid := l.child.PID
-	s.Aside(func() {
-		for _, w := range writes {
-			w = w.For(pid)
-			if err = s.WriteFile(w.Path, []byte(w.Text)); err != nil {
-				err = fmt.Errorf("cannot write %s: %w", w.Path, err)
-				return
-			}
-		}
-	}, func() {
-		if s.launches[pid] != l {
-			return
-		}
-		if l.refused = err; err != nil {
-			_ = unix.Kill(pid, unix.SIGKILL) // it is ours, and not reaped
-		} else {
-			l.child.Release()
-		}
-	})
 }
 
 func (l *pending) report(err error) {
@@ -97,6 +74,7 @@ func (s *System) settle(pid int) {
 	}
 	delete(s.launches, pid)
 	s.Unwatch(system.FD(l.child.Status))
+	closePaths(l.paths)
 	err := l.child.Finish()
 	if l.refused != nil {
 		err = l.refused
