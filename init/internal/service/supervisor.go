@@ -80,6 +80,8 @@ type Supervisor struct {
 	// hooks and launching count the scripts at work for services, and the
 	// children that have not reached their programs.
 	hooks, launching int
+	// kept is the size of the large arguments and environments; see maxKept.
+	kept int
 }
 
 // shared is the part of the supervisor that a re-exec hands over.
@@ -165,9 +167,15 @@ func (sup *Supervisor) Reap() {
 
 // spawn starts a child whose exit goes to ended.
 func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func(system.Exit)) (int, error) {
+	running := countedSize(p.Argv)
+	starting := running + countedSize(p.Env)
+	if sup.kept+running+starting > maxKept {
+		return 0, errNoRoom()
+	}
 	cause, from := sup.Report.Cause, sup.newOrigin(p)
 	pid, err := sup.Sys.Spawn(p, func(err error) {
 		defer sup.Report.Enter(from.chain)()
+		sup.kept -= starting
 		sup.launching--
 		defer sup.Changed.Notify()
 		sup.Report.Because(cause, func() { launched(err) })
@@ -175,7 +183,15 @@ func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func
 	if err == nil {
 		sup.launching++
 		sup.origins[pid], sup.lastSpawn = from, from.started
-		sup.children[pid], sup.childless = ended, false
+		sup.kept += running + starting
+		sup.childless = false
+		sup.children[pid] = ended
+		if running > 0 {
+			sup.children[pid] = func(exit system.Exit) {
+				sup.kept -= running
+				ended(exit)
+			}
+		}
 	}
 	return pid, err
 }
