@@ -96,10 +96,7 @@ func TestAUsersLinksDoNotLeadToRootsFiles(t *testing.T) {
 	s.WaitProp("test.read", "nil")
 
 	s.Must("moonrise", "trigger", "fair")
-	s.WaitFile("/tmp/fair")
-	if got := s.ReadFile("/tmp/fair"); got != "own-secret" {
-		t.Errorf("through the user's link to its own file, and root's link, the service read %q", got)
-	}
+	s.WaitFile("/tmp/fair", "own-secret") // by the user's link to its own file, and by root's link
 	if got := s.Must("ls", "/data/app/own"); !strings.Contains(got, "new") || strings.Contains(got, "covered") {
 		t.Errorf("after a write, a mount and an unmount, the user's folder holds:\n%s", got)
 	}

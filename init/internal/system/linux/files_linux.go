@@ -28,7 +28,7 @@ type Files struct{}
 
 // openNow opens without waiting for the other end of a FIFO or for a carrier.
 func openNow(path string, flags int) (int, error) {
-	return openFile(path, flags|unix.O_NONBLOCK, 0o600)
+	return open(path, flags|unix.O_NONBLOCK, 0o600)
 }
 
 // withOutput opens path for writing and reports what use or the close lost.
@@ -145,7 +145,7 @@ func (f Files) ReplaceFile(target string, data []byte) error {
 }
 
 func syncDir(dir string) error {
-	fd, err := openFile(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	fd, err := open(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return err
 	}
@@ -243,7 +243,7 @@ func (Files) Lstat(path string) (system.FileInfo, error) { return stat(path, fal
 
 // ReadDir implements [system.Files].
 func (Files) ReadDir(path string) ([]system.DirEntry, error) {
-	fd, err := openFile(path, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	fd, err := open(path, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return nil, err
 	}

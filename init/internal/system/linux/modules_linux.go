@@ -16,7 +16,7 @@ import (
 
 // LoadModule implements [system.Machine].
 func (s *System) LoadModule(file, options string, force bool) error {
-	fd, err := openFile(file, unix.O_RDONLY, 0)
+	fd, err := open(file, unix.O_RDONLY, 0)
 	if err != nil {
 		return err
 	}

@@ -17,8 +17,8 @@ import (
 // fdPath names one of init's descriptors, for a call that takes only a path.
 func fdPath(fd int) string { return "/proc/self/fd/" + strconv.Itoa(fd) }
 
-// openFile is open(2) under the rules for links.
-func openFile(path string, flags int, mode uint32) (int, error) {
+// open is open(2) under the rules for links.
+func open(path string, flags int, mode uint32) (int, error) {
 	w := newWalk()
 	defer w.close()
 	if err := w.toParent(path); err != nil {

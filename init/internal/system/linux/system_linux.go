@@ -103,13 +103,5 @@ func retry(call func() error) error {
 	}
 }
 
-func open(path string, flags int, mode uint32) (fd int, err error) {
-	err = retry(func() error {
-		fd, err = unix.Open(path, flags|unix.O_CLOEXEC|unix.O_NOCTTY, mode)
-		return err
-	})
-	return fd, err
-}
-
 // closeFD is for descriptors whose close cannot lose data.
 func closeFD(fd int) { _ = unix.Close(fd) }
