@@ -33,6 +33,9 @@ func (t Table) Redact(e report.Event) report.Event {
 
 // publicWords is how many of the words after a command's name hold no secret.
 func (t Table) publicWords(name string, args []string) int {
+	if (name == "export" || name == "setprop") && len(args) > 0 && strings.Contains(args[0], "=") {
+		return 0 // the value has been written into the name, as in a shell
+	}
 	switch name {
 	case "write", "export", "run":
 		return 1

@@ -91,7 +91,7 @@ func New(o Options) *Engine {
 	e := &Engine{options: o, serviceOptions: unit.Options(), logLevel: report.Info, loads: []*load{{}}}
 	e.Sys, e.Boot, e.Commands = o.Sys, e, builtin.Commands()
 	e.Timeline = timeline.New(o.Sys.Now())
-	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.Timeline.Event, e.log}, o.Sinks...)...)
+	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.record}, o.Sinks...)...)
 	e.Loop = loop.New(o.Sys, e.Report)
 	e.Logs = logs.New(e.Loop, e.Sys, e.Report)
 	// A pipe that closes is the earliest sign of an exit. SIGCHLD has to pass
@@ -167,6 +167,13 @@ func (e *Engine) propertySet(from *loop.Task, name, value string) {
 	if name == property.BootCompleted && value == "1" && !e.safe.Succeeded {
 		e.Succeeded()
 	}
+}
+
+// record passes an event to the timeline and to the log, less what may be secret.
+func (e *Engine) record(event report.Event) {
+	event = e.Commands.Redact(event)
+	e.Timeline.Event(event)
+	e.log(event)
 }
 
 // log passes an event to init's log and to its ring.

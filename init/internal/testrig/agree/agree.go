@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/scenario"
@@ -76,8 +77,10 @@ func rehearse(t *testing.T, root, script string) (rehearsed trace) {
 		if r.Failure != nil {
 			t.Fatal(strings.Join(r.Explain(), "\n"))
 		}
+		commands := builtin.Commands()
 		for _, e := range r.Boots[0].Events {
 			if e.Pos.File != file {
+				e = commands.Redact(e) // as the log of the real boot has it
 				rehearsed.add(e.Kind, e.Name, e.Value, e.Text())
 			}
 		}
