@@ -3,7 +3,6 @@
 package vm
 
 import (
-	"strings"
 	"testing"
 	"testing/fstest"
 
@@ -44,45 +43,53 @@ service late /probe sleep
 
 func TestSafeModeCountsOnAFullDiskAndKeepsASuccess(t *testing.T) {
 	t.Parallel()
-	// The counter /data/old/boots has a block, and /data/new/boots does not exist.
-	for _, folder := range []string{"old", "new"} {
-		t.Run(folder, func(t *testing.T) {
+	for name, c := range map[string]struct {
+		counter, fill string
+		safe          []string // in each boot
+	}{
+		"a counter on a full disk":       {"0\n", "/fill", []string{"0", "0", "1", "0"}},
+		"the first count on a full disk": {"", "/fill", []string{"0", "0", "1", "0"}},
+		"a power cut after the success":  {"2\n", "/bin/true", []string{"1", "0"}},
+	} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			disk := vm.NewDisk(t, 4, "data", fstest.MapFS{"old/boots": {Data: []byte("0\n")}, "new/other": {}})
-			config := vm.Config{
-				Agent: true, Reboots: true, Disks: []string{disk}, Load: []string{"ext4"},
+			files := fstest.MapFS{"counter/other": {}}
+			if c.counter != "" {
+				files["counter/boots"] = &fstest.MapFile{Data: []byte(c.counter)}
+			}
+			disk := vm.NewDisk(t, 4, "data", files)
+			// Safe mode would stop the agent. So each boot ends itself, with a reset that syncs nothing.
+			m := vm.Boot(t, vm.Config{
+				Reboots: true, Disks: []string{disk}, Load: []string{"ext4"},
 				Cmdline: "moonrise.safe_mode.boots=2 moonrise.safe_mode.file=/counter/boots", Txtar: `
 -- fill --
 #!/bin/sh
 for size in 64k 1k 1k; do dd if=/dev/zero bs=$size >>/data/filler; sync; done
-i=0
-while echo x >/data/crumb$i; do i=$((i+1)); done
+-- end --
+#!/bin/sh
+safe=$(/sbin/getprop ro.safe_mode 0)
+exec 3>/proc/sysrq-trigger
+echo "<0>safe mode is $safe, with $(stat -c %b /counter/boots) blocks" >/dev/kmsg
+if [ $safe = 1 ]; then /sbin/setprop sys.boot_completed 1; fi
+echo b >&3
 -- init.rc --
 on fs
     mkdir /data
     mkdir /counter
     mount ext4 /dev/vda /data wait
-    exec -- /fill
-    mount none /data/` + folder + ` /counter bind
-`}
-			state := func(m *vm.Machine) string {
-				m.WaitProp("ro.persistent_properties.ready", "true")
-				return m.Sh("/sbin/getprop ro.safe_mode 0")
-			}
-			m := vm.Boot(t, config)
-			var safe []string
-			for range 2 {
-				safe = append(safe, state(m))
-				m.Start("reboot -nf")
-				m.WaitReset()
-			}
-			safe = append(safe, state(m))
-			// The power is cut as soon as the set has returned.
-			m.Start("/sbin/setprop sys.boot_completed 1 && echo o >/proc/sysrq-trigger")
-			m.WaitPowerOff()
-			safe = append(safe, state(vm.Boot(t, config)))
-			if got := strings.Join(safe, " "); got != "0 0 1 0" {
-				t.Errorf("in four boots, safe mode was %s", got)
+    exec -- ` + c.fill + `
+    mount none /data/counter /counter bind
+on property:ro.persistent_properties.ready=true
+    exec -- /end
+`})
+			for boot, want := range c.safe {
+				got := m.Console.Expect(`safe mode is (.), with (\d*) blocks`)
+				if got[1] != want {
+					t.Fatalf("in boot %d, %s", boot+1, got[0])
+				}
+				if (got[2] == "0") != (c.counter == "") {
+					t.Errorf("the disk was not full: in boot %d, %s", boot+1, got[0])
+				}
 			}
 		})
 	}
