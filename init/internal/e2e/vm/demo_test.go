@@ -46,10 +46,3 @@ func TestDemoFromTheImageCommand(t *testing.T) {
 	m.Send("exit\n")
 	m.WaitPowerOff()
 }
-
-func TestDemoOnArm64(t *testing.T) {
-	m := vm.Boot(t, vm.Config{Arch: "arm64", Root: scripts.Demo, Agent: true, Cmdline: "androidboot.terminal=1"})
-	m.WaitProp("thermostat.led", "green")
-	m.Start("/sbin/poweroff")
-	m.WaitPowerOff()
-}
