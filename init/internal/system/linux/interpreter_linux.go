@@ -14,6 +14,19 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// explainLaunch adds the likely cause to the failure of a child's last step.
+func (s *System) explainLaunch(program string, err error) error {
+	step := "cannot execute " + program
+	if err == nil || !strings.HasPrefix(err.Error(), step+": ") {
+		return err
+	}
+	var explained error
+	if s.Briefly(func() { explained = s.explainExec(program, errors.Unwrap(err)) }) != nil {
+		return err
+	}
+	return fmt.Errorf("%s: %w", step, explained)
+}
+
 // explainExec says why the kernel would not run a program. It reads files, so it may block.
 func (s *System) explainExec(program string, err error) error {
 	if errors.Is(err, unix.ENOENT) {

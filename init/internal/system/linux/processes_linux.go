@@ -16,6 +16,7 @@ import (
 // pending is a child that has not reached its program yet.
 type pending struct {
 	child    *launch.Child
+	program  string
 	launched func(error)
 	refused  error       // why init killed it first
 	paths    []fixedPath // held until it has opened them
@@ -38,7 +39,7 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	pid, l := child.PID, &pending{child: child, launched: launched}
+	pid, l := child.PID, &pending{child: child, program: p.Argv[0], launched: launched}
 	s.launches[pid] = l
 	if err := s.Watch(system.FD(child.Status), system.Readable, func() {
 		if child.Advance() {
@@ -75,7 +76,7 @@ func (s *System) settle(pid int) {
 	delete(s.launches, pid)
 	s.Unwatch(system.FD(l.child.Status))
 	closePaths(l.paths)
-	err := l.child.Finish()
+	err := s.explainLaunch(l.program, l.child.Finish())
 	if l.refused != nil {
 		err = l.refused
 	}
