@@ -193,6 +193,7 @@ func (s *Service) release(r *run) {
 	} else if s.sup.cgroups.Remove(s.Leftovers) {
 		s.Leftovers = ""
 	}
+	s.sup.takeBackTerminal(r)
 	sys.Close(r.NotifyFD)
 	sys.Close(r.ReadyFD)
 	r.NotifyFD, r.ReadyFD = system.NoFD, system.NoFD

@@ -282,6 +282,7 @@ func (s *Service) addReadiness(a *assembly, r *run) (err error) {
 func (s *Service) addOutput(a *assembly, r *run) error {
 	if s.spec.Console {
 		a.Terminal = cmp.Or(s.spec.Terminal, s.sup.defaultConsole())
+		r.Terminal = s.sup.lendTerminal(a.Terminal, a.UID)
 		return nil
 	}
 	stream, w, err := s.sup.Logs.Capture(s.Name(), s.spec.Log)

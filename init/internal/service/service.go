@@ -136,6 +136,8 @@ type run struct {
 	ReadyFD  system.FD `json:"ready_fd,omitempty"`
 	OutputFD system.FD `json:"output_fd,omitempty"`
 	Note     string    `json:"note,omitempty"`
+	// Terminal is set while the run's user has it on loan.
+	Terminal *lentTerminal `json:"terminal,omitempty"`
 	// StaleFile is the stamp that the file of `ready path:` had before the run.
 	StaleFile string `json:"stale_file,omitempty"`
 
