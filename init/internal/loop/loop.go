@@ -103,11 +103,15 @@ func Aside[T any](l *Loop, work func() (T, error), done func(T, error)) {
 		err    error
 	)
 	cause, chain := l.report.Cause, l.report.Chain
+	began := l.Now()
 	l.sys.Aside(func() {
 		defer Catch(&err)
 		result, err = work()
 	}, func() {
 		l.report.Cause, l.report.Chain = cause, chain
+		if l.Now()-began >= report.ProgramRest {
+			l.report.Chain = report.Chain{} // it has waited for a device
+		}
 		done(result, err)
 	})
 }

@@ -11,7 +11,12 @@ import (
 // Go's time.Now has no monotonic reading on a date after March 2157.
 func TestNoTimerFollowsTheWallClock(t *testing.T) {
 	t.Parallel()
-	m := vm.Boot(t, vm.Config{Agent: true, Args: []string{"-rtc", "base=2165-01-01T00:00:00"}, Txtar: `
+	// A PC's RTC, given this date by QEMU's -rtc, reads as 2065. So a script sets it before init starts.
+	m := vm.Boot(t, vm.Config{Agent: true, Cmdline: "rdinit=/wrong-clock", Txtar: `
+-- wrong-clock --
+#!/bin/sh
+/bin/date -s 2165-01-01
+exec /init
 -- init.rc --
 on boot
     start web
