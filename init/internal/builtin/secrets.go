@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 )
 
@@ -47,7 +48,11 @@ func (t Table) publicWords(name string, args []string) int {
 		}
 		return 1
 	case "mount":
-		return 3
+		public := 3
+		for public < len(args) && isMountFlag(args[public]) {
+			public++
+		}
+		return public
 	case "switch_root":
 		return 2
 	case "insmod":
@@ -65,6 +70,11 @@ func (t Table) publicWords(name string, args []string) int {
 		return 0 // a script's builtin may take anything
 	}
 	return len(args)
+}
+
+func isMountFlag(word string) bool {
+	_, known := fstab.MountFlag(word)
+	return known || word == "wait"
 }
 
 // withoutQuotes takes the words out of an error that quotes them.

@@ -67,7 +67,7 @@ service fair /bin/sh -c "cat <&4 >/tmp/part; cat <&5 >>/tmp/part; mv /tmp/part /
     oneshot
     listen unix /data/app/own/socket
     file /data/app/mine/a-file-whose-path-is-long r
-    file /data/private/../private/../roots/key r
+    file /data/roots/key r
 -- init.lua --
 on("misled", function() setprop("test.read", tostring(fs.read("/data/app/state"))) end)
 `

@@ -46,10 +46,8 @@ func TestBoundedPartsCannotAddUpToInitsMemory(t *testing.T) {
 		"grants":  {commands: numbered(parts, "allow_prop p#"+huge+" 0\n"), want: "the grants would pass the limit"},
 		"imports": {rest: numbered(parts, "import /#"+huge+"\n"), want: "file name too long"},
 		"lines":   {commands: "copy_per_line /lines /tmp/copy\n", want: "more than the limit of 300000 lines"},
-		"options": {
-			rest: `-- init.lua --
-local value = ("x"):rep(500000)
-for i = 1, 400 do service("s" .. i) { command = { "/probe" }, setenv = { V = value } } end`,
+		"files": {
+			rest: numbered(10, "-- etc/moonrise/#.rc --\non never\nwrite /x "+strings.Repeat("x", 4_000_000)+"\n"),
 			want: "limit of 64 MiB",
 		},
 	} {
