@@ -117,6 +117,8 @@ service zeros /bin/sh -c "cat /dev/zero >&5"
 		rc += fmt.Sprintf("service file%d /bin/busybox yes\n class file\n log_file /logs/%[1]d 4K 2\n", i)
 	}
 	m := vm.Boot(t, vm.Config{Agent: true, Txtar: "-- init.rc --" + rc})
+	// Unthrottled, these floods take about 50%, 95% and 95%.
+	most := map[string]int{"notify": 30, "file": 65, "kmsg": 65}
 	// At this level the kernel prints init's lines itself, in init's time.
 	m.Sh("echo 7 >/proc/sys/kernel/printk")
 	for _, class := range []string{"notify", "file", "kmsg"} {
@@ -127,7 +129,7 @@ service zeros /bin/sh -c "cat /dev/zero >&5"
 sleep 2; ticks; sleep 3; ticks; /sbin/status >/dev/null; ticks`))
 		share := 100 * (ticks[2] - ticks[0]) / (ticks[3] - ticks[1])
 		t.Logf("%s: init took %d%%, and status %d0 ms", class, share, ticks[5]-ticks[3])
-		if share > 45 {
+		if share > most[class] {
 			t.Errorf("the %s flood had init take %d%% of the processor", class, share)
 		}
 		m.WaitProp("init.svc."+member, "running")
