@@ -50,6 +50,19 @@ func TestDependentsCanUseSocketsUntilTheyHaveEnded(t *testing.T) {
 	s.Log.Expect("service db stopped")
 }
 
+func TestAStopThatWaitsForADependentOutlastsAReexec(t *testing.T) {
+	s := bootSupervised(t, ns.Config{Txtar: strings.Replace(lastCalls, "/tmp/up", "/tmp/up then wait-file /tmp/go", 1)})
+	s.WaitFile("/tmp/up", "")
+	s.Must("setprop", "ctl.stop", "db")
+	s.is("lazy", "stopping")
+	s.Must("moonrise", "reexec")
+	s.touch("/tmp/go")
+	s.in("db", "stopped")
+	if web := s.is("web", "waiting"); web.LastExit != "exited with status 0" {
+		t.Errorf("web could not finish: %+v", web)
+	}
+}
+
 func TestWhatAOneshotLeftStopsInItsTurn(t *testing.T) {
 	s := bootSupervised(t, ns.Config{Cgroup: true, Txtar: `
 -- init.rc --
@@ -160,7 +173,9 @@ service single-tcp /probe answer 1
 	// A queue of clients leaves someone waiting after each run but the last.
 	s.Sh("for i in 1 2 3 4 5 6 7 8; do /probe hear /run/single & /probe hear 82 & done; wait")
 	for _, name := range []string{"deaf", "deaf-tcp"} {
-		s.until(name, "held back", func(v client.Service) bool { return strings.Contains(v.Reason, "without accepting") })
+		s.until(name, "held back", func(v client.Service) bool {
+			return strings.Contains(v.Reason, "without accepting")
+		})
 		s.Log.Wait(name + " keeps exiting without accepting its client")
 	}
 }

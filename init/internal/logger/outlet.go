@@ -103,7 +103,8 @@ func (o *outlet) drain() {
 		if lost == 0 {
 			continue
 		}
-		notice.level, notice.text = report.Warning, fmt.Sprintf("warning: %d log lines lost: this output fell behind", lost)
+		notice.level = report.Warning
+		notice.text = fmt.Sprintf("warning: %d log lines lost: this output fell behind", lost)
 		if notice.json {
 			notice.text = fmt.Sprintf(`{"level":"warn","event":"log","message":%q}`, notice.text)
 		}

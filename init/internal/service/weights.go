@@ -29,7 +29,8 @@ func (s *Service) weigh(dir string) {
 		return
 	}
 	set := func(file string, value int, overridden ...string) {
-		if slices.ContainsFunc(s.spec.Cgroup, func(f keyword.Field) bool { return slices.Contains(overridden, f.Name) }) {
+		overrides := func(f keyword.Field) bool { return slices.Contains(overridden, f.Name) }
+		if slices.ContainsFunc(s.spec.Cgroup, overrides) {
 			return
 		}
 		if err := s.sup.cgroups.SetIfEnabled(dir, file, strconv.Itoa(value)); err != nil {

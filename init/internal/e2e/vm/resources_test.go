@@ -63,7 +63,7 @@ exec sleep 7777
 	m.WaitSh("test -e /hard.cached -a -e /soft.cached -a -e /plain.cached")
 	// The holes of a file fill the page cache without any disk.
 	m.Sh("truncate -s 900M /data/big; dd if=/data/big of=/dev/null bs=1M")
-	kept := numbers(t, m.Sh(cd+"cat hard.service/memory.current soft.service/memory.current plain.service/memory.current"))
+	kept := numbers(t, m.Sh(cd+"for s in hard soft plain; do cat $s.service/memory.current; done"))
 	if kept[0] < 24<<20 || kept[1] < 24<<20 || kept[2] > 12<<20 {
 		t.Errorf("with memory.min, with memory.low and with neither, the services kept %v bytes", kept)
 	}
@@ -125,7 +125,8 @@ service zeros /bin/sh -c "cat /dev/zero >&5"
 		member := class + "0"
 		m.Sh("/sbin/setprop floods " + class + "; /sbin/moonrise trigger start-floods")
 		m.WaitProp("init.svc."+member, "running")
-		ticks := numbers(t, m.Sh(`ticks() { awk '{ print $14 + $15 }' /proc/1/stat; awk '{ print int($1 * 100) }' /proc/uptime; }
+		ticks := numbers(t, m.Sh(`
+ticks() { awk '{ print $14 + $15 }' /proc/1/stat; awk '{ print int($1 * 100) }' /proc/uptime; }
 sleep 2; ticks; sleep 3; ticks; /sbin/status >/dev/null; ticks`))
 		share := 100 * (ticks[2] - ticks[0]) / (ticks[3] - ticks[1])
 		t.Logf("%s: init took %d%%, and status %d0 ms", class, share, ticks[5]-ticks[3])
