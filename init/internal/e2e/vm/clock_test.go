@@ -38,8 +38,8 @@ end)
 		t.Fatalf("the machine started in %s", year)
 	}
 	for _, date := range []string{"2026-01-01", "2200-01-01", "1971-01-01"} {
-		ticks := m.Sh("/sbin/getprop ticks")
-		pid := m.Sh("pidof sleep")
+		ticks := m.WaitSh("/sbin/getprop ticks | grep .")
+		pid := m.WaitSh("pidof sleep")
 		m.Sh("kill " + pid + "; date -s " + date)
 		m.WaitSh("[ $(/sbin/getprop ticks) -gt $((" + ticks + " + 3)) ]")
 		m.WaitSh("pid=$(pidof sleep) && [ $pid != " + pid + " ]")
