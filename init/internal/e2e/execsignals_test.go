@@ -46,11 +46,32 @@ func TestNoSignalEndsInitDuringAReexec(t *testing.T) {
 	s.Shutdown()
 }
 
+// A script between the two binaries puts the signal inside the exec, however busy the machine is.
+func TestSIGTERMInsideAReexecShutsDown(t *testing.T) {
+	t.Parallel()
+	for name, send := range map[string]string{"once": "kill -TERM 1", "without pause": "sh /flood &"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := ns.Boot(t, ns.Config{Txtar: oneService, Files: testrig.Files{
+				"flood": ": >/tmp/flooding; while kill -TERM 1; do :; done",
+				"next": "#!/bin/sh\nif [ $1 = boot ]; then\n" + send + "\n" +
+					"while [ -n \"$!\" ] && [ ! -e /tmp/flooding ]; do :; done\nfi\nexec /sbin/moonrise \"$@\"\n",
+			}})
+			s.WaitProp("init.svc.web", "running")
+			s.Run("moonrise", "reexec", "/next")
+			if code := s.WaitExit(); code != 0 {
+				t.Fatalf("PID 1 exited with code %d", code)
+			}
+			s.Log.Wait("shutting down")
+		})
+	}
+}
+
 // One signal is sent, at moments spread over the exec and the start of the runtime.
 func TestARequestDuringAReexecIsCarriedOut(t *testing.T) {
 	t.Parallel()
 	signals := []syscall.Signal{syscall.SIGTERM, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR2}
-	for round := range 12 {
+	for round := range 8 {
 		s := ns.Boot(t, ns.Config{Txtar: oneService})
 		s.WaitProp("init.svc.web", "running")
 		s.Spawn(ns.User{}, "moonrise", "reexec")
@@ -60,7 +81,7 @@ func TestARequestDuringAReexecIsCarriedOut(t *testing.T) {
 				break
 			}
 		}
-		for until := time.Now().Add(time.Duration(round) * 250 * time.Microsecond); time.Now().Before(until); {
+		for until := time.Now().Add(time.Duration(round) * 400 * time.Microsecond); time.Now().Before(until); {
 			continue // a sleep is too coarse
 		}
 		s.Signal(signals[round%len(signals)])

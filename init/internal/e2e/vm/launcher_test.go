@@ -47,24 +47,6 @@ exec 9>/tmp/count.new
 busybox awk 'BEGIN { for (n = 0; n < 1010; n++) if ((getline line < ("/tmp/files/" n)) < 0) break; print n }' >&9
 mv /tmp/count.new /tmp/count
 `})
-	t.Log("a signal that dumps core, to a child that has not reached its program")
-	const group = "/sys/fs/cgroup/moonrise/held.service"
-	for _, sig := range []string{"ABRT", "SEGV"} {
-		m.WaitSh("mkdir -p " + group + "; echo 1 >" + group + "/cgroup.freeze")
-		m.Sh("/sbin/start held >/dev/null 2>&1 &")
-		m.WaitSh("kill -" + sig + " $(cat " + group + "/cgroup.procs)")
-		m.Sh("echo 0 >" + group + "/cgroup.freeze || true")
-		m.WaitSh("/sbin/moonrise status held | grep SIG" + sig)
-	}
-
-	t.Log("the quit key, held while a console service restarts")
-	m.Sh("/sbin/start keys")
-	testrig.Eventually(t, "twenty runs to be ended", func() bool {
-		m.Send(strings.Repeat("\x1c", 64))
-		return m.Run(`[ $(/sbin/moonrise logs | grep -c 'keys.*SIGQUIT') -ge 20 ]`).Code == 0
-	})
-	m.Sh("/sbin/stop keys")
-
 	t.Log("a start when the kernel will commit only a little more memory")
 	m.Sh("/sbin/setprop test.strict 1; : >/tmp/asked; until [ -e /tmp/over ]; do :; done")
 	m.Sh("test -e /tmp/started")
@@ -75,6 +57,24 @@ mv /tmp/count.new /tmp/count
 	m.Sh("/sbin/setprop test.count 1")
 	if got := m.WaitSh("cat /tmp/count"); got != "1010" {
 		t.Errorf("it opened %s of 1010 files", got)
+	}
+
+	t.Log("the quit key, held while a console service restarts")
+	m.Sh("/sbin/start keys")
+	testrig.Eventually(t, "twenty runs to be ended", func() bool {
+		m.Send(strings.Repeat("\x1c", 64))
+		return m.Run(`[ $(/sbin/moonrise logs | grep -c 'keys.*SIGQUIT') -ge 20 ]`).Code == 0
+	})
+	m.Sh("/sbin/stop keys")
+
+	t.Log("a signal that dumps core, to a child that has not reached its program")
+	const group = "/sys/fs/cgroup/moonrise/held.service"
+	for _, sig := range []string{"ABRT", "SEGV"} {
+		m.WaitSh("mkdir -p " + group + "; echo 1 >" + group + "/cgroup.freeze")
+		m.Sh("/sbin/start held >/dev/null 2>&1 &")
+		m.WaitSh("kill -" + sig + " $(cat " + group + "/cgroup.procs)")
+		m.Sh("echo 0 >" + group + "/cgroup.freeze || true")
+		m.WaitSh("/sbin/moonrise status held | grep SIG" + sig)
 	}
 }
 
