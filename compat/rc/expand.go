@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
@@ -53,6 +54,9 @@ func Expand(word string, lookup func(name string) string) (string, error) {
 		}
 		if len(out)+len(value) > maxExpansion {
 			return "", cannotExpand(word, "the result is larger than the limit of 4 MiB")
+		}
+		if len(value) > cap(out)-len(out) {
+			out = slices.Grow(out, len(out)+len(value)) // append alone grows a long word by small steps
 		}
 		out = append(out, value...)
 	}

@@ -232,7 +232,7 @@ func (*System) SwapOn(path string, priority int, discard bool) error {
 		unix.EBUSY:  "it is mounted, or in use by something else",
 		unix.EPERM:  "the kernel has as many swap areas as it can hold, or init lacks the privilege",
 		unix.ENOSYS: "this kernel cannot swap; build it with CONFIG_SWAP",
-	}.Explain(swapCall(unix.SYS_SWAPON, path, flags))
+	}.Explain(withFixedPath(path, func(path string) error { return swapCall(unix.SYS_SWAPON, path, flags) }))
 }
 
 // SwapOff implements [system.Disks].
