@@ -32,7 +32,11 @@ const hangup = "SIGHUP"
 
 // noteCommand remembers a command that asks for a uevent or for a SIGHUP to init.
 func (r *Reporter) noteCommand(pos source.Pos, argv []string) {
+	const maxPath = 4096
 	for _, word := range argv {
+		if len(word) > maxPath {
+			continue // it names no device, and would be kept
+		}
 		if dir, _, ok := strings.Cut(word, "/uevent"); ok {
 			r.await("uevent of "+path.Base(dir), pos)
 		} else if strings.Contains(word, "HUP") {

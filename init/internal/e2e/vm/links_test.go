@@ -8,12 +8,13 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/testrig/vm"
 )
 
-// A real boot leaves fs.protected_hardlinks off, so here the user makes the hard link itself.
+// With fs.protected_hardlinks off, as a mainline kernel has it, the user can make the hard link itself.
 func TestAUsersLinksOnAnOldKernel(t *testing.T) {
 	t.Parallel()
 	m := vm.Boot(t, vm.Config{Kernel: "5.10", Agent: true, Txtar: `
 -- init.rc --
 on boot
+    write /proc/sys/fs/protected_hardlinks 0
     mkdir /data
     write /data/key secret
     mkdir /data/app 0755 1000 1000

@@ -313,7 +313,9 @@ func giveNewFolder(parent int, name string, uid uint32) {
 
 // Mknod implements [system.Files].
 func (Files) Mknod(path string, mode, major, minor uint32) error {
-	return inFolder(path, func(w *walk) error { return unix.Mknodat(w.dir, w.name, mode, int(unix.Mkdev(major, minor))) })
+	return inFolder(path, func(w *walk) error {
+		return unix.Mknodat(w.dir, w.name, mode, int(unix.Mkdev(major, minor)))
+	})
 }
 
 // Symlink implements [system.Files].

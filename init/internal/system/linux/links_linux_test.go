@@ -94,7 +94,9 @@ func TestAUsersLinkLeadsOnlyToThatUsersFiles(t *testing.T) {
 	linkAsApp(t, "../roots", "app/chain")
 	linkAsApp(t, "own", "app/mine")
 	must(t, os.Symlink("private", "roots"), os.Symlink("app/relative", "indirect"), os.Symlink("app/own", "given"))
-	for _, dir := range []string{"app/relative", "app/absolute", "app/proc", "app/chain", "indirect", "app/mine/../../private"} {
+	for _, dir := range []string{
+		"app/relative", "app/absolute", "app/proc", "app/chain", "indirect", "app/mine/../../private",
+	} {
 		for name, call := range callsIn(dir, "secret") {
 			if _, refused := errors.AsType[*system.LinkError](call()); !refused {
 				t.Errorf("%s through %s was not refused", name, dir)
@@ -137,7 +139,9 @@ func TestAHardLinkInAUsersFolderIsRefused(t *testing.T) {
 	linkFarm(t)
 	must(t, os.Link("private/secret", "app/hard"), os.Link("app/own/file", "app/twin"))
 	calls := callsIn("app", "hard")
-	for _, name := range []string{"ReadFile", "WriteFile", "AppendFile", "copy from", "copy to", "Chmod", "Chown", "fixPath"} {
+	for _, name := range []string{
+		"ReadFile", "WriteFile", "AppendFile", "copy from", "copy to", "Chmod", "Chown", "fixPath",
+	} {
 		if _, refused := errors.AsType[*system.LinkError](calls[name]()); !refused {
 			t.Errorf("%s was not refused", name)
 		}
