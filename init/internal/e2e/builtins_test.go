@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
 	"testing"
@@ -121,8 +122,10 @@ anyone's
 -- folder-link -> /folder --
 `})
 	s.WaitProp("booted", "1")
-	for _, f := range failures {
-		s.Log.Expect(`/init.rc:\d+: error: ` + regexp.QuoteMeta(f[0]) + `: .*` + f[1])
+	for i, f := range failures {
+		// The log leaves out the later words of some commands, which may be secret.
+		start := strings.Join(strings.Fields(f[0])[:2], " ")
+		s.Log.Expect(fmt.Sprintf(`/init.rc:%d: error: %s.*: .*%s`, i+2, regexp.QuoteMeta(start), f[1]))
 	}
 	if got := s.Sh("cat /secret; stat -c '%a %u %g' /secret /folder"); got != "hush\n600 0 0\n700 0 0" || s.Exists("/leaked") {
 		t.Errorf("a failed command changed something:\n%s", got)
