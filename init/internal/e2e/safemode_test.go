@@ -76,7 +76,8 @@ on("` + c.stage + `", function() ` + act + ` end)
 func TestSafeModeLetsTheEntryScriptRunOn(t *testing.T) {
 	t.Parallel()
 	d := newDataDisk(t, map[string]string{"moonrise/boots": "2\n"})
-	s := ns.Boot(t, ns.Config{Words: []string{"moonrise.safe_mode.boots=2"}, Lend: map[string]string{"/disk": d.dir}, Txtar: `
+	words := []string{"moonrise.safe_mode.boots=2"}
+	s := ns.Boot(t, ns.Config{Words: words, Lend: map[string]string{"/disk": d.dir}, Txtar: `
 -- data/ --
 -- init.lua --
 local began, ticks = "no", 0

@@ -87,7 +87,8 @@ on("property:soak.1=*", function(ev) if ev.value:find("00$") then write("/tmp/se
 		}
 	}
 	t.Logf("%d exits and %d sets: %+v, then %+v", rounds*soakExits, rounds*soakSets, before, after)
-	if after.descriptors != before.descriptors || after.threads != before.threads || after.anonKiB > before.anonKiB+soakSlackKiB {
+	grown := after.anonKiB > before.anonKiB+soakSlackKiB
+	if grown || after.descriptors != before.descriptors || after.threads != before.threads {
 		t.Errorf("init has grown from %+v to %+v", before, after)
 	}
 	if now := s.service("steady"); now.PID != steady || now.Restarts != 0 {

@@ -27,9 +27,10 @@ func moveDisk(s *ns.System, verb string) {
 
 func TestNothingIsStoredUnderAMountThatFailed(t *testing.T) {
 	t.Parallel()
+	const fstab = "/dev/vda /data ext4 nofail 0 0\n"
 	for name, files := range map[string]testrig.Files{
 		"mount":     {"etc/moonrise/disk.rc": "on fs\n mount ext4 /dev/vda /data\n"},
-		"mount_all": {"etc/moonrise/disk.rc": "on fs\n mount_all /fstab\n", "fstab": "/dev/vda /data ext4 nofail 0 0\n"},
+		"mount_all": {"etc/moonrise/disk.rc": "on fs\n mount_all /fstab\n", "fstab": fstab},
 		"lua":       {"init.lua": `on("fs", function() mount("ext4", "/dev/vda", "/data/") end)`},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -85,7 +86,9 @@ func TestValuesInMemoryWarnOnceAndMoveToALateDisk(t *testing.T) {
 		t.Errorf("there are %d warnings", n)
 	}
 	moveDisk(s, "attach")
-	got := []string{s.Prop("persist.old"), s.Prop("persist.a"), d.read("property/persist.a"), d.read("property/persist.b")}
+	got := []string{
+		s.Prop("persist.old"), s.Prop("persist.a"), d.read("property/persist.a"), d.read("property/persist.b"),
+	}
 	if strings.Join(got, " ") != "stored 1 1 2" {
 		t.Errorf("after the mount the values are %q", got)
 	}

@@ -57,11 +57,11 @@ func (c counterFile) count(good bool) (found bootCount, err error) {
 
 func (c counterFile) read() int {
 	data, _ := c.sys.ReadFile(c.path, maxBootCount) // a counter that cannot be read starts again
-	text := strings.Trim(string(data), "\x00")
-	if text == "" {
+	if strings.Trim(string(data), "\x00") == "" {
 		return len(data)
 	}
-	count, _ := strconv.Atoi(strings.Trim(text, " \t\n\x00"))
+	text, _ := source.Decode(c.path, data) // a person may have written it
+	count, _ := strconv.Atoi(strings.TrimSpace(text))
 	return min(max(count, 0), maxBootCount)
 }
 

@@ -171,7 +171,8 @@ func TestABootOnAFullDevNeedsNoArea(t *testing.T) {
 	m.start(engine.Options{})
 	must(t, m.advance(time.Second))
 	props := m.engine.Props
-	if fd, _ := props.Workspace(); fd != system.NoFD || props.Get("from.file") != "1" || props.Get("init.svc.web") != "running" {
+	fd, _ := props.Workspace()
+	if fd != system.NoFD || props.Get("from.file") != "1" || props.Get("init.svc.web") != "running" {
 		t.Error("the boot has an area, or lacks its properties")
 	}
 	m.sys.Fill("/dev", 0)

@@ -61,7 +61,7 @@ func TestSafeModeCountsOnAFullDiskAndKeepsASuccess(t *testing.T) {
 			// Safe mode would stop the agent. So each boot ends itself, with a reset that syncs nothing.
 			m := vm.Boot(t, vm.Config{
 				Reboots: true, Disks: []string{disk}, Load: []string{"ext4"},
-				Cmdline: "moonrise.safe_mode.boots=2 moonrise.safe_mode.file=/counter/boots", Txtar: `
+				Cmdline: "moonrise.safe_mode.boots=2 moonrise.safe_mode.file=/late/counter/boots", Txtar: `
 -- fill --
 #!/bin/sh
 for size in 64k 1k 1k; do dd if=/dev/zero bs=$size >>/data/filler; sync; done
@@ -69,16 +69,16 @@ for size in 64k 1k 1k; do dd if=/dev/zero bs=$size >>/data/filler; sync; done
 #!/bin/sh
 safe=$(/sbin/getprop ro.safe_mode 0)
 exec 3>/proc/sysrq-trigger
-echo "<0>safe mode is $safe, with $(stat -c %b /counter/boots) blocks" >/dev/kmsg
+echo "<0>safe mode is $safe, with $(stat -c %b /late/counter/boots) blocks" >/dev/kmsg
 if [ $safe = 1 ]; then /sbin/setprop sys.boot_completed 1; fi
 echo b >&3
 -- init.rc --
 on fs
     mkdir /data
-    mkdir /counter
+    mkdir /late
     mount ext4 /dev/vda /data wait
     exec -- ` + c.fill + `
-    mount none /data/counter /counter bind
+    mount none /data /late bind
 on property:ro.persistent_properties.ready=true
     exec -- /end
 `})

@@ -9,16 +9,17 @@ import (
 )
 
 func TestAFullFilesystemRefusesWhatNeedsRoom(t *testing.T) {
-	text := []byte("text")
+	const either = sim.NoBlocks | sim.NoInodes
+	text, long := []byte("text"), make([]byte, 5000)
 	for name, c := range map[string]struct {
 		call    func(s *sim.System) error
 		failsOn sim.Shortage
 	}{
-		"a new file":    {func(s *sim.System) error { return s.WriteFile("/data/new", text) }, sim.NoBlocks | sim.NoInodes},
-		"a replacement": {func(s *sim.System) error { return s.ReplaceFile("/data/old", text) }, sim.NoBlocks | sim.NoInodes},
-		"a folder":      {func(s *sim.System) error { return s.Mkdir("/data/new", 0o755) }, sim.NoBlocks | sim.NoInodes},
+		"a new file":    {func(s *sim.System) error { return s.WriteFile("/data/new", text) }, either},
+		"a replacement": {func(s *sim.System) error { return s.ReplaceFile("/data/old", text) }, either},
+		"a folder":      {func(s *sim.System) error { return s.Mkdir("/data/new", 0o755) }, either},
 		"an empty file": {func(s *sim.System) error { return s.WriteFile("/data/new") }, sim.NoInodes},
-		"a longer file": {func(s *sim.System) error { return s.WriteFile("/data/old", make([]byte, 5000)) }, sim.NoBlocks},
+		"a longer file": {func(s *sim.System) error { return s.WriteFile("/data/old", long) }, sim.NoBlocks},
 		"the same size": {func(s *sim.System) error { return s.WriteFile("/data/old", text) }, 0},
 		"elsewhere":     {func(s *sim.System) error { return s.WriteFile("/dev/new", text) }, 0},
 	} {
