@@ -28,7 +28,7 @@ func TestSymlinkOverWhatExists(t *testing.T) {
 	} {
 		err := symlink(sys, []string{c.target, c.link})
 		if got, _ := sys.Readlink(c.link); !errors.Is(err, c.err) || got != c.leadsTo {
-			t.Errorf("symlink %s %s: it leads to %q, error %v; want %q, %v", c.target, c.link, got, err, c.leadsTo, c.err)
+			t.Errorf("symlink %s %s gives %q, %v; want %q, %v", c.target, c.link, got, err, c.leadsTo, c.err)
 		}
 	}
 }

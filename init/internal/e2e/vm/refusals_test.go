@@ -3,7 +3,7 @@
 package vm
 
 import (
-	"regexp"
+	"fmt"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -160,8 +160,9 @@ func TestTheKernelsRefusalsAreExplained(t *testing.T) {
 		c.Disks = []string{vm.NewDisk(t, 2, "", fstest.MapFS{})}
 		c.Load = []string{"ext4"}
 		m := vm.Boot(t, c)
-		for _, refusal := range refusals() {
-			said := m.Console.Expect(`error: ` + regexp.QuoteMeta(refusal[0]) + `: (.*)\n`)[1]
+		const firstLine = 3
+		for i, refusal := range refusals() {
+			said := m.Console.Expect(fmt.Sprintf(`init.rc:%d: error: (.*)\n`, firstLine+i))[1]
 			if !strings.Contains(said, refusal[1]) {
 				t.Errorf("%s: it says %q, want %q", refusal[0], said, refusal[1])
 			}
