@@ -99,7 +99,8 @@ func TestSIGTERMEndsAToolThatIsPID1(t *testing.T) {
 		Argv: []string{"/bin/sh", "-c", "mkfifo /tmp/state; exec /moonrise read-state <>/tmp/state"},
 	})
 	testrig.Eventually(t, "the tool to end", func() bool {
-		if words, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", s.HostPid())); strings.HasPrefix(string(words), "/moonrise") {
+		words, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", s.HostPid())) // it may just have ended
+		if strings.HasPrefix(string(words), "/moonrise") {
 			_ = syscall.Kill(s.HostPid(), syscall.SIGTERM) // it may just have ended
 		}
 		return s.Exited()

@@ -17,7 +17,8 @@ func TestChildrenOnAnOldKernel(t *testing.T) {
 	for i := range 330 {
 		fmt.Fprintf(&many, "service s%d /bin/sleep 1000\n    class many\n", i)
 	}
-	m := vm.Boot(t, vm.Config{Kernel: "5.10", Agent: true, Files: testrig.Files{"etc/moonrise/many.rc": many.String()}, Txtar: `
+	files := testrig.Files{"etc/moonrise/many.rc": many.String()}
+	m := vm.Boot(t, vm.Config{Kernel: "5.10", Agent: true, Files: files, Txtar: `
 -- init.rc --
 on property:test.many=1
     class_start many
@@ -47,10 +48,6 @@ exec 9>/tmp/count.new
 busybox awk 'BEGIN { for (n = 0; n < 1010; n++) if ((getline line < ("/tmp/files/" n)) < 0) break; print n }' >&9
 mv /tmp/count.new /tmp/count
 `})
-	t.Log("a start when the kernel will commit only a little more memory")
-	m.Sh("/sbin/setprop test.strict 1; : >/tmp/asked; until [ -e /tmp/over ]; do :; done")
-	m.Sh("test -e /tmp/started")
-
 	t.Log("the descriptors of a child that starts after many others")
 	m.Sh("mkdir /tmp/files; cd /tmp/files; touch $(seq 0 1009); /sbin/setprop test.many 1")
 	m.WaitProp("init.svc.s329", "running")
@@ -76,6 +73,11 @@ mv /tmp/count.new /tmp/count
 		m.Sh("echo 0 >" + group + "/cgroup.freeze || true")
 		m.WaitSh("/sbin/moonrise status held | grep SIG" + sig)
 	}
+
+	// Last, since a change of user in shared memory would turn core dumps off and hide the faults above.
+	t.Log("a start when the kernel will commit only a little more memory")
+	m.Sh("/sbin/setprop test.strict 1; : >/tmp/asked; until [ -e /tmp/over ]; do :; done")
+	m.Sh("test -e /tmp/started")
 }
 
 // The entry point is assembly, so each architecture has its turn.

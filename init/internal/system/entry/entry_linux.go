@@ -38,7 +38,8 @@ const maskSize = 8
 // runtimeAction returns the action that the runtime installs for every signal,
 // from one that nothing else touches.
 func runtimeAction() (a action) {
-	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGALRM), 0, uintptr(unsafe.Pointer(&a)), maskSize, 0, 0)
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION,
+		uintptr(unix.SIGALRM), 0, uintptr(unsafe.Pointer(&a)), maskSize, 0, 0)
 	return a
 }
 

@@ -19,7 +19,7 @@ type step struct {
 	// index is the step's place counted from 1, or 0 if it may fail. After a
 	// failure the child sends index and errno to the parent.
 	index uintptr
-	errno uintptr //nolint:unused // the assembly writes it
+	errno uintptr // the assembly writes it
 }
 
 // cloneAndWalk blocks all signals, makes the call in steps[0], which must be a
@@ -43,6 +43,7 @@ type plan struct {
 	arena [][]uint64
 	free  []uint64
 	// With ownPages the memory is mapped instead, so that a fork can leave the heap out.
+	// A step may therefore point only at what alloc has returned.
 	ownPages bool
 	pages    [][]byte
 	err      error
