@@ -66,7 +66,10 @@ func TestEveryLoopIsNamed(t *testing.T) {
 			rc: "on boot\n trigger boot\n trigger x\non x\n trigger x\n trigger boot\n",
 		},
 		{name: "a long ring", rc: ringOfActions(300), says: `broken: e\d+ \(/init.rc:\d+\) .* -> \.\.\. -> e\d+$`},
-		{name: "exec", rc: "on boot\n exec /bin/true\n trigger boot\n", says: `slowed.*: boot \(/init.rc:1\) -> true -> boot`},
+		{
+			name: "exec", rc: "on boot\n exec /bin/true\n trigger boot\n",
+			says: `slowed.*: boot \(/init.rc:1\) -> true -> boot`,
+		},
 		{name: "run", lua: onBoot(`task(function() while true do run{"/bin/true"} end end)`), says: `slowed.*: run \(`},
 		{
 			name: "the disk", says: `broken: property:persist.a=. \(/init.rc:.\) -> property:persist.a=. \(`,
@@ -84,14 +87,17 @@ func TestEveryLoopIsNamed(t *testing.T) {
 			name: "stop and start", says: `slowed.*stop of s`,
 			rc: daemon + "on property:init.svc.s=running\n stop s\non property:init.svc.s=stopped\n start s\n",
 		},
-		{name: "a restart when ready", rc: daemon + "on service-ready-s\n restart s\n", says: `slowed.*: service-ready-s `},
+		{name: "restart", rc: daemon + "on service-ready-s\n restart s\n", says: `slowed.*: service-ready-s `},
 		{
 			name: "onrestart and class_restart",
-			rc:   "service s /bin/s\n onrestart trigger x\non boot\n start s\n trigger x\non x\n class_restart default\n",
-			says: `restart loop.*: restart of s \(/init.rc:1\) -> onrestart \(/init.rc:2\) -> x \(/init.rc:6\) -> restart of s;`,
+			rc: "service s /bin/s\n onrestart trigger x\non boot\n start s\n trigger x\n" +
+				"on x\n class_restart default\n",
+			says: `restart loop.*: restart of s \(/init.rc:1\) -> onrestart \(/init.rc:2\)` +
+				` -> x \(/init.rc:6\) -> restart of s;`,
 		},
 		{
-			name: "two services restart each other", says: `restart loop.*: restart of a .* -> restart of b .* -> restart of a;`,
+			name: "two services restart each other",
+			says: `restart loop.*: restart of a .* -> restart of b .* -> restart of a;`,
 			rc: "service a /bin/a\n onrestart restart b\nservice b /bin/b\n onrestart restart a\n" +
 				"on boot\n class_start default\n restart a\n",
 		},
@@ -107,7 +113,7 @@ func TestEveryLoopIsNamed(t *testing.T) {
 			defer r.Close()
 			found := findings(r)
 			if len(found) > 6 || !slices.ContainsFunc(found, regexp.MustCompile(c.says).MatchString) {
-				t.Errorf("%d findings, which should be few and include %q: %.3000q", len(found), c.says, found[:min(len(found), 6)])
+				t.Errorf("%d findings, which should be few and include %q: %.6000s", len(found), c.says, fmt.Sprint(found))
 			}
 			if r.CutOff() || len(r.Events) > 300_000 {
 				t.Errorf("the dry run took %d events", len(r.Events))

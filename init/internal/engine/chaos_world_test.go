@@ -84,7 +84,7 @@ func (c *chaos) keptItsWrites() error {
 
 // namedItsLoop checks that the loop of loopFile did not go far without a finding.
 func (c *chaos) namedItsLoop() error {
-	const mostTurns = 11_000
+	const mostTurns = 10_010
 	turns := 0
 	for _, e := range c.events {
 		if e.Kind == report.Action && e.Name == "spin" {

@@ -100,7 +100,8 @@ func TestLoopsThroughTheOutsideAreSlowed(t *testing.T) {
 }
 
 func TestManyOutsideEventsAreNoLoop(t *testing.T) {
-	m := newMachine(fstest.MapFS{"init.rc": {Data: []byte("on uevent:ACTION=change\n exec /bin/job\n trigger x\non x\n")}})
+	const rc = "on uevent:ACTION=change\n exec /bin/job\n trigger x\non x\n"
+	m := newMachine(fstest.MapFS{"init.rc": {Data: []byte(rc)}})
 	m.start(engine.Options{})
 	m.mustAdvance(t, 0)
 	const events = 3000

@@ -26,8 +26,9 @@ func newClock() clock {
 	return c
 }
 
+// hasMonotonic relies on Round(0), which strips that reading. Equal would not notice.
 func hasMonotonic(t time.Time) bool {
-	return t != t.Round(0) //nolint:staticcheck // Round(0) strips the reading, and Equal would not notice
+	return t != t.Round(0)
 }
 
 func kernelUptime() time.Duration {

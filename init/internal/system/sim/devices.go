@@ -63,7 +63,8 @@ func (s *System) requestUevent(file string, data []byte) bool {
 		return false
 	}
 	attributes, _ := s.ReadFile(file, maxCopy) // without them it is still announced
-	fields := []string{"ACTION=" + action, "DEVPATH=" + strings.TrimPrefix(dir, "/sys"), "SUBSYSTEM=" + path.Base(subsystem)}
+	devpath := strings.TrimPrefix(dir, "/sys")
+	fields := []string{"ACTION=" + action, "DEVPATH=" + devpath, "SUBSYSTEM=" + path.Base(subsystem)}
 	s.announce(genuine, append(fields, strings.Fields(string(attributes))...))
 	return true
 }
