@@ -147,7 +147,8 @@ kill $!; wait
 mkdir /new; mount -t ext4 -o ro /dev/vda /new; umount -l /dev /proc /sys
 exec busybox switch_root /new /sbin/init`})
 	m.WaitProp("test.stage", "booted")
-	expectOutput(t, m, `awk '$2 !~ "/sys/" { print $2, $3, substr($4, 1, 2) }' /proc/mounts`, "/ ext4 ro /dev devtmpfs rw /dev/pts devpts rw /proc proc rw /sys sysfs rw")
+	expectOutput(t, m, `awk '$2 !~ "/sys/" { print $2, $3, substr($4, 1, 2) }' /proc/mounts`,
+		"/ ext4 ro /dev devtmpfs rw /dev/pts devpts rw /proc proc rw /sys sysfs rw /dev/shm tmpfs rw")
 	if complaint := regexp.MustCompile(`.*(error|warning): .*`).FindString(m.Console.String()); complaint != "" {
 		t.Errorf("a read-only root is no reason for %q", complaint)
 	}
