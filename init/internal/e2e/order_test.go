@@ -68,12 +68,9 @@ func TestWhatAOneshotLeftStopsInItsTurn(t *testing.T) {
 -- init.rc --
 on boot
     start web
-on drop
-    class_stop forking
 service db /probe answer 1000
     listen unix /run/db
 service forker /bin/forker
-    class forking
     oneshot
     needs db
     stop_timeout 100
@@ -102,23 +99,10 @@ rm -r /tmp/lock
 	}
 	s.Log.Expect(`\[forker\] \d+:done`)
 
-	// A start that fails before it has a cgroup does not lose track of the daemon.
 	started()
-	s.Must("mv", "/bin/forker", "/bin/hidden")
-	s.refuses("cannot find the program", "start", "forker")
 	s.Must("moonrise", "reexec")
 	s.Must("stop", "forker")
-	if s.having("left-behind") != 0 {
-		t.Fatal("stop missed the daemon")
-	}
 	s.Log.Expect(`\[forker\] \d+:done`)
-	s.Must("mv", "/bin/hidden", "/bin/forker")
-
-	s.Must("start", "web")
-	started()
-	s.Must("moonrise", "trigger", "drop")
-	s.Log.Expect(`\[forker\] \d+:done`)
-	s.in("forker", "stopped")
 
 	s.Must("start", "web")
 	started()
@@ -126,6 +110,57 @@ rm -r /tmp/lock
 	s.Log.Expect("shutting down")
 	s.Log.Expect(`\[forker\] \d+:done`)
 	s.Log.Expect("service db stopped")
+}
+
+// bootForker boots a oneshot, and waits until it has ended and left a daemon.
+func bootForker(t *testing.T) supervised {
+	s := bootSupervised(t, ns.Config{Cgroup: true, Txtar: `
+-- init.rc --
+on boot
+    exec_start forker
+    write /tmp/ended yes
+on drop
+    class_reset forking
+    class_stop forking
+    start marker
+service forker /bin/forker
+    class forking
+    oneshot
+service marker /probe sleep
+-- bin/forker --
+#!/bin/sh
+/daemon left-behind &
+-- daemon --
+#!/bin/sh
+trap 'touch /tmp/answer' USR1
+echo $$ >/tmp/pid
+touch /tmp/up
+while :; do sleep 0.1; done
+`})
+	s.WaitFile("/tmp/ended", "yes")
+	s.WaitFile("/tmp/up", "")
+	return s
+}
+
+func TestStopFindsWhatAOneshotLeftAfterAFailedStart(t *testing.T) {
+	s := bootForker(t)
+	s.Must("mv", "/bin/forker", "/bin/hidden")
+	s.refuses("cannot find the program", "start", "forker")
+	if s.having("left-behind") == 0 {
+		t.Fatal("the failed start ended the daemon")
+	}
+	s.Must("stop", "forker")
+	if s.having("left-behind") != 0 {
+		t.Error("stop missed the daemon")
+	}
+}
+
+func TestStoppingAClassSparesWhatAOneshotLeft(t *testing.T) {
+	s := bootForker(t)
+	s.Must("moonrise", "trigger", "drop")
+	s.ready("marker")
+	s.Sh("kill -USR1 $(cat /tmp/pid)")
+	s.WaitFile("/tmp/answer", "")
 }
 
 func TestAProgramThatIsAbsentAtItsRestartComesBack(t *testing.T) {

@@ -116,6 +116,12 @@ func (s *Service) Stop() {
 	s.haltAll("it was stopped")
 }
 
+// disable is Stop for a class. As on Android, that spares what a finished oneshot left.
+func (s *Service) disable() {
+	s.Enabled, s.Passed = false, false
+	s.halt(stopped, "it was stopped")
+}
+
 // Reset stops the service, but lets its class start it again.
 func (s *Service) Reset() {
 	s.Passed = false
@@ -246,7 +252,7 @@ func (sup *Supervisor) StopClass(class string, disable bool) {
 	sup.Classes = slices.DeleteFunc(sup.Classes, func(c string) bool { return c == class })
 	stop := (*Service).Reset
 	if disable {
-		stop = (*Service).Stop
+		stop = (*Service).disable
 	}
 	sup.together(sup.Class(class), stop)
 }
