@@ -164,3 +164,18 @@ func TestAProgramThatMayWaitIsPointedOut(t *testing.T) {
 		t.Error(out)
 	}
 }
+
+func TestAOneshotThatSleepsInAShellIsNoLoop(t *testing.T) {
+	r := dryrun.Run(dryrun.Options{Root: device(`
+service job /bin/sh -c "work; sleep 60"
+    oneshot
+on boot
+    start job
+on property:init.svc.job=stopped
+    start job
+`, "")})
+	defer r.Close()
+	if found := findings(r); len(found) > 0 || r.Sys.Now() == 0 {
+		t.Errorf("the dry run ended at %v, and the findings are %q", r.Sys.Now(), found)
+	}
+}

@@ -33,7 +33,7 @@ func (r *Rehearsal) play(p *sim.Process) {
 		p.ExitAfter = d
 		return
 	}
-	if p.Name != "" || neverWaits(p.Argv) {
+	if (p.Name != "" && !mentionsSleep(p.Argv)) || neverWaits(p.Argv) {
 		return // a cycle through it is found as a loop
 	}
 	if r.runs == nil {
@@ -57,6 +57,11 @@ func (r *Rehearsal) play(p *sim.Process) {
 	if r.slow[line] {
 		p.ExitAfter = time.Second
 	}
+}
+
+// mentionsSleep recognises a command line that sleeps among other things.
+func mentionsSleep(argv []string) bool {
+	return slices.ContainsFunc(argv[1:], func(word string) bool { return strings.Contains(word, "sleep ") })
 }
 
 // unwrap returns the command behind busybox, toybox or sh -c.
