@@ -11,24 +11,15 @@ import (
 
 // Redact returns an event without the values that may be secret, for the log and
 // for the timeline. A command keeps the words that say what it acted on.
+// The value of a property that has been set is no secret: anyone can read it.
 func (t Table) Redact(e report.Event) report.Event {
-	switch e.Kind {
-	case report.Command, report.Done:
-		if len(e.Argv) == 0 {
-			break
-		}
-		public := min(1+t.publicWords(e.Argv[0], e.Argv[1:]), len(e.Argv))
-		e.Message = withoutQuotes(e.Message, e.Argv[public:])
-		e.Argv = e.Argv[:public]
-	case report.Property:
-		if e.Value != "" && !strings.HasPrefix(e.Name, "init.") {
-			e.Value = "..."
-		}
-	case report.Unmet:
-		// The message is: NAME is "VALUE", not "WANTED".
-		name, _, _ := strings.Cut(e.Message, " ")
-		e.Message = name + " has another value"
+	isCommand := e.Kind == report.Command || e.Kind == report.Done
+	if !isCommand || len(e.Argv) == 0 {
+		return e
 	}
+	public := min(1+t.publicWords(e.Argv[0], e.Argv[1:]), len(e.Argv))
+	e.Message = withoutQuotes(e.Message, e.Argv[public:])
+	e.Argv = e.Argv[:public]
 	return e
 }
 

@@ -28,6 +28,7 @@ on misled
     symlink x /data/app/dir/link
     mount tmpfs tmpfs /data/app/dir
     mount none /data/app/dir /data/app/own bind
+    insmod /data/app/state
     rm /data/app/dir/key
     class_start misled
     setprop test.misled 1
@@ -93,6 +94,7 @@ func TestAUsersLinksDoNotLeadToRootsFiles(t *testing.T) {
 	for _, service := range []string{"last", "middle", "hard", "terminal", "pid", "socket"} {
 		s.Log.Wait(`cannot start ` + service + `: .*(belongs to uid 1000|is a hard link)`)
 	}
+	s.Log.Wait(`insmod /data/app/state: .*belongs to uid 1000`)
 	s.WaitProp("test.read", "nil")
 
 	s.Must("moonrise", "trigger", "fair")
@@ -110,4 +112,41 @@ func TestOptionFileDoesNotFollowAUsersLink(t *testing.T) {
 	if r := s.Run("start", "last"); r.Code == 0 || !strings.Contains(r.Stderr, "belongs to uid 1000") {
 		t.Errorf("start exits %d and says %q", r.Code, r.Stderr)
 	}
+}
+
+// An image that was packed carelessly has such a root, and must still boot.
+func TestProcCanBeMountedInARootThatOthersCanWrite(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{ManyIDs: true, Txtar: `
+-- init.rc --
+on boot
+    mkdir /old
+    mount none /proc /old bind rec
+    chmod 0777 /
+    mount tmpfs tmpfs /proc
+    mount none /old /proc bind rec
+    setprop test.booted 1
+`})
+	s.WaitProp("test.booted", "1")
+	if !s.Exists("/proc/1/status") {
+		t.Errorf("/proc is not mounted:\n%s", s.Log.String())
+	}
+}
+
+func TestAGroupThatCanWriteTheRootIsTrusted(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{ManyIDs: true, Txtar: `
+-- init.rc --
+on boot
+    chown 0 1000 /
+    chmod 0775 /
+    mkdir /packed 0775 0 1000
+    mkdir /other 0775 0 1001
+    write /packed/first text
+    exec -- /bin/sh -c "ln /packed/first /packed/second; ln /packed/first /other/third"
+    copy /packed/second /tmp/copy
+    copy /other/third /tmp/refused
+`})
+	s.WaitFile("/tmp/copy", "text")
+	s.Log.Wait(`"third" is a hard link`)
 }

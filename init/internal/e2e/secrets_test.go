@@ -17,8 +17,8 @@ on boot
     write /tmp/unset psk=hunter2${unset}
     write /tmp/dollar psk=ab$hunter2
     write /tmp/invalid psk=ab$hunter2!
-    setprop test.key hunter2
-    setprop ro.key hunter2
+    setprop test.key public
+    setprop ro.key public
     setprop ro.key hunter2
     setprop ctl.start nobody:hunter2
     export KEY hunter2
@@ -60,13 +60,12 @@ func TestSecretsStayOutOfLogsAndListings(t *testing.T) {
 		user := ns.User{UID: 2000, GID: 2000}
 		s.RunAs(user, "setprop", "test.key", "hunter2")
 		s.RunAs(user, "setprop", "ctl.start", "web:hunter2")
-		if !strings.Contains(s.Must("moonrise", "status", "web"), "hunter2") {
-			t.Error("root is not shown the service's arguments")
+		if !strings.Contains(s.RunAs(user, "moonrise", "status", "--json").Stdout, `"exec /probe sleep"`) {
+			t.Error("a user is not shown the service's arguments, which /proc shows to anyone")
 		}
 		outputs := map[string]string{
-			"logs":   s.Must("moonrise", "logs", "init"),
-			"status": s.RunAs(user, "moonrise", "status", "--json").Stdout,
-			"blame":  s.RunAs(user, "moonrise", "blame", "--json").Stdout,
+			"logs":  s.Must("moonrise", "logs", "init"),
+			"blame": s.RunAs(user, "moonrise", "blame", "--json").Stdout,
 		}
 		s.Shutdown()
 		outputs["the log"] = s.Log.String()
@@ -79,6 +78,9 @@ func TestSecretsStayOutOfLogsAndListings(t *testing.T) {
 			if output == "" {
 				t.Errorf("%s is empty", name)
 			}
+		}
+		if !strings.Contains(outputs["the log"], "public") {
+			t.Error("the debug log does not show the value of a property")
 		}
 		if !strings.Contains(outputs["the log"], "error: write /nope/wpa.conf: no such file or directory") {
 			t.Error("the log does not name the path and the error")

@@ -188,11 +188,7 @@ func (e *Engine) status(c *listener.Conn, name string) (status *protocol.System,
 		services = []*service.Service{s}
 	}
 	status.Services, err = e.Services.Measure(c.Task, services)
-	if c.UID != 0 {
-		for i, s := range status.Services {
-			status.Services[i].Command = s.Command[:min(len(s.Command), 1)] // its arguments may be secret
-		}
-	} else if err == nil && name != "" {
+	if err == nil && name != "" && c.UID == 0 {
 		lines := e.Logs.Lines(name)
 		status.Services[0].Lines = lines[max(len(lines)-statusLines, 0):]
 	}

@@ -242,7 +242,9 @@ func (Files) Stat(path string) (system.FileInfo, error) { return stat(path, true
 func (Files) Lstat(path string) (system.FileInfo, error) { return stat(path, false) }
 
 // ReadDir implements [system.Files].
-func (Files) ReadDir(path string) ([]system.DirEntry, error) {
+func (Files) ReadDir(path string) ([]system.DirEntry, error) { return readDir(path, maxEntries) }
+
+func readDir(path string, limit int) ([]system.DirEntry, error) {
 	fd, err := open(path, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return nil, err
@@ -256,8 +258,8 @@ func (Files) ReadDir(path string) ([]system.DirEntry, error) {
 		for _, e := range found {
 			entries = append(entries, system.DirEntry{Name: e.Name(), Type: system.TypeOf(e.Type())})
 		}
-		if len(entries) > maxEntries {
-			return nil, fmt.Errorf("it is %w of %d names in a folder", system.ErrTooLarge, maxEntries)
+		if len(entries) > limit {
+			return nil, fmt.Errorf("it is %w of %d names in a folder", system.ErrTooLarge, limit)
 		}
 	}
 	slices.SortFunc(entries, func(a, b system.DirEntry) int { return strings.Compare(a.Name, b.Name) })

@@ -195,9 +195,18 @@ func throughProc(fd int) (string, error) {
 	var self [16]byte
 	n, err := unix.Readlink("/proc/self", self[:])
 	if err != nil {
-		return "", errors.New("another user can write a folder on its way, which is safe only with /proc mounted")
+		return "", errors.New("another user's link is on its way, which is safe only with /proc mounted")
 	}
 	return fmt.Sprintf("/proc/%s/fd/%d", self[:n], fd), nil
+}
+
+// canUseName reports whether the kernel may be given a path as it was asked for.
+// Without /proc there is no other way, and the mount of /proc itself must not fail.
+func (w *walk) canUseName() bool {
+	if w.foreign != nil {
+		return false
+	}
+	return !w.exposed || errors.Is(unix.Access("/proc/self", unix.F_OK), unix.ENOENT)
 }
 
 // fixPath is for a path that the kernel or a child is to follow.
@@ -212,7 +221,7 @@ func fixPath(path string) (fixedPath, error) {
 		fd, err = w.hold(true, &st)
 	}
 	fixed := fixedPath{path: path, fd: fd}
-	if !w.exposed && w.foreign == nil {
+	if w.canUseName() {
 		fixed.close() // it would keep a mount busy
 		if err == nil || system.Missing(err) {
 			return fixedPath{path: path, fd: -1}, nil // the call itself says if it matters
@@ -242,7 +251,7 @@ func withFixedPath(path string, call func(path string) error) error {
 // fixedName is the path for a call that does not follow a link in its last part.
 // The walk must have been audited.
 func (w *walk) fixedName(path string) (string, error) {
-	if !w.exposed && w.foreign == nil {
+	if w.canUseName() {
 		return path, nil
 	}
 	dir, err := throughProc(w.dir)

@@ -74,7 +74,20 @@ func shared(dir *unix.Stat_t) bool {
 	if dir.Mode&0o002 != 0 || !trustedUser(dir.Uid) {
 		return true
 	}
-	return dir.Mode&0o020 != 0 && dir.Gid != 0 && int(dir.Gid) != unix.Getegid()
+	return dir.Mode&0o020 != 0 && !trustedGroup(dir.Gid)
+}
+
+// trustedGroup is trustedUser for a group. One that can write / can replace any
+// folder in it. An image that was packed without root, under umask 002, has one.
+func trustedGroup(gid uint32) bool {
+	if gid == 0 || int(gid) == unix.Getegid() {
+		return true
+	}
+	var root unix.Stat_t
+	if unix.Stat("/", &root) != nil {
+		return false
+	}
+	return root.Gid == gid && root.Mode&(0o020|unix.S_ISVTX) == 0o020
 }
 
 // toParent goes to the folder that holds the last part of path.
