@@ -129,15 +129,11 @@ func bindPath(fd int, spec system.Socket) error {
 	if err := unix.Fchmod(fd, spec.Mode&0o700); err != nil {
 		return err
 	}
-	audited := newWalk()
-	audited.audit = true
-	return audited.inFolder(spec.Path, func(w *walk) error {
-		name, err := w.fixedName(spec.Path)
-		if err != nil {
-			return err
-		}
-		addr := &unix.SockaddrUnix{Name: name}
-		err = unix.Bind(fd, addr)
+	return inFolder(spec.Path, func(w *walk) error {
+		// Programs read the address back, so it must be the path itself. All else goes
+		// through the checked folder: a swap cannot make init remove or give away a file.
+		addr := &unix.SockaddrUnix{Name: spec.Path}
+		err := unix.Bind(fd, addr)
 		if errors.Is(err, unix.EADDRINUSE) && unix.Unlinkat(w.dir, w.name, 0) == nil {
 			err = unix.Bind(fd, addr)
 		}
@@ -145,7 +141,7 @@ func bindPath(fd int, spec system.Socket) error {
 			return err
 		}
 		w.foreign = nil // the folder has passed, and the new file is still root's
-		err = w.change(name, func(f *heldFile) error { return shareSocket(f, spec) })
+		err = w.change(spec.Path, func(f *heldFile) error { return shareSocket(f, spec) })
 		if err != nil {
 			_ = unix.Unlinkat(w.dir, w.name, 0)
 		}

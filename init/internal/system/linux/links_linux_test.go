@@ -172,6 +172,20 @@ func TestALinkCannotBeSwappedInDuringACall(t *testing.T) {
 	wantSecretIntact(t)
 }
 
+func TestASocketInAUsersFolderHasItsPathAsItsAddress(t *testing.T) {
+	linkFarm(t)
+	const path = "app/own/socket"
+	for range 2 { // the second replaces the first
+		fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM, 0)
+		must(t, err, bindPath(fd, system.Socket{Path: path, Mode: 0o660, UID: appUID}))
+		address, err := unix.Getsockname(fd)
+		closeFD(fd)
+		if got, ok := address.(*unix.SockaddrUnix); !ok || got.Name != path {
+			t.Errorf("the address is %+v, %v", address, err)
+		}
+	}
+}
+
 func TestTheKernelsLinksWork(t *testing.T) {
 	r, w, err := os.Pipe()
 	must(t, err)
