@@ -163,3 +163,17 @@ func TestUnfinishedRequestsAreBounded(t *testing.T) {
 		t.Logf("init grew by %d kB from %d", grown, before)
 	}
 }
+
+func TestSlowClientsDoNotHoldUpAShutdown(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, manyProperties())
+	s.WaitProp("test.a.rather.long.name.0", strings.Repeat("v", 90))
+	root := fmt.Sprintf("/proc/%d/root", s.HostPid())
+	stall(t, ns.User{}, root+propwire.SocketPath, wireWord(0x00020001))
+	reader := stall(t, ns.User{}, root+protocol.SocketPath, listAll)
+	testrig.Eventually(t, "the answer to begin", func() bool { return events(reader)&unix.POLLIN != 0 })
+	s.Shutdown()
+	if code := s.WaitExit(); code != 0 {
+		t.Errorf("init exits %d:\n%s", code, s.Log.String())
+	}
+}
