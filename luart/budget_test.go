@@ -272,7 +272,7 @@ func TestABusyHandlerLetsOthersIn(t *testing.T) {
 func TestTheClockEndsALoopOutsideADryRun(t *testing.T) {
 	w := newWorld(t, luart.Config{RunBudget: 20 * time.Millisecond})
 	_, err := w.runtime.Load("/t.lua", "\nwhile true do end")
-	if overrun(t, err); err.Error() != "/t.lua:2: ran for over 20ms without waiting" {
+	if overrun(t, err); err.Error() != "/t.lua:2: ran for over 20ms without waiting; look for an endless loop, or sleep during long work" {
 		t.Errorf("got %v", err)
 	}
 }

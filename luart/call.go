@@ -2,8 +2,7 @@ package luart
 
 import (
 	"errors"
-	"fmt"
-	"slices"
+
 	"time"
 
 	lua "github.com/yuin/gopher-lua"
@@ -12,38 +11,25 @@ import (
 )
 
 const (
-	// A function is switched off at its third overrun, unless ten calls in a row ended well in between.
-	maxOverruns  = 3
-	forgiveAfter = 10
+
 	// maxNesting bounds builtins that call builtins.
 	maxNesting = 16
 )
 
 // Func is a script's function that the engine may call.
 type Func struct {
-	unit   *unit
-	root   *vm.Root
-	pos    Pos
-	record *record
+	unit  *unit
+	root  *vm.Root
+	pos   Pos
+	stats *funcStats
 
 	// For a task or timer.
-	parent uint64 // the serial of the call that started it
+	parent uint64 // the id of the call that started it
 	stop   func()
-	once   bool          // it is called only once
-	debt   time.Duration // a task's task starts with what its parent had used, so that a chain of them ends
+	once   bool // it is called only once
+	// inherited is the running time that the parent task had used. Counting it ends an endless chain of tasks.
+	inherited time.Duration
 }
-
-// record is a function's history with the budgets.
-type record struct {
-	running  int // calls in progress
-	overruns int
-	clean    int // calls that ended well since the last overrun
-	// busy is the time that its calls have run since one of them last ended or waited. It bounds a thousand
-	// spinning tasks as the run budget bounds one.
-	busy time.Duration
-}
-
-func (r *record) off() bool { return r.overruns >= maxOverruns }
 
 // call is one Load or Func.Call in progress.
 type call struct {
@@ -54,18 +40,18 @@ type call struct {
 	loading *Script // nil in a handler
 	outer   *call   // the call whose command this one serves
 	depth   int
-	serial  uint64 // shared with the builtins that it calls
+	id      uint64 // shared with the builtins that it calls
 
 	unfinished []*Service      // named, but not yet given their table
 	requiring  map[string]bool // modules whose top level is running
 }
 
-func current(t *vm.Thread) *call { return t.Owner().(*call) }
+func currentCall(t *vm.Thread) *call { return t.Owner().(*call) }
 
-func here(t *vm.Thread) Pos {
+func currentPos(t *vm.Thread) Pos {
 	file, line := t.Where()
 	if file == "" {
-		if c := current(t); c.fn != nil {
+		if c := currentCall(t); c.fn != nil {
 			return c.fn.pos // a library function was the handler itself
 		}
 	}
@@ -73,7 +59,7 @@ func here(t *vm.Thread) Pos {
 }
 
 func (u *unit) newFunc(t *vm.Thread, fn *lua.LFunction) *Func {
-	f := &Func{unit: u, root: t.Keep(fn), pos: here(t), record: &record{}}
+	f := &Func{unit: u, root: t.Keep(fn), pos: currentPos(t), stats: &funcStats{}}
 	if !fn.IsG {
 		f.pos = Pos{fn.Proto.SourceName, fn.Proto.LineDefined}
 	}
@@ -89,17 +75,20 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	if f.once {
 		defer f.release()
 	}
-	if f.record.off() || f.unit.switchedOff {
+	if f.stats.switchedOff() || f.unit.switchedOff {
 		f.release()
 		return nil, ErrSwitchedOff
 	}
 	r := f.unit.runtime
 	c := &call{unit: f.unit, thread: t, fn: f, outer: r.active[t]}
 	if c.outer != nil {
-		c.run, c.serial, c.depth = c.outer.run, c.outer.serial, c.outer.depth+1
+		c.run = c.outer.run
+		c.id = c.outer.id
+		c.depth = c.outer.depth + 1
 	} else {
 		r.calls++
-		c.run, c.serial = r.machine.NewRun(c.breathe), r.calls
+		c.run = r.machine.NewRun(c.yield)
+		c.id = r.calls
 	}
 	if t != nil {
 		r.active[t] = c
@@ -107,7 +96,7 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	}
 
 	var results []Value
-	f.record.running++
+	f.stats.running++
 	err := c.protect(f.pos, func(t *vm.Thread) {
 		if c.depth >= maxNesting {
 			t.Overrun("builtins call each other more than %d deep", maxNesting)
@@ -116,8 +105,8 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 		if fn == lua.LNil {
 			t.Abort(ErrCancelled)
 		}
-		c.run.Inherit(f.debt)
-		t.Spend(0)
+		c.run.Inherit(f.inherited)
+		t.Spend(0) // checks the budget, which the inherited time may have used up
 		t.Push(fn)
 		for _, arg := range args {
 			push(t, arg)
@@ -128,7 +117,8 @@ func (f *Func) Call(t Thread, args ...Value) ([]Value, error) {
 	if err == nil {
 		err = c.unfinishedService()
 	}
-	if err = c.judge(err); f.record.off() {
+	err = c.countResult(err)
+	if f.stats.switchedOff() {
 		f.release()
 	}
 	return results, err
@@ -162,88 +152,50 @@ func (c *call) protect(fallback Pos, body func(t *vm.Thread)) error {
 	return &Error{Pos: pos, Message: failure.Message, Traceback: failure.Traceback, Overrun: failure.Overrun}
 }
 
-// evicted reports, once for each function, that its script's data was dropped to let the others work.
-func (c *call) evicted() error {
-	if c.fn == nil {
-		return &Error{Pos: Pos{c.unit.file, 1}, Message: vm.ErrEvicted.Error(), Overrun: true}
-	}
-	c.fn.record.overruns = max(c.fn.record.overruns, maxOverruns-1)
-	return &Error{Pos: c.fn.pos, Message: vm.ErrEvicted.Error(), Overrun: true}
-}
-
-// judge keeps the function's record.
-func (c *call) judge(err error) error {
-	rec := c.fn.record
-	rec.running--
-	var failure *Error
-	if !errors.As(err, &failure) || !failure.Overrun {
-		rec.busy = 0
-		if rec.clean++; rec.clean >= forgiveAfter && !rec.off() {
-			rec.overruns = 0
-		}
-		return err
-	}
-	for outer := c.outer; outer != nil; outer = outer.outer {
-		if outer.fn.record == rec {
-			return err // a recursive builtin is struck once, at its outermost call
-		}
-	}
-	if rec.off() {
-		return ErrSwitchedOff
-	}
-	rec.clean = 0
-	if rec.overruns++; rec.off() {
-		failure.Message += fmt.Sprintf("; the function at %s is now switched off", c.fn.pos)
-		if r := c.unit.runtime; !slices.Contains(r.off, c.fn.pos) {
-			r.off = append(r.off, c.fn.pos)
-		}
-	}
-	if rec.running == 0 {
-		rec.busy = 0 // no other call of it is spinning, so the next gets a whole budget
-	}
-	return err
-}
-
-// breathe is called after each slice of running.
-func (c *call) breathe(t *vm.Thread, slice time.Duration) {
+// yield lets the loop do other work. The VM calls it after each few milliseconds of running.
+func (c *call) yield(t *vm.Thread, slice time.Duration) {
 	if c.thread == nil {
 		return
 	}
-	rec := c.fn.record
-	if rec.busy += slice; rec.busy > c.unit.runtime.cfg.RunBudget*3/2 {
-		t.Overrun("calls of this function ran for over %v together without waiting", c.unit.runtime.cfg.RunBudget)
+	stats := c.fn.stats
+	stats.busy += slice
+	budget := c.unit.runtime.cfg.RunBudget
+	if stats.busy > budget*3/2 {
+		t.Overrun("calls of this function ran for over %v together without waiting; "+
+			"look for an endless loop, or start fewer tasks", budget)
 	}
-	_ = outside(t, c.thread.Yield) // only the errors that end the call matter
+	_ = callEngine(t, c.thread.Yield) // only the errors that end the call matter
 }
 
-// outside runs a method of the Thread or Host with the clock stopped. It does not return if the call must end.
-func outside(t *vm.Thread, method func() error) error {
+// callEngine runs a method of the Thread or Host with the clock stopped. It does not return if the call must end.
+func callEngine(t *vm.Thread, method func() error) error {
 	var err error
 	t.Pause(func() { err = method() })
-	switch c := current(t); {
+	switch c := currentCall(t); {
 	case errors.Is(err, ErrCancelled):
 		t.Abort(ErrCancelled)
 	case errors.Is(err, ErrFlood):
 		t.Overrun("%v", err)
-	case c.fn != nil && c.fn.record.off():
+	case c.fn != nil && c.fn.stats.switchedOff():
 		t.Abort(ErrSwitchedOff)
 	}
 	return err
 }
 
-// waited renews the run budget after a true suspension.
+// waited renews the run budget, after the call has waited for a process, timer, file or property.
 func (c *call) waited() {
 	c.run.Renew()
 	for ; c != nil; c = c.outer {
-		c.fn.record.busy = 0
+		c.fn.stats.busy = 0
 	}
 }
 
-// handler returns the call in progress, and refuses an effect at top level.
-func handler(t *vm.Thread, name string) *call {
-	c := current(t)
+// requireHandler returns the call in progress. At top level it raises an error, because loading must change nothing.
+func requireHandler(t *vm.Thread, name string) *call {
+	c := currentCall(t)
 	if c.thread == nil {
-		t.Errorf(`cannot call %s while the script loads: effects belong in a handler, such as on("boot", function() ... end)`, name)
+		t.Errorf("cannot call %s while the script loads: "+
+			`move the call into a handler, such as on("boot", function() ... end)`, name)
 	}
 	return c
 }

@@ -27,37 +27,43 @@ type Finding struct {
 // loaded, so that their builtins are known.
 func (r *Runtime) Check(s *Script) []Finding {
 	k := &checker{unit: s.unit, written: map[string]bool{}, tested: map[string]bool{}}
-	// The script is compiled again, on a machine of its own so that what is loaded leaves it room.
-	scratch := vm.New(r.limits())
-	c := &call{unit: &unit{realm: scratch.NewRealm()}, run: scratch.NewRun(nil)}
-	err := c.protect(Pos{s.File, 1}, func(t *vm.Thread) { t.MustLoad(s.File, s.unit.source, k) })
+	err := r.recompile(s, k)
 	var failure *Error
 	if errors.As(err, &failure) {
 		return []Finding{{Pos: failure.Pos, Message: "cannot check the script: " + failure.Message}}
 	}
-	return k.conclude()
+	return k.findings()
 }
 
-// checker is a compile.Watcher. It gathers suspicions, which the rest of the script may yet clear.
+// recompile shows a script's text to a watcher. It uses a separate machine, because the loaded scripts may have used
+// up the memory budget.
+func (r *Runtime) recompile(s *Script, watcher compile.Watcher) error {
+	scratch := vm.New(r.limits())
+	c := &call{unit: &unit{realm: scratch.NewRealm()}, run: scratch.NewRun(nil)}
+	return c.protect(Pos{s.File, 1}, func(t *vm.Thread) { t.MustLoad(s.File, s.unit.source, watcher) })
+}
+
+// checker is a compile.Watcher. It collects possible mistakes. A later line of the script may show that one is none.
 type checker struct {
 	unit       *unit
-	suspicions []suspicion
+	candidates []candidate
 	written    map[string]bool // globals, and "global.field"
 	tested     map[string]bool
 	// dynamic is set if the script may make globals in ways that its text does not show.
 	dynamic bool
 }
 
-type suspicion struct {
+type candidate struct {
 	Finding
-	about []string // it stands only if the script assigns none of these
+	about []string // it is a mistake only if the script assigns none of these names
 	name  *ast.IdentExpr
 }
 
 func (k *checker) value(name string) lua.LValue { return k.unit.realm.Globals().RawGetString(name) }
 
-func (k *checker) suspect(line int, message string, about ...string) {
-	k.suspicions = append(k.suspicions, suspicion{Finding: Finding{Pos{k.unit.file, line}, message, true}, about: about})
+func (k *checker) addCandidate(line int, message string, about ...string) {
+	finding := Finding{Pos: Pos{k.unit.file, line}, Message: message, Certain: true}
+	k.candidates = append(k.candidates, candidate{Finding: finding, about: about})
 }
 
 func (k *checker) Write(name *ast.IdentExpr) { k.written[name.Value] = true }
@@ -86,22 +92,21 @@ func (k *checker) Read(name *ast.IdentExpr, tested bool) {
 	default:
 		message += spell.Hint(name.Value, vm.FieldNames(k.unit.realm.Globals()))
 	}
-	k.suspect(name.Line(), message, name.Value)
-	last := &k.suspicions[len(k.suspicions)-1]
+	k.addCandidate(name.Line(), message, name.Value)
+	last := &k.candidates[len(k.candidates)-1]
 	last.Certain, last.name = false, name
 }
 
 func (k *checker) Use(name *ast.IdentExpr, by ast.Expr) {
-	if n := len(k.suspicions); n > 0 && k.suspicions[n-1].name == name {
-		k.suspicions[n-1].Certain = true
+	if n := len(k.candidates); n > 0 && k.candidates[n-1].name == name {
+		k.candidates[n-1].Certain = true
 	}
 	call, ok := by.(*ast.FuncCallExpr)
 	if !ok || call.Func == nil {
 		return
 	}
-	commands := k.unit.runtime.cfg.Commands
-	if i := slices.IndexFunc(commands, func(c Keyword) bool { return c.Name == name.Value }); i >= 0 {
-		k.command(commands[i], call)
+	if keyword, ok := findKeyword(k.unit.runtime.cfg.Commands, name.Value); ok {
+		k.command(keyword, call)
 	} else if arity, ok := functionArity(name.Value); ok {
 		k.arity(arity, call)
 	}
@@ -127,13 +132,13 @@ func (k *checker) arity(keyword Keyword, call *ast.FuncCallExpr) {
 		n = max(n-1, keyword.Min) // it may give any number of values
 	}
 	if problem := keyword.arityProblem(n, "argument"); problem != "" {
-		k.suspect(call.Line(), problem, keyword.Name)
+		k.addCandidate(call.Line(), problem, keyword.Name)
 	}
 }
 
 func (k *checker) command(keyword Keyword, call *ast.FuncCallExpr) {
 	k.arity(keyword, call)
-	var line words
+	var line wordList
 	for i, arg := range call.Args {
 		value := compile.Literal(arg)
 		switch arg.(type) {
@@ -146,12 +151,14 @@ func (k *checker) command(keyword Keyword, call *ast.FuncCallExpr) {
 			continue
 		}
 		if err := line.add(value); err != nil {
-			k.suspect(arg.Line(), fmt.Sprintf("bad argument #%d to '%s' (%v)", i+1, keyword.Name, err), keyword.Name)
+			message := fmt.Sprintf("bad argument #%d to '%s' (%v)", i+1, keyword.Name, err)
+			k.addCandidate(arg.Line(), message, keyword.Name)
 		}
 	}
-	if n := len(line.list); keyword.Validate != nil && n == len(call.Args) && keyword.arityProblem(n, "") == "" {
+	allLiteral := len(line.list) == len(call.Args)
+	if keyword.Validate != nil && allLiteral && keyword.arityProblem(len(line.list), "") == "" {
 		if err := keyword.Validate(line.list); err != nil {
-			k.suspect(call.Line(), err.Error(), keyword.Name)
+			k.addCandidate(call.Line(), err.Error(), keyword.Name)
 		}
 	}
 }
@@ -159,7 +166,8 @@ func (k *checker) command(keyword Keyword, call *ast.FuncCallExpr) {
 func (k *checker) Call(call *ast.FuncCallExpr, isGlobal func(ast.Expr) bool) {
 	switch callee := call.Func.(type) {
 	case *ast.FuncCallExpr: // service "name" {...}
-		if name, ok := callee.Func.(*ast.IdentExpr); ok && name.Value == "service" && isGlobal(name) && len(call.Args) == 1 {
+		name, ok := callee.Func.(*ast.IdentExpr)
+		if ok && name.Value == "service" && isGlobal(name) && len(call.Args) == 1 {
 			k.options(call.Args[0])
 		}
 	case *ast.AttrGetExpr:
@@ -171,15 +179,18 @@ func (k *checker) Call(call *ast.FuncCallExpr, isGlobal func(ast.Expr) bool) {
 
 func (k *checker) libraryFunction(owner string, field *ast.StringExpr) {
 	table, ok := k.value(owner).(*lua.LTable)
-	if !ok || !k.unit.runtime.provides(owner) || !vm.IsNil(table.Metatable) || !vm.IsNil(table.RawGetString(field.Value)) {
+	if !ok || !k.unit.runtime.provides(owner) {
 		return
+	}
+	if !vm.IsNil(table.Metatable) || !vm.IsNil(table.RawGetString(field.Value)) {
+		return // the field exists, or a metatable may supply it
 	}
 	name := owner + "." + field.Value
 	hint := spell.Hint(field.Value, vm.FieldNames(table))
 	if name == "os.execute" {
 		hint = "; use exec or run"
 	}
-	k.suspect(field.Line(), fmt.Sprintf("undefined function %.80q%s", name, hint), owner, name)
+	k.addCandidate(field.Line(), fmt.Sprintf("undefined function %.80q%s", name, hint), owner, name)
 }
 
 func (k *checker) options(argument ast.Expr) {
@@ -190,17 +201,18 @@ func (k *checker) options(argument ast.Expr) {
 	for _, field := range table.Fields {
 		if name, ok := field.Key.(*ast.StringExpr); ok && name.Value != "command" {
 			if _, err := k.unit.runtime.option(name.Value); err != nil {
-				k.suspect(name.Line(), err.Error(), "service")
+				k.addCandidate(name.Line(), err.Error(), "service")
 			}
 		}
 	}
 }
 
-func (k *checker) conclude() []Finding {
-	dynamic, written := k.dynamic || !vm.IsNil(k.unit.realm.Globals().Metatable), sortedKeys(k.written)
+func (k *checker) findings() []Finding {
+	dynamic := k.dynamic || !vm.IsNil(k.unit.realm.Globals().Metatable)
+	written := sortedKeys(k.written)
 	written = written[:min(len(written), 1000)]
 	var findings []Finding
-	for _, s := range k.suspicions {
+	for _, s := range k.candidates {
 		if slices.ContainsFunc(s.about, func(name string) bool { return k.written[name] }) {
 			continue
 		}

@@ -2,6 +2,7 @@ package luart
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	lua "github.com/yuin/gopher-lua"
@@ -10,8 +11,8 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
-// Time in the engine does not count as running, so what does not wait has a nominal cost: a loop of commands ends
-// like any other. A failure costs more because the engine logs it.
+// Time in the engine does not count as running time. So a command that does not wait has a fixed cost, and an endless
+// loop of commands overruns like any other loop. A failure costs more, because the engine logs it.
 const (
 	commandCost = 50 * time.Microsecond
 	failureCost = time.Millisecond
@@ -26,19 +27,19 @@ const (
 // command makes the global function of a keyword.
 func command(k Keyword) vm.Function {
 	return func(t *vm.Thread) int {
-		c := handler(t, k.Name)
+		c := requireHandler(t, k.Name)
 		if problem := k.arityProblem(t.Top(), "argument"); problem != "" {
 			t.Errorf("%s", problem)
 		}
-		line := words{list: []string{k.Name}}
+		line := wordList{list: []string{k.Name}}
 		for i := 1; i <= t.Top(); i++ {
 			if err := line.add(t.Arg(i)); err != nil {
 				t.Errorf("bad argument #%d to '%s' (%v)", i, k.Name, err)
 			}
 		}
 		t.Spend(commandCost + time.Duration(line.bytes)*byteCost)
-		pos, waited := here(t), false
-		err := outside(t, func() (err error) {
+		pos, waited := currentPos(t), false
+		err := callEngine(t, func() (err error) {
 			waited, err = c.thread.Command(pos, line.list)
 			return err
 		})
@@ -53,7 +54,15 @@ func command(k Keyword) vm.Function {
 	}
 }
 
-// arityProblem says what is wrong with giving the keyword n words, or nothing.
+func findKeyword(keywords []Keyword, name string) (Keyword, bool) {
+	i := slices.IndexFunc(keywords, func(k Keyword) bool { return k.Name == name })
+	if i < 0 {
+		return Keyword{}, false
+	}
+	return keywords[i], true
+}
+
+// arityProblem says why the keyword cannot take n words. It returns "" if it can.
 func (k Keyword) arityProblem(n int, noun string) string {
 	if n >= k.Min && (k.Max < 0 || n <= k.Max) {
 		return ""
@@ -73,27 +82,27 @@ func (k Keyword) arityProblem(n int, noun string) string {
 	return fmt.Sprintf("%s takes %s %s, got %d", k.Name, want, noun, n)
 }
 
-// words collects a line for the engine, within bounds.
-type words struct {
+// wordList collects a line for the engine, within bounds.
+type wordList struct {
 	list  []string
 	bytes int
 }
 
-func (w *words) add(v lua.LValue) error {
+func (w *wordList) add(v lua.LValue) error {
 	word, err := toWord(v)
 	if err != nil {
 		return err
 	}
 	w.bytes += len(word)
 	if len(w.list) >= maxWords || w.bytes > maxLineBytes {
-		return fmt.Errorf("a line holds at most %d words and %d MiB", maxWords, maxLineBytes>>20)
+		return fmt.Errorf("the line is too long; the limit is %d words and %d MiB", maxWords, maxLineBytes>>20)
 	}
 	w.list = append(w.list, word)
 	return nil
 }
 
 // addList adds the items of a table, or a single word.
-func (w *words) addList(v lua.LValue) error {
+func (w *wordList) addList(v lua.LValue) error {
 	table, ok := v.(*lua.LTable)
 	if !ok {
 		return w.add(v)

@@ -1,6 +1,7 @@
 package luart
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -12,13 +13,13 @@ import (
 const (
 	maxNameBytes = 4096
 	// declarationBytes is about what the engine keeps for one declaration or option line. It counts
-	// against the memory budget, so that declarations cannot be hoarded where the budget does not look.
+	// against the memory budget, so that a script cannot use unlimited memory through declarations.
 	declarationBytes = 256
 )
 
-// topLevel returns the script being loaded, and refuses a declaration from a handler.
-func topLevel(t *vm.Thread, name string) *Script {
-	script := current(t).loading
+// requireTopLevel returns the script being loaded, and refuses a declaration from a handler.
+func requireTopLevel(t *vm.Thread, name string) *Script {
+	script := currentCall(t).loading
 	if script == nil {
 		t.Errorf("cannot call %s in a handler: move it to the script's top level", name)
 	}
@@ -32,7 +33,7 @@ func checkName(t *vm.Thread, what string) string {
 		t.ArgError(1, "the "+what+" is empty")
 	}
 	if len(name) > maxNameBytes {
-		t.ArgError(1, "the "+what+" is too long")
+		t.ArgError(1, fmt.Sprintf("the %s is too long; the limit is %d bytes", what, maxNameBytes))
 	}
 	return name
 }
@@ -43,20 +44,20 @@ func (s *Script) declare(t *vm.Thread, d Decl, name string) {
 }
 
 func declareAction(t *vm.Thread) int {
-	script, trigger := topLevel(t, "on"), checkName(t, "trigger")
+	script, trigger := requireTopLevel(t, "on"), checkName(t, "trigger")
 	fn := script.unit.newFunc(t, t.CheckFunction(2))
-	script.declare(t, &Action{Pos: here(t), Trigger: trigger, Func: fn}, trigger)
+	script.declare(t, &Action{Pos: currentPos(t), Trigger: trigger, Func: fn}, trigger)
 	return 0
 }
 
 func declareImport(t *vm.Thread) int {
-	script, path := topLevel(t, "import"), checkName(t, "path")
-	script.declare(t, &Import{Pos: here(t), Path: path}, path)
+	script, path := requireTopLevel(t, "import"), checkName(t, "path")
+	script.declare(t, &Import{Pos: currentPos(t), Path: path}, path)
 	return 0
 }
 
 func declareBuiltin(t *vm.Thread) int {
-	script, name := topLevel(t, "builtin"), checkName(t, "name")
+	script, name := requireTopLevel(t, "builtin"), checkName(t, "name")
 	fn, r := t.CheckFunction(2), script.unit.runtime
 	if strings.ContainsAny(name, " \t\r\n\"") {
 		t.Errorf("cannot define builtin %q: its name must be one word", name)
@@ -70,14 +71,17 @@ func declareBuiltin(t *vm.Thread) int {
 			t.Errorf("cannot define builtin %q: it is already defined at %s", name, b.Pos)
 		}
 	}
-	script.declare(t, &Builtin{Pos: here(t), Name: name, Func: script.unit.newFunc(t, fn)}, name)
+	script.declare(t, &Builtin{Pos: currentPos(t), Name: name, Func: script.unit.newFunc(t, fn)}, name)
 	return 0
 }
 
 // provides reports whether every script starts with a global of this name.
 func (r *Runtime) provides(name string) bool {
 	return slices.ContainsFunc(r.library, func(m vm.Module) bool {
-		return m.Name == name || m.Name == "" && slices.ContainsFunc(m.Entries, func(e vm.Entry) bool { return e.Name() == name })
+		if m.Name == name {
+			return true
+		}
+		return m.Name == "" && slices.ContainsFunc(m.Entries, func(e vm.Entry) bool { return e.Name() == name })
 	})
 }
 
@@ -99,7 +103,7 @@ func (r *Runtime) publishBuiltins(s *Script) {
 	}
 	r.builtins = append(r.builtins, added...)
 	for _, u := range r.units {
-		// This fails only for a script that is over the memory budget; calling the builtin there names it as missing.
+		// This fails only for a script that is over the memory budget. That script then sees the builtin as undefined.
 		_ = u.realm.Protect(r.machine.NewRun(nil), nil, func(t *vm.Thread) {
 			for _, b := range added {
 				u.addBuiltin(t, b.Name)

@@ -85,7 +85,7 @@ type Thread interface {
 	Declare(s *Service) error
 }
 
-// WaitCounter is a Thread that counts its true waits, so that one made by a [Function] renews the run budget.
+// WaitCounter is a Thread that counts how often it has waited, so that a wait in a [Function] renews the run budget.
 type WaitCounter interface{ Waits() int }
 
 // RunSpec describes the program of a run call.

@@ -16,22 +16,23 @@ const (
 	logInterval = 10 * time.Millisecond
 )
 
-// logLimit is a script's allowance of log lines.
+// logLimit limits the rate of a script's log lines.
 type logLimit struct {
-	paidAt   time.Duration // the uptime at which the lines so far are paid for
-	dropping bool
+	refilledAt time.Duration // the uptime at which a whole burst is allowed again
+	dropping   bool
 }
 
 // allow reports whether a line may pass, and whether it is the first to be dropped.
 func (l *logLimit) allow(now time.Duration) (ok, first bool) {
-	if l.paidAt <= now {
-		l.paidAt, l.dropping = now, false
+	if l.refilledAt <= now {
+		l.refilledAt, l.dropping = now, false
 	}
-	if l.paidAt-now >= logBurst*logInterval {
-		first, l.dropping = !l.dropping, true
+	if l.refilledAt-now >= logBurst*logInterval {
+		first = !l.dropping
+		l.dropping = true
 		return false, first
 	}
-	l.paidAt += logInterval
+	l.refilledAt += logInterval
 	return true, false
 }
 
@@ -52,12 +53,14 @@ func logger(level Level, separator string) vm.Function {
 			message = message[:maxLogBytes] + "..."
 		}
 		host := hostOf(t)
-		switch ok, first := current(t).unit.logs.allow(host.Uptime()); {
+		ok, first := currentCall(t).unit.logs.allow(host.Uptime())
+		switch {
 		case ok:
-			host.Log(level, here(t), message)
+			host.Log(level, currentPos(t), message)
 		case first:
-			host.Log(Warn, here(t), fmt.Sprintf("this script logged %d lines in a burst; lines beyond %d a second are dropped",
-				logBurst, time.Second/logInterval))
+			notice := fmt.Sprintf("this script logged %d lines in a burst; lines beyond %d a second are dropped",
+				logBurst, time.Second/logInterval)
+			host.Log(Warn, currentPos(t), notice)
 		}
 		return 0
 	}

@@ -3,7 +3,6 @@ package luart
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 
 	lua "github.com/yuin/gopher-lua"
 
@@ -16,14 +15,14 @@ const (
 	firstRead        = 4096 // what a file of sysfs holds at most
 )
 
-func hostOf(t *vm.Thread) Host { return current(t).unit.runtime.host }
+func hostOf(t *vm.Thread) Host { return currentCall(t).unit.runtime.host }
 
 // getprop returns the default, or nil, for a property that is unset. An empty one also takes a default, as in rc.
 func getprop(t *vm.Thread) int {
 	name := t.CheckString(1)
 	t.Scan(len(name))
 	value, set := hostOf(t).Getprop(name)
-	if !set || value == "" && t.Arg(2) != lua.LNil {
+	if !set || (value == "" && t.Arg(2) != lua.LNil) {
 		return t.Return(t.Arg(2))
 	}
 	return t.Return(t.NewString(value))
@@ -50,11 +49,11 @@ func status(t *vm.Thread) int {
 	return 1
 }
 
-// ask calls a Host method that may suspend the Thread.
-func ask[T any](t *vm.Thread, method func(Host, Thread, string) (T, error), path string) (result T, err error) {
+// callHost calls a Host method that may suspend the Thread.
+func callHost[T any](t *vm.Thread, method func(Host, Thread, string) (T, error), path string) (result T, err error) {
 	t.Spend(commandCost)
-	err = outside(t, func() (err error) {
-		result, err = method(hostOf(t), current(t).thread, path)
+	err = callEngine(t, func() (err error) {
+		result, err = method(hostOf(t), currentCall(t).thread, path)
 		return err
 	})
 	return result, err
@@ -66,7 +65,8 @@ func fsRead(t *vm.Thread) int {
 	if limit < 1 {
 		t.ArgError(2, "the limit must be at least 1")
 	}
-	// The engine's buffer counts against the budget. Most files are a line long, and a thousand tasks may be reading.
+	// The engine's buffer counts against the budget, and a thousand tasks may be reading. Most files are one line long,
+	// so start with a small buffer.
 	for size := min(firstRead, limit); ; size += min(3*size, limit-size) {
 		data, err := readFile(t, path, size)
 		switch {
@@ -75,7 +75,8 @@ func fsRead(t *vm.Thread) int {
 		case !errors.Is(err, ErrTooLarge):
 			return failed(t, fmt.Errorf("cannot read %s: %w", path, err))
 		case size == limit:
-			return failed(t, fmt.Errorf("cannot read %s: it is over %d bytes; give fs.read a larger limit", path, limit))
+			err = fmt.Errorf("cannot read %s: it is over %d bytes; give fs.read a larger limit", path, limit)
+			return failed(t, err)
 		}
 	}
 }
@@ -83,11 +84,12 @@ func fsRead(t *vm.Thread) int {
 func readFile(t *vm.Thread, path string, limit int) ([]byte, error) {
 	t.Hold(limit)
 	defer t.Release(limit)
-	return ask(t, func(h Host, thread Thread, path string) ([]byte, error) { return h.ReadFile(thread, path, limit) }, path)
+	read := func(h Host, thread Thread, path string) ([]byte, error) { return h.ReadFile(thread, path, limit) }
+	return callHost(t, read, path)
 }
 
 func fsExists(t *vm.Thread) int {
-	exists, err := ask(t, Host.Exists, checkName(t, "path"))
+	exists, err := callHost(t, Host.Exists, checkName(t, "path"))
 	if err != nil {
 		return failed(t, err)
 	}
@@ -99,7 +101,7 @@ func fsNames(method func(Host, Thread, string) ([]string, error)) vm.Function {
 	return func(t *vm.Thread) int {
 		path := checkName(t, "path")
 		t.Spend(listCost)
-		names, err := ask(t, method, path)
+		names, err := callHost(t, method, path)
 		if err != nil {
 			return failed(t, fmt.Errorf("cannot list %s: %w", path, err))
 		}
@@ -109,42 +111,4 @@ func fsNames(method func(Host, Thread, string) ([]string, error)) vm.Function {
 		}
 		return 1
 	}
-}
-
-// require loads a module once for each script, with that script's globals.
-func require(t *vm.Thread) int {
-	name, c := checkName(t, "name"), current(t)
-	if module := c.unit.modules.RawGetString(name); lua.LVAsBool(module) {
-		return t.Return(module)
-	}
-	if c.requiring[name] {
-		t.Errorf("cannot load module '%s': it requires itself", name)
-	}
-	var file string
-	source, err := ask(t, func(h Host, thread Thread, name string) (source string, err error) {
-		file, source, err = h.Module(thread, name)
-		return source, err
-	}, name)
-	if errors.Is(err, fs.ErrNotExist) {
-		t.Errorf("module '%s' not found in /etc/moonrise/lib or the shipped library", name)
-	} else if err != nil {
-		t.Errorf("cannot load module '%s': %v", name, err)
-	}
-	if c.requiring == nil {
-		c.requiring = map[string]bool{}
-	}
-	c.requiring[name] = true
-	defer delete(c.requiring, name)
-
-	t.Push(t.MustLoad(file, source, nil))
-	t.Push(t.Arg(1))
-	t.Call(1, 1)
-	module := t.Pop()
-	if module == lua.LNil {
-		if module = c.unit.modules.RawGetString(name); module == lua.LNil {
-			module = lua.LTrue
-		}
-	}
-	t.Set(c.unit.modules, lua.LString(name), module)
-	return t.Return(module)
 }

@@ -11,12 +11,15 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
-const defaultMaxOutput = 64 << 10
+const (
+	defaultMaxOutput = 64 << 10
+	largestMaxOutput = 256 << 20
+)
 
 // runProgram is run{argv..., user =, group =, env =, stdin =, timeout =, max_output =}. It returns the exit code,
 // both outputs and, if the run was cut short, "timeout" or "truncated".
 func runProgram(t *vm.Thread) int {
-	c := handler(t, "run")
+	c := requireHandler(t, "run")
 	spec, err := runSpec(t, t.CheckTable(1))
 	if err != nil {
 		t.ArgError(1, err.Error())
@@ -28,8 +31,8 @@ func runProgram(t *vm.Thread) int {
 	}
 	t.Hold(held)
 	var result RunResult
-	pos := here(t)
-	err = outside(t, func() (err error) {
+	pos := currentPos(t)
+	err = callEngine(t, func() (err error) {
 		result, err = c.thread.Run(pos, spec)
 		return err
 	})
@@ -54,7 +57,7 @@ func runProgram(t *vm.Thread) int {
 }
 
 func runSpec(t *vm.Thread, table *lua.LTable) (RunSpec, error) {
-	var argv words
+	var argv wordList
 	if err := argv.addList(table); err != nil {
 		return RunSpec{}, err
 	}
@@ -85,19 +88,22 @@ func (s *RunSpec) set(t *vm.Thread, name string, value lua.LValue) (err error) {
 	case "stdin":
 		s.Stdin, err = toWord(value)
 	case "group":
-		var groups words
+		var groups wordList
 		err = groups.addList(value)
 		s.Groups = groups.list
 	case "env":
 		s.Env, err = environment(t, value)
 	case "timeout":
 		var ok bool
-		if s.Timeout, ok = toDuration(float64(n)); !ok || !isNumber {
-			err = errors.New("seconds expected")
+		s.Timeout, ok = toDuration(float64(n))
+		if !ok || !isNumber {
+			err = errors.New("seconds expected; write a number that is zero or more")
 		}
 	case "max_output":
-		if s.MaxOutput = int(n); !isNumber || !(n >= 1 && n <= 1<<28) {
-			err = errors.New("a number of bytes expected")
+		s.MaxOutput = int(n)
+		inRange := n >= 1 && n <= largestMaxOutput // false for NaN
+		if !isNumber || !inRange {
+			err = fmt.Errorf("a number of bytes expected; write one from 1 to %d", largestMaxOutput)
 		}
 	default:
 		return fmt.Errorf("unknown field %.64q%s", name,
@@ -114,7 +120,7 @@ func environment(t *vm.Thread, value lua.LValue) ([]string, error) {
 	if !ok {
 		return nil, fmt.Errorf("table expected, got %s", value.Type())
 	}
-	var pairs words
+	var pairs wordList
 	for key, value := range t.Pairs(table) {
 		if key.Type() != lua.LTString {
 			return nil, errors.New(`write it as {NAME = "value"}`)

@@ -1,8 +1,8 @@
-// Package luart is Moonrise's Lua runtime: Lua 5.1 on gopher-lua, in a sandbox, under budgets of time and memory,
-// with the functions that scripts declare and act through.
+// Package luart is Moonrise's Lua runtime. It runs Lua 5.1 on gopher-lua, in a sandbox, with budgets of time and
+// memory. It owns the scripts' state and the functions that scripts call, such as on, service and run.
 //
 // It reaches the machine only through Host and Thread, and knows nothing of the engine behind them. A Runtime is not
-// safe for parallel use; calls on it may interleave wherever a Thread suspends.
+// safe for parallel use. While a Thread is suspended, other calls on the same Runtime may run.
 package luart
 
 import (
@@ -52,16 +52,16 @@ type Runtime struct {
 	host Host
 	cfg  Config
 
-	machine  *vm.Machine // nil until the first Load
-	library  []vm.Module // shared by all scripts, each of which gets its own tables of it
-	units    []*unit
-	builtins []*Builtin
-	active   map[Thread]*call // the innermost call on each Thread
-	off      []Pos
-	calls    uint64
+	machine     *vm.Machine // nil until the first Load
+	library     []vm.Module // shared by all scripts, each of which gets its own tables of it
+	units       []*unit
+	builtins    []*Builtin
+	active      map[Thread]*call // the innermost call on each Thread
+	switchedOff []Pos            // where the functions that were switched off are defined
+	calls       uint64           // how many calls have started; it gives each its id
 }
 
-// unit is a script's private world: its globals, its modules and the functions that the engine holds.
+// unit is the state of one script: its globals, its modules and the functions that the engine holds.
 type unit struct {
 	runtime  *Runtime
 	file     string
@@ -69,7 +69,7 @@ type unit struct {
 	realm    *vm.Realm
 	modules  *lua.LTable
 	shared   map[*lua.LFunction]*Func   // passed to the engine as values
-	spawned  map[Pos]*record            // the closures of one definition share a record
+	spawned  map[Pos]*funcStats         // the closures of one definition share a stats
 	services map[string]*serviceBuilder // declared by its handlers
 	tasks    []*Func                    // its live tasks and timers
 	logs     logLimit
@@ -130,7 +130,7 @@ func (r *Runtime) modules() []vm.Module {
 		commands = append(commands, vm.Export(k.Name, command(k)))
 	}
 	for _, name := range sortedKeys(r.cfg.Functions) {
-		extra = append(extra, vm.Export(name, foreign(r.cfg.Functions[name])))
+		extra = append(extra, vm.Export(name, extraFunction(r.cfg.Functions[name])))
 	}
 	return []vm.Module{
 		{Entries: commands},
@@ -156,7 +156,7 @@ func (r *Runtime) modules() []vm.Module {
 }
 
 // SwitchedOff lists where the functions that were switched off are defined.
-func (r *Runtime) SwitchedOff() []Pos { return slices.Clone(r.off) }
+func (r *Runtime) SwitchedOff() []Pos { return slices.Clone(r.switchedOff) }
 
 // Close releases every script. A call that is suspended, and any later one, ends with ErrCancelled.
 func (r *Runtime) Close() {

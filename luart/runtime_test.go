@@ -35,7 +35,7 @@ builtin("led", print)`)
 
 func TestLoadErrorsNameThePlaceAndTheCause(t *testing.T) {
 	for source, want := range map[string]string{
-		"\nmkdir('/a')":                       `2: cannot call mkdir while the script loads: effects belong in a handler, such as on("boot", function() ... end)`,
+		"\nmkdir('/a')":                       `2: cannot call mkdir while the script loads: move the call into a handler, such as on("boot", function() ... end)`,
 		"every(1, print)":                     "1: cannot call every while the script loads",
 		"on('boot')":                          "1: bad argument #2 to 'on' (function expected, got no value)",
 		"on(' ', print)":                      "1: bad argument #1 to 'on' (the trigger is empty)",

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// shortestWait is the least time that counts as a suspension. Anything shorter is a busy loop in disguise.
+	// shortestWait is the shortest sleep that renews the run budget. A loop of shorter sleeps is a busy loop.
 	shortestWait = time.Millisecond
 	longestWait  = 100 * 365 * 24 * time.Hour
 	// taskCost is charged for starting a task or timer, and bounds a chain of tasks that start each other.
@@ -21,7 +21,7 @@ const (
 	maxTasks = 1024
 )
 
-// toDuration converts seconds, and holds math.huge to a time that cannot overflow.
+// toDuration converts seconds. It limits large values, such as math.huge, so that sums cannot overflow.
 func toDuration(seconds float64) (time.Duration, bool) {
 	if seconds >= longestWait.Seconds() {
 		return longestWait, true
@@ -38,11 +38,11 @@ func checkSeconds(t *vm.Thread) time.Duration {
 }
 
 func sleep(t *vm.Thread) int {
-	c, d := handler(t, "sleep"), checkSeconds(t)
+	c, d := requireHandler(t, "sleep"), checkSeconds(t)
 	if d < shortestWait {
 		t.Spend(shortestWait) // a timer may well take this long
 	}
-	if err := outside(t, func() error { return c.thread.Sleep(d) }); err != nil {
+	if err := callEngine(t, func() error { return c.thread.Sleep(d) }); err != nil {
 		return failed(t, err)
 	}
 	if d >= shortestWait {
@@ -52,15 +52,15 @@ func sleep(t *vm.Thread) int {
 }
 
 func task(t *vm.Thread) int {
-	return handler(t, "task").spawn(t, t.CheckFunction(1), 0, 0)
+	return requireHandler(t, "task").spawn(t, t.CheckFunction(1), 0, 0)
 }
 
 func after(t *vm.Thread) int {
-	return handler(t, "after").spawn(t, t.CheckFunction(2), checkSeconds(t), 0)
+	return requireHandler(t, "after").spawn(t, t.CheckFunction(2), checkSeconds(t), 0)
 }
 
 func every(t *vm.Thread) int {
-	c, period := handler(t, "every"), checkSeconds(t)
+	c, period := requireHandler(t, "every"), checkSeconds(t)
 	if period < shortestWait {
 		t.ArgError(1, fmt.Sprintf("the period must be at least %v seconds", shortestWait.Seconds()))
 	}
@@ -71,31 +71,33 @@ func every(t *vm.Thread) int {
 func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duration) int {
 	t.Spend(taskCost)
 	if len(c.unit.tasks) >= maxTasks {
-		// They would leave the script unable to start any other.
+		// Cancel the tasks that this call started. Otherwise the script could never start another one.
 		for _, f := range slices.Clone(c.unit.tasks) {
-			if f.parent == c.serial {
+			if f.parent == c.id {
 				f.cancel(t)
 			}
 		}
 		t.Overrun("the script has %d tasks and timers already; those that this call started are cancelled", maxTasks)
 	}
-	rec := &record{}
+	stats := &funcStats{}
 	if !fn.IsG {
-		rec = c.unit.recordOf(t, fn.Proto)
+		stats = c.unit.statsOf(t, fn.Proto)
 	}
 	f := c.unit.newFunc(t, fn)
-	f.record, f.parent, f.once = rec, c.serial, period == 0
+	f.stats = stats
+	f.parent = c.id
+	f.once = period == 0
 	c.unit.tasks = append(c.unit.tasks, f)
 	if delay < shortestWait && c.fn.once {
-		f.debt = c.run.Used()
+		f.inherited = c.run.Used()
 	}
 	defer func() {
 		if f.stop == nil {
 			f.release()
 		}
 	}()
-	pos := here(t)
-	err := outside(t, func() (err error) {
+	pos := currentPos(t)
+	err := callEngine(t, func() (err error) {
 		f.stop, err = c.thread.Spawn(pos, f, delay, period)
 		return err
 	})
@@ -112,12 +114,13 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 
 func (f *Func) cancel(t *vm.Thread) {
 	stop := f.stop
-	if f.release(); stop != nil {
+	f.release()
+	if stop != nil {
 		t.Pause(stop)
 	}
 }
 
-// release lets go of a function that will not be called again, and of whatever only it holds.
+// release frees a function that will not be called again, and the values that only it refers to.
 func (f *Func) release() {
 	f.root.Release()
 	f.stop = nil
@@ -126,16 +129,16 @@ func (f *Func) release() {
 	}
 }
 
-func (u *unit) recordOf(t *vm.Thread, proto *lua.FunctionProto) *record {
+func (u *unit) statsOf(t *vm.Thread, proto *lua.FunctionProto) *funcStats {
 	pos := Pos{proto.SourceName, proto.LineDefined}
-	if rec := u.spawned[pos]; rec != nil {
-		return rec
+	if stats := u.spawned[pos]; stats != nil {
+		return stats
 	}
 	if u.spawned == nil {
-		u.spawned = map[Pos]*record{}
+		u.spawned = map[Pos]*funcStats{}
 	}
 	t.Retain(declarationBytes)
-	rec := &record{}
-	u.spawned[pos] = rec
-	return rec
+	stats := &funcStats{}
+	u.spawned[pos] = stats
+	return stats
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 
 	"github.com/yuin/gopher-lua/ast"
-
-	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
 // Use is a call of a command, or of service, as the text of a script shows it.
@@ -21,9 +19,7 @@ type Use struct {
 // Uses lists the calls of commands and of service in a script, whether or not they ever run.
 func (r *Runtime) Uses(s *Script) []Use {
 	u := &useFinder{unit: s.unit, redefined: map[string]bool{}}
-	scratch := vm.New(r.limits())
-	c := &call{unit: &unit{realm: scratch.NewRealm()}, run: scratch.NewRun(nil)}
-	if c.protect(Pos{s.File, 1}, func(t *vm.Thread) { t.MustLoad(s.File, s.unit.source, u) }) != nil {
+	if err := r.recompile(s, u); err != nil {
 		return nil // Check says why
 	}
 	return slices.DeleteFunc(u.uses, func(use Use) bool { return u.redefined[use.Words[0]] })
@@ -46,7 +42,8 @@ func (u *useFinder) Use(name *ast.IdentExpr, by ast.Expr) {
 	if !ok || call.Func == nil {
 		return
 	}
-	if name.Value != "service" && !slices.ContainsFunc(u.unit.runtime.cfg.Commands, func(c Keyword) bool { return c.Name == name.Value }) {
+	_, isCommand := findKeyword(u.unit.runtime.cfg.Commands, name.Value)
+	if !isCommand && name.Value != "service" {
 		return
 	}
 	use := Use{Pos: Pos{u.unit.file, call.Line()}, Words: []string{name.Value}}
@@ -57,8 +54,8 @@ func (u *useFinder) Use(name *ast.IdentExpr, by ast.Expr) {
 			continue
 		}
 		if joined, ok := arg.(*ast.StringConcatOpExpr); ok {
-			if text, ok = joined.Lhs.(*ast.StringExpr); ok {
-				use.Prefix = text.Value
+			if start, ok := joined.Lhs.(*ast.StringExpr); ok {
+				use.Prefix = start.Value
 			}
 		}
 		use.Partial = true

@@ -37,7 +37,7 @@ func (*Func) value()  {}
 // String spells the number as a command's word.
 func (n Number) String() string { return number.Word(float64(n)) }
 
-// What leaves Lua is bounded, because a small table can refer to one large value many times.
+// Values that are copied out of Lua have limits, because a small table can refer to one large value many times.
 const (
 	maxValueDepth = 32
 	maxValueBytes = 1 << 20
@@ -72,7 +72,7 @@ func pushNested(t *vm.Thread, v Value, depth int) {
 			t.Set(table, t.NewString(name), t.Pop())
 		}
 	case *Func:
-		if v == nil || v.unit != current(t).unit {
+		if v == nil || v.unit != currentCall(t).unit {
 			t.Push(lua.LNil) // scripts share no values
 			return
 		}
@@ -104,7 +104,8 @@ type exporter struct {
 }
 
 func (e *exporter) export(v lua.LValue, depth int) (Value, bool) {
-	if e.room -= valueOverhead; e.room < 0 || depth > maxValueDepth {
+	e.room -= valueOverhead
+	if e.room < 0 || depth > maxValueDepth {
 		return nil, false
 	}
 	switch v := v.(type) {
@@ -116,7 +117,7 @@ func (e *exporter) export(v lua.LValue, depth int) (Value, bool) {
 	case lua.LBool:
 		return Bool(v), true
 	case *lua.LFunction:
-		return current(e.t).unit.share(e.t, v), true
+		return currentCall(e.t).unit.share(e.t, v), true
 	case *lua.LTable:
 		return e.table(v, depth)
 	}
@@ -163,7 +164,7 @@ func (u *unit) share(t *vm.Thread, fn *lua.LFunction) *Func {
 	return f
 }
 
-// waits grows when the call has truly waited.
+// waits returns a number that grows each time the call waits.
 func (c *call) waits() int64 {
 	if counter, ok := c.thread.(WaitCounter); ok {
 		return int64(counter.Waits())
@@ -174,14 +175,16 @@ func (c *call) waits() int64 {
 	return 0
 }
 
-// foreign makes a global of one of Config.Functions.
-func foreign(fn Function) vm.Function {
+// extraFunction makes a global of one of Config.Functions.
+func extraFunction(fn Function) vm.Function {
 	return func(t *vm.Thread) int {
-		c, pos, args := current(t), here(t), exportAll(t)
+		c := currentCall(t)
+		pos := currentPos(t)
+		args := exportAll(t)
 		t.Spend(commandCost)
 		var results []Value
 		before := c.waits()
-		err := outside(t, func() (err error) {
+		err := callEngine(t, func() (err error) {
 			results, err = fn(c.thread, pos, args)
 			return err
 		})

@@ -75,7 +75,7 @@ func fail(line int, format string, args ...any) {
 	panic(&Error{Line: line, Message: fmt.Sprintf(format, args...)})
 }
 
-// maxDepth bounds the generator's recursion. It is above maxNesting because a+b+c nests without looking it.
+// maxDepth bounds the generator's recursion. It is above maxNesting because a+b+c nests without brackets.
 const maxDepth = 1000
 
 // levelBytes is the Go stack for one level, with room for its doubling.
@@ -83,7 +83,8 @@ const levelBytes = 2048
 
 func (c *compiler) descend(line int) {
 	c.meter.Step(8)
-	if c.depth++; c.depth > maxDepth {
+	c.depth++
+	if c.depth > maxDepth {
 		panic(tooDeep(line))
 	}
 	c.meter.UseStack(c.depth * levelBytes)

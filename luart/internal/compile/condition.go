@@ -8,13 +8,13 @@ import (
 // logical leaves the value of "and" or "or" in the first free register.
 func (f *function) logical(e *ast.LogicalOpExpr) {
 	to := f.free
-	f.room(1)
+	f.ensureRegisters(1)
 	f.move(to, f.tested(e.Lhs))
 	f.free = to
 	f.emit(lua.OP_TEST, to, 0, bit(e.Operator == "or"))
 	done := f.jump()
 	f.into(to, e.Rhs)
-	f.land(done)
+	f.patchJumpsToHere(done)
 }
 
 func bit(b bool) int {
@@ -43,7 +43,7 @@ func (f *function) jumpIf(want bool, e ast.Expr) []int {
 		if decisive == want {
 			return append(settled, jumps...)
 		}
-		f.land(settled...)
+		f.patchJumpsToHere(settled...)
 		return jumps
 	case *ast.RelationalOpExpr:
 		f.compare(want, e)

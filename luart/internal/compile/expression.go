@@ -46,7 +46,7 @@ func IsMultiple(e ast.Expr) bool {
 
 // push evaluates e into a new register.
 func (f *function) push(e ast.Expr) int {
-	f.room(1)
+	f.ensureRegisters(1)
 	f.into(f.free, e)
 	return f.reserve(1)
 }
@@ -106,7 +106,7 @@ func (f *function) list(list []ast.Expr, want int) int {
 
 // multiple leaves the values of a call or "..." from the first free register on.
 func (f *function) multiple(e ast.Expr, want int) {
-	f.room(max(want, 1))
+	f.ensureRegisters(max(want, 1))
 	if call, ok := e.(*ast.FuncCallExpr); ok {
 		f.call(call, lua.OP_CALL, want)
 		return
@@ -151,7 +151,7 @@ func (f *function) into(to int, e ast.Expr) {
 	case *ast.RelationalOpExpr:
 		yes := f.jumpIf(true, e)
 		f.emit(lua.OP_LOADBOOL, to, 0, 1)
-		f.land(yes...)
+		f.patchJumpsToHere(yes...)
 		f.emit(lua.OP_LOADBOOL, to, 1, 0)
 	case *ast.LogicalOpExpr:
 		f.logical(e)
@@ -304,7 +304,9 @@ const itemsPerStore = 50
 
 // table leaves a new table in the first free register.
 func (f *function) table(e *ast.TableExpr) {
-	table, stored, named := f.reserve(1), 0, 0
+	table := f.reserve(1)
+	stored := 0
+	named := 0
 	create := f.prefixed(lua.OP_NEWTABLE, table, 0, 0)
 	flush := func(count int) {
 		f.prefixed(lua.OP_SETLIST, table, count, 0)

@@ -83,15 +83,15 @@ func (c *compiler) function(parent *function, e *ast.FunctionExpr, method bool) 
 	return f
 }
 
-func (f *function) here() int { return len(f.proto.Code) }
+func (f *function) nextPc() int { return len(f.proto.Code) }
 
 func (f *function) word(w uint32) int {
-	if f.here() == bytecode.MaxCode {
+	if f.nextPc() == bytecode.MaxCode {
 		fail(f.line, "function is too long")
 	}
 	f.proto.Code = append(f.proto.Code, w)
 	f.proto.DbgSourcePositions = append(f.proto.DbgSourcePositions, f.line)
-	return f.here() - 1
+	return f.nextPc() - 1
 }
 
 func (f *function) emit(op, a, b, c int) int { return f.word(bytecode.ABC(op, a, b, c)) }
@@ -107,10 +107,10 @@ func (f *function) move(to, from int) {
 	}
 }
 
-// jump emits a jump that aim or land must finish.
+// jump emits a jump whose target patchJumps sets later.
 func (f *function) jump() int { return f.emit(lua.OP_JMP, 0, 0, 0) }
 
-func (f *function) aim(target int, jumps ...int) {
+func (f *function) patchJumps(target int, jumps ...int) {
 	for _, pc := range jumps {
 		distance := target - (pc + 1)
 		if distance > bytecode.MaxJump || distance < -bytecode.MaxJump {
@@ -120,10 +120,10 @@ func (f *function) aim(target int, jumps ...int) {
 	}
 }
 
-func (f *function) land(jumps ...int) { f.aim(f.here(), jumps...) }
+func (f *function) patchJumpsToHere(jumps ...int) { f.patchJumps(f.nextPc(), jumps...) }
 
-// room makes sure that n registers exist from the first free one.
-func (f *function) room(n int) {
+// ensureRegisters makes sure that n registers exist from the first free one.
+func (f *function) ensureRegisters(n int) {
 	if f.free+n > maxRegisters {
 		fail(f.line, "function or expression too complex")
 	}
@@ -132,7 +132,7 @@ func (f *function) room(n int) {
 
 // reserve takes n registers and returns the first.
 func (f *function) reserve(n int) int {
-	f.room(n)
+	f.ensureRegisters(n)
 	f.free += n
 	return f.free - n
 }
@@ -154,7 +154,8 @@ func (f *function) constant(v lua.LValue) int {
 	key := constantKey{v, math.Signbit(float64(n))}
 	index, known := f.constants[key]
 	if !known {
-		if index = len(f.proto.Constants); index > bytecode.MaxBx {
+		index = len(f.proto.Constants)
+		if index > bytecode.MaxBx {
 			fail(f.line, "function has too many constants")
 		}
 		f.constants[key] = index
@@ -223,6 +224,6 @@ func (f *function) note(register int, e ast.Expr) {
 }
 
 func (f *function) noteName(register int, kind bytecode.Kind, name string) {
-	note := bytecode.Note{Pc: f.here() - 1, Register: register, Kind: kind, Name: name}
+	note := bytecode.Note{Pc: f.nextPc() - 1, Register: register, Kind: kind, Name: name}
 	f.proto.DbgCalls = append(f.proto.DbgCalls, note.Pack())
 }

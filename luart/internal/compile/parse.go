@@ -33,13 +33,13 @@ func (r meteredReader) Read(p []byte) (int, error) {
 
 func parseChunk(source string, meter Meter) ([]ast.Stmt, *Error) {
 	meter.Hold(2 * len(source))
-	s := screen{meter: meter}
+	s := prescanner{meter: meter}
 	if problem := s.scan(source); problem != nil {
 		return nil, problem
 	}
 	source = blankOut(source, s.blanks)
 	chunk, err := parse.Parse(meteredReader{strings.NewReader(source), meter}, "")
-	meter.Hold(0) // Parse swallows panics, the meter's among them
+	meter.Hold(0) // Parse recovers from every panic, so let the meter raise its own again
 	var syntax *parse.Error
 	switch {
 	case errors.As(err, &syntax):
@@ -50,8 +50,8 @@ func parseChunk(source string, meter Meter) ([]ast.Stmt, *Error) {
 	return chunk, nil
 }
 
-// screen reads the tokens ahead of the parser, which has no limits and says little about a mistake.
-type screen struct {
+// prescanner reads the tokens before the parser does, because the parser has no limits and says little about a mistake.
+type prescanner struct {
 	meter Meter
 	open  []opening
 	// pending counts the operators that the parser may have to hold until their right side ends.
@@ -68,11 +68,11 @@ type opening struct {
 	line, pending  int
 }
 
-func (s *screen) scan(source string) *Error {
+func (s *prescanner) scan(source string) *Error {
 	scanner := parse.NewScanner(meteredReader{strings.NewReader(source), s.meter}, "")
 	for lexer := new(parse.Lexer); ; {
 		token, err := scanner.Scan(lexer)
-		if err != nil && s.forgive(scanner, token, err) {
+		if err != nil && s.skipHarmless(scanner, token, err) {
 			continue
 		}
 		if err != nil {
@@ -94,9 +94,9 @@ func (s *screen) scan(source string) *Error {
 	}
 }
 
-// forgive passes over what Lua 5.1 allows and the lexer does not: a form feed or vertical tab, and a short comment
+// skipHarmless skips what Lua 5.1 allows and the lexer does not: a form feed or vertical tab, and a short comment
 // that starts like a long one, as "--[=== title ===]" does.
-func (s *screen) forgive(scanner *parse.Scanner, token ast.Token, err error) bool {
+func (s *prescanner) skipHarmless(scanner *parse.Scanner, token ast.Token, err error) bool {
 	var e *parse.Error
 	if !errors.As(err, &e) {
 		return false
@@ -118,10 +118,13 @@ func (s *screen) forgive(scanner *parse.Scanner, token ast.Token, err error) boo
 }
 
 func blankOut(source string, blanks []ast.Position) string {
-	if len(blanks) == 0 || strings.Contains(source, "\r") { // which only loadstring can be given, and which ends lines too
+	// A \r also ends a line, so the positions would be wrong. Only the text given to loadstring can contain one.
+	if len(blanks) == 0 || strings.Contains(source, "\r") {
 		return source
 	}
-	data, start, line := []byte(source), 0, 1
+	data := []byte(source)
+	start := 0
+	line := 1
 	for _, at := range blanks {
 		for ; line < at.Line; line++ {
 			start += strings.IndexByte(source[start:], '\n') + 1
@@ -131,7 +134,7 @@ func blankOut(source string, blanks []ast.Position) string {
 	return string(data)
 }
 
-func (s *screen) take(token ast.Token) {
+func (s *prescanner) take(token ast.Token) {
 	bytes, closer := wordBytes, ""
 	switch token.Type {
 	case '(':
@@ -156,12 +159,12 @@ func (s *screen) take(token ast.Token) {
 		}
 	}
 	if closer != "" {
-		s.open = append(s.open, opening{token.Str, closer, token.Pos.Line, s.pending})
+		s.open = append(s.open, opening{opener: token.Str, closer: closer, line: token.Pos.Line, pending: s.pending})
 	}
 	s.meter.Hold(bytes)
 }
 
-func (s *screen) close(closer string, line int) {
+func (s *prescanner) close(closer string, line int) {
 	last := opening{closer: "<eof>"}
 	if n := len(s.open); n > 0 {
 		last, s.open = s.open[n-1], s.open[:n-1]
@@ -177,15 +180,27 @@ func (s *screen) close(closer string, line int) {
 	s.unmatched = &Error{Line: line, Message: fmt.Sprintf("'%s' expected%s near '%s'", last.closer, of, closer)}
 }
 
+// isUnmatched reports whether the parser stopped at the bracket or block that is not closed correctly.
+func (s *prescanner) isUnmatched(e *parse.Error) bool {
+	if s.unmatched == nil {
+		return false
+	}
+	if e.Pos.Line == parse.EOF {
+		return true
+	}
+	return e.Pos.Line == s.unmatched.Line && strings.HasSuffix(s.unmatched.Message, "'"+e.Token+"'")
+}
+
 // explain rewords the parser's error as Lua 5.1 would, and names the usual causes.
-func (s *screen) explain(source string, e *parse.Error) *Error {
+func (s *prescanner) explain(source string, e *parse.Error) *Error {
 	line, message := e.Pos.Line, e.Message
 	switch message {
 	case "syntax error", "parse error":
-		if u := s.unmatched; u != nil && (line == parse.EOF || line == u.Line && strings.HasSuffix(u.Message, "'"+e.Token+"'")) {
-			return u
+		if s.isUnmatched(e) {
+			return s.unmatched
 		}
-		if message = fmt.Sprintf("syntax error near '%.40s'", e.Token); line == parse.EOF {
+		message = fmt.Sprintf("syntax error near '%.40s'", e.Token)
+		if line == parse.EOF {
 			line, message = s.previous.Pos.Line, "syntax error near '<eof>'"
 		}
 	case "unterminated string":
@@ -203,7 +218,8 @@ func (s *screen) explain(source string, e *parse.Error) *Error {
 
 func lineOf(source string, n int) string {
 	for text := range strings.Lines(source) {
-		if n--; n == 0 {
+		n--
+		if n == 0 {
 			return text
 		}
 	}

@@ -62,7 +62,7 @@ func (f *function) statement(s ast.Stmt) {
 	case *ast.IfStmt:
 		f.branch(s)
 	case *ast.ReturnStmt:
-		f.leave(s.Exprs)
+		f.returnStatement(s.Exprs)
 	case *ast.BreakStmt:
 		if f.loop == nil {
 			fail(s.Line(), "no loop to break")
@@ -169,7 +169,7 @@ func (f *function) assign(left, right []ast.Expr) {
 		}
 		return
 	}
-	f.room(len(left))
+	f.ensureRegisters(len(left))
 	targets := make([]target, len(left))
 	for i, e := range left {
 		targets[i] = f.target(e, left[i+1:])
@@ -181,7 +181,7 @@ func (f *function) assign(left, right []ast.Expr) {
 	}
 }
 
-func (f *function) leave(values []ast.Expr) {
+func (f *function) returnStatement(values []ast.Expr) {
 	first := f.free
 	if len(values) == 1 {
 		if call, ok := values[0].(*ast.FuncCallExpr); ok && !call.AdjustRet {
@@ -205,7 +205,7 @@ func (f *function) branch(s *ast.IfStmt) {
 		if len(s.Else) > 0 {
 			done = append(done, f.jump())
 		}
-		f.land(otherwise...)
+		f.patchJumpsToHere(otherwise...)
 		if len(s.Else) == 1 {
 			if next, ok := s.Else[0].(*ast.IfStmt); ok {
 				s = next
@@ -213,7 +213,7 @@ func (f *function) branch(s *ast.IfStmt) {
 			}
 		}
 		f.block(s.Else)
-		f.land(done...)
+		f.patchJumpsToHere(done...)
 		return
 	}
 }
@@ -224,33 +224,33 @@ func (f *function) inLoop(compile func()) {
 	compile()
 	f.loop = l.outer
 	f.locals = f.locals[:l.base]
-	f.land(l.breaks...)
+	f.patchJumpsToHere(l.breaks...)
 	if l.captures && len(l.breaks) > 0 {
 		f.emit(lua.OP_CLOSE, l.base, 0, 0)
 	}
 }
 
 func (f *function) while(s *ast.WhileStmt) {
-	top := f.here()
+	top := f.nextPc()
 	done := f.jumpIf(false, s.Condition)
 	f.block(s.Stmts)
 	f.line = s.Line()
-	f.aim(top, f.jump())
-	f.land(done...)
+	f.patchJumps(top, f.jump())
+	f.patchJumpsToHere(done...)
 }
 
 func (f *function) repeat(s *ast.RepeatStmt) {
-	top, base := f.here(), len(f.locals)
+	top, base := f.nextPc(), len(f.locals)
 	f.statements(s.Stmts)
 	again := f.jumpIf(false, s.Condition) // which sees the body's locals
 	if !f.captures(base) {
-		f.aim(top, again...)
+		f.patchJumps(top, again...)
 		return
 	}
 	f.loop.breaks = append(f.loop.breaks, f.jump())
-	f.land(again...)
+	f.patchJumpsToHere(again...)
 	f.endScope(base)
-	f.aim(top, f.jump())
+	f.patchJumps(top, f.jump())
 }
 
 // body compiles a for loop's block, in which its variables are fresh each time round.
@@ -274,20 +274,20 @@ func (f *function) numericFor(s *ast.NumberForStmt) {
 	f.line = s.Line()
 	prepare := f.prefixed(lua.OP_FORPREP, base, 0, 0)
 	f.body([]string{s.Name}, s.Stmts)
-	f.land(prepare)
-	f.aim(prepare+1, f.emit(lua.OP_FORLOOP, base, 0, 0))
+	f.patchJumpsToHere(prepare)
+	f.patchJumps(prepare+1, f.emit(lua.OP_FORLOOP, base, 0, 0))
 }
 
 func (f *function) genericFor(s *ast.GenericForStmt) {
 	base := f.free
 	f.list(s.Exprs, 3)
 	f.declare("(for generator)", "(for state)", "(for control)")
-	f.room(3) // for the call
+	f.ensureRegisters(3) // for the call
 	f.line = s.Exprs[0].Line()
 	start := f.jump()
 	f.body(s.Names, s.Stmts)
-	f.land(start)
+	f.patchJumpsToHere(start)
 	f.emit(lua.OP_TFORLOOP, base, 0, len(s.Names))
 	f.noteName(base, bytecode.Local, "(for generator)")
-	f.aim(start+1, f.jump())
+	f.patchJumps(start+1, f.jump())
 }

@@ -1,8 +1,9 @@
 // Package inner gives access to the parts of gopher-lua that it does not export, so that the module can stay
 // unmodified. It is the only package of luart that uses unsafe.
 //
-// Each type repeats the memory layout of one of gopher-lua's. The tests compare the two field by field, so a version
-// of the module that moves anything fails them.
+// Each type repeats the memory layout of a private structure of the gopher-lua version in go.mod. With another layout
+// this package corrupts memory, and the compiler does not notice. TestLayoutsMatchGopherLua compares the two field by
+// field. docs/architecture.md has the steps for an upgrade.
 package inner
 
 import (
@@ -43,7 +44,7 @@ type implementation[T any] struct {
 	value *T
 }
 
-// StateOf opens a state, which must have been made with MinimizeStackMemory.
+// StateOf gives access to the private fields of a state, which must have been made with MinimizeStackMemory.
 func StateOf(l *lua.LState) *State { return (*State)(unsafe.Pointer(l)) }
 
 // Frames returns the call stack.
@@ -133,7 +134,7 @@ type Upvalue struct {
 	Mark   uint16 // in what is padding to gopher-lua
 }
 
-// UpvalueOf opens an upvalue.
+// UpvalueOf gives access to the private fields of an upvalue.
 func UpvalueOf(u *lua.Upvalue) *Upvalue { return (*Upvalue)(unsafe.Pointer(u)) }
 
 // CloseUpvalues closes those at index and above on the Stack.
@@ -157,7 +158,7 @@ type Function struct {
 	Mark uint16 // in what is padding to gopher-lua
 }
 
-// FunctionOf opens a function.
+// FunctionOf gives access to the private fields of a function.
 func FunctionOf(fn *lua.LFunction) *Function { return (*Function)(unsafe.Pointer(fn)) }
 
 // Table is lua.LTable followed by fields of luart's own.
@@ -173,13 +174,13 @@ type Table struct {
 	First   int32  // no key before this one has a value
 	Cursor  int32  // the key that next returned last
 	Name    uint32 // what tostring shows in place of an address
-	Mark    uint16 // the last census that counted it
+	Mark    uint16 // the last heap walk that counted it
 }
 
 // NewTable makes an empty table.
 func NewTable() *lua.LTable { return (*lua.LTable)(unsafe.Pointer(&Table{Metatable: lua.LNil})) }
 
-// TableOf opens a table that NewTable made.
+// TableOf gives access to the private fields of a table that NewTable made.
 func TableOf(t *lua.LTable) *Table { return (*Table)(unsafe.Pointer(t)) }
 
 // proto is lua.FunctionProto.
@@ -207,5 +208,5 @@ func IndexStrings(p *lua.FunctionProto) {
 	(*proto)(unsafe.Pointer(p)).strings = strings
 }
 
-// StringData identifies a string's bytes, so that a census counts shared ones once.
+// StringData identifies a string's bytes, so that a heap walk counts shared ones once.
 func StringData(s string) *byte { return unsafe.StringData(s) }

@@ -20,24 +20,28 @@ type decoder struct {
 	problem string
 }
 
-// decode is json.decode(text [, null]). Bad text is no mistake of the script's, so it gives nil and a message.
+// decode is json.decode(text [, null]). Bad text is not the script's mistake, so it gives nil and a message.
 func decode(t *vm.Thread) int {
 	text := t.CheckString(1)
 	d := decoder{t: t, rest: strings.TrimPrefix(text, "\ufeff"), null: t.Arg(2)}
 	if d.value(0) {
-		if d.skipBlanks(); d.rest == "" {
+		d.skipBlanks()
+		if d.rest == "" {
 			return 1
 		}
 		d.fail("text follows the value")
 	}
 	read := text[:len(text)-len(d.rest)]
 	t.Scan(len(read))
-	line, column := 1+strings.Count(read, "\n"), len(read)-strings.LastIndexByte(read, '\n')
-	return t.Return(lua.LNil, t.NewString(fmt.Sprintf("cannot decode JSON: line %d, column %d: %s", line, column, d.problem)))
+	line := 1 + strings.Count(read, "\n")
+	column := len(read) - strings.LastIndexByte(read, '\n')
+	message := fmt.Sprintf("cannot decode JSON: line %d, column %d: %s", line, column, d.problem)
+	return t.Return(lua.LNil, t.NewString(message))
 }
 
 func (d *decoder) fail(problem string) bool {
-	if d.problem = problem; d.rest == "" {
+	d.problem = problem
+	if d.rest == "" {
 		d.problem = "the text ends too soon"
 	}
 	return false
@@ -65,7 +69,8 @@ func (d *decoder) punctuation(mark string) bool {
 
 func (d *decoder) value(depth int) bool {
 	d.t.UseStack(depth * levelBytes)
-	switch d.skipBlanks(); {
+	d.skipBlanks()
+	switch {
 	case depth > maxDepth:
 		return d.fail(fmt.Sprintf("it nests more than %d deep", maxDepth))
 	case d.take("{"):
@@ -138,7 +143,9 @@ func (d *decoder) number() bool {
 		ok = d.skip(digits)
 	}
 	if ok && (d.take("e") || d.take("E")) {
-		_ = d.take("+") || d.take("-")
+		if !d.take("+") {
+			d.take("-")
+		}
 		ok = d.skip(digits)
 	}
 	if !ok {
@@ -167,7 +174,8 @@ func (d *decoder) characters(text *vm.Buffer) bool {
 			plain++
 		}
 		text.Add(d.rest[:plain])
-		switch d.rest = d.rest[plain:]; {
+		d.rest = d.rest[plain:]
+		switch {
 		case d.take(`"`):
 			return true
 		case strings.HasPrefix(d.rest, `\`):
@@ -193,7 +201,8 @@ func (d *decoder) escape() (rune, bool) {
 	if ok && utf16.IsSurrogate(c) {
 		rest := d.rest
 		low, _ := d.codeUnit()
-		if c = utf16.DecodeRune(c, low); c == utf8.RuneError {
+		c = utf16.DecodeRune(c, low)
+		if c == utf8.RuneError {
 			d.rest = rest
 		}
 	}

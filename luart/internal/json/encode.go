@@ -75,7 +75,7 @@ func (e *encoder) value(v lua.LValue, depth int) {
 			e.t.Errorf("cannot encode a table that holds itself or nests more than %d deep", maxDepth)
 		}
 		e.t.UseStack(depth * levelBytes)
-		e.t.Push(v) // where a census sees it, whatever other calls do meanwhile
+		e.t.Push(v) // where a heap walk sees it, whatever other calls do meanwhile
 		e.table(v, depth+1)
 		e.t.Pop()
 	default:
@@ -88,7 +88,7 @@ func (e *encoder) number(n float64) string {
 	switch size := math.Abs(n); {
 	case math.IsNaN(n) || math.IsInf(n, 0):
 		e.t.Errorf("cannot encode a number that is not finite as JSON")
-	case size == 0 || size >= 1e-6 && size < 1e21:
+	case size == 0 || (size >= 1e-6 && size < 1e21):
 		return strconv.FormatFloat(n, 'f', -1, 64)
 	}
 	return strconv.FormatFloat(n, 'e', -1, 64)
@@ -107,7 +107,7 @@ func (e *encoder) string(s string) {
 			e.text.Add(`\r`)
 		case c == '\t':
 			e.text.Add(`\t`)
-		case c < ' ' || c == 0x7f || c == utf8.RuneError && width == 1:
+		case c < ' ' || c == 0x7f || (c == utf8.RuneError && width == 1):
 			e.text.Add(fmt.Sprintf(`\u%04x`, c))
 		default:
 			e.text.Add(s[i : i+width])
@@ -138,7 +138,7 @@ func (e *encoder) table(table *lua.LTable, depth int) {
 		e.t.Errorf("cannot encode a table with both items and named fields as JSON")
 	case last > 2*float64(items)+10:
 		e.t.Errorf("cannot encode a sparse array as JSON; use strings as its keys")
-	case items > 0 || len(names) == 0 && e.t.Metamethod(table, arrayMark) == lua.LString("array"):
+	case items > 0 || (len(names) == 0 && e.t.Metamethod(table, arrayMark) == lua.LString("array")):
 		e.each('[', ']', int(last), func(i int) { e.value(vm.GetInt(table, i+1), depth) })
 	default:
 		slices.SortFunc(names, func(a, b string) int {

@@ -100,7 +100,7 @@ func (m *Matcher) match(s, p, depth int) int {
 		case c == '%' && next == 'f':
 			s, p = m.frontier(s, p+2)
 		case c == '%' && isDigit(next):
-			s, p = m.again(s, int(next)-'1'), p+2
+			s, p = m.backReference(s, int(next)-'1'), p+2
 		default:
 			class := m.class(p)
 			p += len(class)
@@ -129,7 +129,8 @@ func (m *Matcher) patternAt(p int) byte {
 func (m *Matcher) longest(s int, class string, repeat byte, rest, depth int) int {
 	least, end := s, s
 	for (repeat != '?' || end == s) && m.accepts(class, end) {
-		if end++; end&63 == 0 {
+		end++
+		if end&63 == 0 {
 			m.meter.Step(16)
 		}
 	}
@@ -157,7 +158,8 @@ func (m *Matcher) open(s, p, depth int) int {
 		m.meter.Errorf("too many captures")
 	}
 	c := &m.captures[m.count]
-	if c.start, c.end = s, unfinished; m.patternAt(p) == ')' {
+	c.start, c.end = s, unfinished
+	if m.patternAt(p) == ')' {
 		c.end, p = position, p+1
 	}
 	m.count++
@@ -184,8 +186,8 @@ func (m *Matcher) close(s, p, depth int) int {
 	return result
 }
 
-// again matches the text of an earlier capture.
-func (m *Matcher) again(s, i int) int {
+// backReference matches the text of an earlier capture.
+func (m *Matcher) backReference(s, i int) int {
 	if i < 0 || i >= m.count || m.captures[i].end == unfinished {
 		m.meter.Errorf("invalid capture index")
 	}
@@ -211,7 +213,8 @@ func (m *Matcher) balanced(s, p int) int {
 		}
 		switch m.subject[i] {
 		case closer:
-			if open--; open == 0 {
+			open--
+			if open == 0 {
 				return i + 1
 			}
 		case opener:
@@ -332,13 +335,13 @@ func inClass(letter, c byte) bool {
 	case 'p':
 		in = ' ' < c && c < 0x7f && !isLetter(c) && !isDigit(c)
 	case 's':
-		in = c == ' ' || '\t' <= c && c <= '\r'
+		in = c == ' ' || ('\t' <= c && c <= '\r')
 	case 'u':
 		in = 'A' <= c && c <= 'Z'
 	case 'w':
 		in = isLetter(c) || isDigit(c)
 	case 'x':
-		in = isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f'
+		in = isDigit(c) || ('a' <= c|0x20 && c|0x20 <= 'f')
 	case 'z':
 		in = c == 0
 	default:

@@ -141,12 +141,18 @@ func (w *writer) block(loop bool, variables ...variable) {
 }
 
 func (w *writer) functionBody(parameters []variable, varargs bool) {
-	scope, inLoop, hadVarargs := len(w.scope), w.inLoop, w.varargs
-	w.scope, w.inLoop, w.varargs = append(w.scope, parameters...), false, varargs
+	scope := len(w.scope)
+	inLoop := w.inLoop
+	hadVarargs := w.varargs
+	w.scope = append(w.scope, parameters...)
+	w.inLoop = false
+	w.varargs = varargs
 	w.line("fuel = fuel - 1; if fuel < 0 then return 0 end")
 	w.statements()
 	w.line("return %s", w.values(2))
-	w.scope, w.inLoop, w.varargs = w.scope[:scope], inLoop, hadVarargs
+	w.scope = w.scope[:scope]
+	w.inLoop = inLoop
+	w.varargs = hadVarargs
 }
 
 func (w *writer) statement() {
@@ -155,7 +161,8 @@ func (w *writer) statement() {
 		func() { w.local(kind(w.IntN(int(anything) + 1))) },
 	}
 	if w.depth < 4 {
-		choices = append(choices, w.branch, w.branch, w.numericFor, w.genericFor, w.while, w.repeat, w.function, w.protected, w.coroutine, w.capture)
+		choices = append(choices, w.branch, w.branch, w.numericFor, w.genericFor, w.while, w.repeat)
+		choices = append(choices, w.function, w.protected, w.coroutine, w.capture)
 	}
 	choices[w.IntN(len(choices))]()
 }
@@ -185,7 +192,9 @@ func (w *writer) assign() {
 }
 
 func (w *writer) multipleLocal() {
-	a, b, c := w.fresh(anything), w.fresh(anything), w.fresh(anything)
+	a := w.fresh(anything)
+	b := w.fresh(anything)
+	c := w.fresh(anything)
 	w.line("local %s, %s, %s = %s", a.name, b.name, c.name, w.values(2))
 	w.scope = append(w.scope, a, b, c)
 	w.line("show(%s, %s, %s)", a.name, b.name, c.name)
@@ -218,16 +227,18 @@ func (w *writer) branch() {
 
 func (w *writer) numericFor() {
 	v := w.fresh(number)
-	w.open("for %s = %s do", v.name, w.pick("1, 3", "3, 1, -1", "1, 0", "0, 1, 0.5", "'1', '2'", "1, #gl % 3", "10, 1, -4"))
+	limits := w.pick("1, 3", "3, 1, -1", "1, 0", "0, 1, 0.5", "'1', '2'", "1, #gl % 3", "10, 1, -4")
+	w.open("for %s = %s do", v.name, limits)
 	w.block(true, v)
 	w.line("end")
 }
 
 func (w *writer) genericFor() {
 	k, v := w.fresh(anything), w.fresh(anything)
-	w.open("for %s, %s in %s do", k.name, v.name, w.pick("ipairs{5, 6, nil, 8}", "pairs{4, 5}", "next, {a = 1}", "next, {}, nil, 1",
+	iterator := w.pick("ipairs{5, 6, nil, 8}", "pairs{4, 5}", "next, {a = 1}", "next, {}, nil, 1",
 		"('a=1, b=2'):gmatch('(%w)=(%w)')", "function(s, i) if i < s then return i + 1, s, 9 end end, 2, 0",
-		"coroutine.wrap(function() coroutine.yield(1) coroutine.yield(2, 3) end)"))
+		"coroutine.wrap(function() coroutine.yield(1) coroutine.yield(2, 3) end)")
+	w.open("for %s, %s in %s do", k.name, v.name, iterator)
 	w.block(true, k, v)
 	w.line("end")
 }
@@ -263,14 +274,18 @@ func (w *writer) repeat() {
 func (w *writer) capture() {
 	w.open("do local made = {}")
 	w.open("%s", w.pick("for i = 1, 3 do", "for _, i in ipairs{1, 2, 3} do", "while #made < 3 do local i = #made"))
-	w.line("do local j = i * 10; made[#made + 1] = function() i, j = i + 1, j + i; return i, j end; if %s then break end end", w.condition(1))
+	w.line("do local j = i * 10; made[#made + 1] = function() i, j = i + 1, j + i; return i, j end; "+
+		"if %s then break end end", w.condition(1))
 	w.block(true)
 	w.line("end")
 	w.line("local a, b, c = 100, 200, 300; for _, f in ipairs(made) do show(f()); show(f()) end; show(a, b, c) end")
 }
 
 func (w *writer) function() {
-	f, a, b, varargs := w.fresh(callable), w.fresh(number), w.fresh(anything), w.oneIn(3)
+	f := w.fresh(callable)
+	a := w.fresh(number)
+	b := w.fresh(anything)
+	varargs := w.oneIn(3)
 	parameters := a.name + ", " + b.name
 	if varargs {
 		parameters += ", ..."

@@ -37,12 +37,16 @@ func Hint(word string, names []string) string {
 
 // distance counts the insertions, deletions, replacements and swaps of neighbours that turn a into b.
 func distance(a, b string) int {
-	older, old, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
+	older := make([]int, len(b)+1)
+	old := make([]int, len(b)+1)
+	row := make([]int, len(b)+1)
 	for j := range row {
 		row[j] = j
 	}
 	for i := range len(a) {
-		older, old, row = old, row, older
+		reused := older
+		older, old = old, row
+		row = reused
 		row[0] = i + 1
 		for j := range len(b) {
 			replace := old[j]

@@ -86,7 +86,8 @@ func baseXpcall(t *vm.Thread) int {
 	for tries := 0; tries < 200 && handler.Type() == lua.LTFunction; tries++ {
 		t.SetTop(2)
 		t.Return(lua.LFalse, handler, failure)
-		if failure = t.ProtectedCall(1); failure == nil {
+		failure = t.ProtectedCall(1)
+		if failure == nil {
 			t.SetTop(4)
 			return 2
 		}
@@ -107,7 +108,7 @@ func baseGetmetatable(t *vm.Thread) int {
 
 func baseSetmetatable(t *vm.Thread) int {
 	table, meta := t.CheckTable(1), t.Arg(2)
-	if meta.Type() != lua.LTTable && !vm.IsNil(meta) || t.Top() < 2 {
+	if (meta.Type() != lua.LTTable && !vm.IsNil(meta)) || t.Top() < 2 {
 		t.ArgError(2, "nil or table expected")
 	}
 	if !vm.IsNil(t.Metamethod(table, "__metatable")) {
@@ -165,7 +166,9 @@ func baseLoadstring(t *vm.Thread) int {
 }
 
 func baseLoad(t *vm.Thread) int {
-	name, reader, source := t.OptString(2, "=(load)"), t.CheckFunction(1), t.NewBuffer()
+	name := t.OptString(2, "=(load)")
+	reader := t.CheckFunction(1)
+	source := t.NewBuffer()
 	for {
 		t.SetTop(2)
 		t.Push(reader)

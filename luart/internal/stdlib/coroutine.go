@@ -11,7 +11,7 @@ func coroutineModule() vm.Module {
 		vm.Export("create", func(t *vm.Thread) int { return t.Return(newCoroutine(t)) }),
 		vm.Export("resume", coroutineResume),
 		vm.Export("running", func(t *vm.Thread) int { return t.Return(t.Coroutine()) }),
-		vm.Export("status", func(t *vm.Thread) int { return t.Return(lua.LString(t.StatusOf(checkCoroutine(t)).String())) }),
+		vm.Export("status", coroutineStatus),
 		vm.Export("wrap", coroutineWrap),
 		vm.Export("yield", vm.Yield),
 	}}
@@ -31,6 +31,11 @@ func checkCoroutine(t *vm.Thread) *lua.LState {
 		t.ArgError(1, "coroutine expected")
 	}
 	return co
+}
+
+func coroutineStatus(t *vm.Thread) int {
+	status := t.StatusOf(checkCoroutine(t))
+	return t.Return(lua.LString(status.String()))
 }
 
 func coroutineResume(t *vm.Thread) int {

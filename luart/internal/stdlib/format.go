@@ -22,14 +22,17 @@ func stringFormat(t *vm.Thread) int {
 	format, text := t.CheckString(1), t.NewBuffer()
 	for arg := 1; ; {
 		plain, rest, more := strings.Cut(format, "%")
-		if text.Add(plain); !more {
+		text.Add(plain)
+		if !more {
 			return t.Return(text.Finish())
 		}
-		if format, more = strings.CutPrefix(rest, "%"); more {
+		format, more = strings.CutPrefix(rest, "%")
+		if more {
 			text.AddByte('%')
 			continue
 		}
-		if arg++; arg > t.Top() {
+		arg++
+		if arg > t.Top() {
 			t.ArgError(arg, "no value")
 		}
 		var c conversion
@@ -41,7 +44,8 @@ func stringFormat(t *vm.Thread) int {
 
 func parseConversion(t *vm.Thread, s string) (c conversion, rest string) {
 	rest = strings.TrimLeft(s, "-+ #0")
-	if c.flags, c.precision = s[:len(s)-len(rest)], -1; len(c.flags) > 5 {
+	c.flags, c.precision = s[:len(s)-len(rest)], -1
+	if len(c.flags) > 5 {
 		t.Errorf("invalid format (repeated flags)")
 	}
 	digits := func() (n int) {
@@ -53,7 +57,8 @@ func parseConversion(t *vm.Thread, s string) (c conversion, rest string) {
 		}
 		return n
 	}
-	if c.width = digits(); strings.HasPrefix(rest, ".") {
+	c.width = digits()
+	if strings.HasPrefix(rest, ".") {
 		rest = rest[1:]
 		c.precision = digits()
 	}
@@ -115,7 +120,9 @@ func (c conversion) sign(negative bool) string {
 
 func (c conversion) integer(n float64) string {
 	whole := toInt64(n)
-	bits, base, prefix := uint64(whole), 10, ""
+	bits := uint64(whole)
+	base := 10
+	prefix := ""
 	switch signed := c.verb == 'd' || c.verb == 'i'; {
 	case signed && whole < 0:
 		bits, prefix = -bits, "-"
@@ -130,7 +137,8 @@ func (c conversion) integer(n float64) string {
 	case 'o':
 		base = 8
 	case 'x', 'X':
-		if base = 16; c.has('#') && bits != 0 {
+		base = 16
+		if c.has('#') && bits != 0 {
 			prefix = "0x"
 		}
 	}

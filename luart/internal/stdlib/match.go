@@ -34,7 +34,8 @@ func searchArguments(t *vm.Thread) (subject, wanted string, from int) {
 // search finds the first match from an offset on.
 func search(m *pattern.Matcher, from, length int, anchored bool) (start, end int, found bool) {
 	for start = from; start <= length; start++ {
-		if end, found = m.At(start); found || anchored {
+		end, found = m.At(start)
+		if found || anchored {
 			break
 		}
 	}
@@ -44,7 +45,9 @@ func search(m *pattern.Matcher, from, length int, anchored bool) (start, end int
 func stringFind(t *vm.Thread) int {
 	subject, wanted, from := searchArguments(t)
 	t.Step(len(wanted) / 8)
-	if beforeZero, _, _ := strings.Cut(wanted, "\x00"); lua.LVAsBool(t.Arg(4)) || !strings.ContainsAny(beforeZero, "^$*+?.([%-") {
+	beforeZero, _, _ := strings.Cut(wanted, "\x00")
+	isPlainText := lua.LVAsBool(t.Arg(4)) || !strings.ContainsAny(beforeZero, "^$*+?.([%-")
+	if isPlainText {
 		i := strings.Index(subject[from:], wanted)
 		if i < 0 {
 			t.Step((len(subject) - from) / 8)
@@ -71,7 +74,9 @@ func stringMatch(t *vm.Thread) int {
 }
 
 func stringGmatch(t *vm.Thread) int {
-	subject, wanted, from := t.CheckString(1), t.CheckString(2), 0
+	subject := t.CheckString(1)
+	wanted := t.CheckString(2)
+	from := 0
 	return t.Return(t.NewClosure(func(t *vm.Thread) int {
 		m := pattern.New(t, subject, wanted)
 		start, end, found := search(&m, from, len(subject), false)
@@ -91,7 +96,9 @@ func stringGsub(t *vm.Thread) int {
 	if kind := t.Arg(3).Type(); !isTemplate && kind != lua.LTFunction && kind != lua.LTTable {
 		t.ArgError(3, "string/function/table expected")
 	}
-	text, count, copied := t.NewBuffer(), 0, 0
+	text := t.NewBuffer()
+	count := 0
+	copied := 0
 	for from := 0; count < limit; {
 		start, end, found := search(&m, from, len(subject), anchored)
 		if !found {
@@ -103,7 +110,9 @@ func stringGsub(t *vm.Thread) int {
 		} else {
 			text.Add(computeReplacement(t, &m, subject[start:end]))
 		}
-		count, copied, from = count+1, end, max(end, start+1)
+		count++
+		copied = end
+		from = max(end, start+1)
 		if anchored {
 			break
 		}
@@ -116,7 +125,8 @@ func stringGsub(t *vm.Thread) int {
 func expand(text *vm.Buffer, m *pattern.Matcher, template, whole string) {
 	for {
 		plain, rest, escaped := strings.Cut(template, "%")
-		if text.Add(plain); !escaped {
+		text.Add(plain)
+		if !escaped {
 			return
 		}
 		if rest == "" {
@@ -143,7 +153,7 @@ func computeReplacement(t *vm.Thread, m *pattern.Matcher, whole string) string {
 	var v lua.LValue
 	if source := t.Arg(3); source.Type() == lua.LTTable {
 		key := capture(t, m, 0)
-		t.Push(key) // where a census sees it
+		t.Push(key) // where a heap walk sees it
 		v = t.Index(source, key)
 		t.Pop()
 	} else {

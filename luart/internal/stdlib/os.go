@@ -44,9 +44,14 @@ func osTime(t *vm.Thread, now time.Time) int {
 		}
 		return fallback
 	}
-	second, minute, hour := field("sec", 0), field("min", 0), field("hour", 12)
-	day, month, year := field("day", required), field("month", required), field("year", required)
-	return t.Return(lua.LNumber(time.Date(year, time.Month(month), day, hour, minute, second, 0, now.Location()).Unix()))
+	second := field("sec", 0)
+	minute := field("min", 0)
+	hour := field("hour", 12)
+	day := field("day", required)
+	month := field("month", required)
+	year := field("year", required)
+	when := time.Date(year, time.Month(month), day, hour, minute, second, 0, now.Location())
+	return t.Return(lua.LNumber(when.Unix()))
 }
 
 func osDate(t *vm.Thread, when time.Time) int {
@@ -80,18 +85,24 @@ func osDate(t *vm.Thread, when time.Time) int {
 
 func pushDateTable(t *vm.Thread, when time.Time) int {
 	table := t.PushTable()
-	values := []int{when.Year(), int(when.Month()), when.Day(), when.Hour(), when.Minute(), when.Second(), int(when.Weekday()) + 1, when.YearDay()}
-	for i, name := range []string{"year", "month", "day", "hour", "min", "sec", "wday", "yday"} {
-		t.Set(table, lua.LString(name), lua.LNumber(values[i]))
-	}
+	set := func(name string, value int) { t.Set(table, lua.LString(name), lua.LNumber(value)) }
+	set("year", when.Year())
+	set("month", int(when.Month()))
+	set("day", when.Day())
+	set("hour", when.Hour())
+	set("min", when.Minute())
+	set("sec", when.Second())
+	set("wday", int(when.Weekday())+1)
+	set("yday", when.YearDay())
 	t.Set(table, lua.LString("isdst"), lua.LBool(when.IsDST()))
 	return 1
 }
 
 // dateItem is one conversion of strftime, in the C locale.
 func dateItem(when time.Time, letter byte) string {
-	const layouts = "|aMon|AMonday|bJan|BJanuary|cMon Jan _2 15:04:05 2006|d02|D01/02/06|e_2|F2006-01-02|hJan|H15|I03|j002" +
-		"|m01|M04|pPM|Ppm|r03:04:05 PM|R15:04|S05|T15:04:05|x01/02/06|X15:04:05|y06|Y2006|z-0700|ZMST|"
+	// Each item is "|", the letter, and Go's layout for that letter.
+	const layouts = "|aMon|AMonday|bJan|BJanuary|cMon Jan _2 15:04:05 2006|d02|D01/02/06|e_2|F2006-01-02|hJan" +
+		"|H15|I03|j002|m01|M04|pPM|Ppm|r03:04:05 PM|R15:04|S05|T15:04:05|x01/02/06|X15:04:05|y06|Y2006|z-0700|ZMST|"
 	if _, layout, ok := strings.Cut(layouts, "|"+string(rune(letter))); ok {
 		layout, _, _ = strings.Cut(layout, "|")
 		return when.Format(layout)

@@ -26,7 +26,8 @@ func tableConcat(t *vm.Thread) int {
 		if !ok {
 			t.Errorf("invalid value (%s) at index %d in table for 'concat'", v.Type(), i)
 		}
-		if text.Add(item); i < last {
+		text.Add(item)
+		if i < last {
 			text.Add(separator)
 		}
 	}
@@ -113,7 +114,8 @@ type sorter struct {
 func (s sorter) at(i int) lua.LValue { return vm.GetInt(s.table, i) }
 
 func (s sorter) less(a, b lua.LValue) bool {
-	if s.t.Step(2); s.order == nil {
+	s.t.Step(2)
+	if s.order == nil {
 		return s.t.Less(a, b)
 	}
 	return lua.LVAsBool(s.t.Call1(s.order, a, b))
@@ -158,7 +160,7 @@ func (s sorter) sort(low, high int) {
 // partition moves the middle item to its final place and returns that.
 func (s sorter) partition(low, middle, high int) int {
 	pivot := s.at(middle)
-	s.t.Push(pivot) // where a census sees it, whatever the order function does to the table
+	s.t.Push(pivot) // where a heap walk sees it, whatever the order function does to the table
 	s.swap(middle, high-1)
 	for up, down := low+1, high-2; ; up, down = up+1, down-1 {
 		for ; s.less(s.at(up), pivot); up++ {

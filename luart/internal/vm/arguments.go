@@ -16,7 +16,8 @@ func (t *Thread) ArgError(i int, problem string) {
 		name = "?"
 	}
 	if note.Kind == bytecode.Method {
-		if i--; i == 0 {
+		i--
+		if i == 0 {
 			t.Errorf("calling '%s' on bad self (%s)", name, problem)
 		}
 	}

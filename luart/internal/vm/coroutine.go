@@ -66,12 +66,15 @@ func (t *Thread) ResumeOrRaise(l *lua.LState, args int) int {
 	return results
 }
 
-func (t *Thread) resume(co *Thread, args int) (int, *thrown) {
+func (t *Thread) resume(co *Thread, args int) (int, *luaError) {
 	t.Step(4 + args/4)
 	if status := t.StatusOf(co.state); status != Suspended {
-		return 0, &thrown{value: lua.LString("cannot resume " + status.String() + " coroutine")}
+		return 0, &luaError{value: lua.LString("cannot resume " + status.String() + " coroutine")}
 	}
-	co.run, co.owner, co.resumer, co.outerNesting = t.run, t.owner, t, t.nesting()
+	co.run = t.run
+	co.owner = t.owner
+	co.resumer = t
+	co.outerNesting = t.nesting()
 	co.status = Running
 	defer func() {
 		if co.status != Suspended {
@@ -79,10 +82,12 @@ func (t *Thread) resume(co *Thread, args int) (int, *thrown) {
 			co.finish()
 			co.in.Stack.Values = nil
 		}
-		co.run, co.owner, co.resumer = nil, nil, nil
+		co.run = nil
+		co.owner = nil
+		co.resumer = nil
 	}()
 	base := t.Top() - args
-	if e := co.catch(func() { co.proceed(t, args) }); e != nil {
+	if e := co.catch(func() { co.runUntilYield(t, args) }); e != nil {
 		if e.traceback == "" {
 			e.traceback = co.traceback()
 			e.file, e.line = co.Where()
@@ -96,8 +101,8 @@ func (t *Thread) resume(co *Thread, args int) (int, *thrown) {
 	return t.Top() - base, nil
 }
 
-// proceed takes the top args values of the resumer, and runs until the coroutine yields or ends.
-func (t *Thread) proceed(resumer *Thread, args int) {
+// runUntilYield takes the top args values of the resumer, and runs until the coroutine yields or ends.
+func (t *Thread) runUntilYield(resumer *Thread, args int) {
 	from := resumer.in.Stack
 	values := from.Values[from.Top-args : from.Top]
 	if t.started && t.wanted != lua.MultRet {

@@ -26,8 +26,8 @@ type Failure struct {
 
 func (f *Failure) Error() string { return f.Message }
 
-// thrown is the panic of a Lua error.
-type thrown struct {
+// luaError is the panic of a Lua error.
+type luaError struct {
 	value lua.LValue
 	// Set when the frames will not tell: for a mistake in a source, and for an error that left a coroutine.
 	file      string
@@ -38,7 +38,7 @@ type thrown struct {
 }
 
 // Raise is Lua's error, with no place added.
-func (t *Thread) Raise(v lua.LValue) { panic(&thrown{value: v}) }
+func (t *Thread) Raise(v lua.LValue) { panic(&luaError{value: v}) }
 
 // Errorf raises an error at the caller of the running Go function.
 func (t *Thread) Errorf(format string, args ...any) {
@@ -50,7 +50,7 @@ func (t *Thread) RuntimeError(message string) { t.Raise(t.Join(t.Place(0), messa
 
 // ErrorAt raises an error at a given place.
 func (t *Thread) ErrorAt(file string, line int, message string) {
-	panic(&thrown{value: t.Join(place(file, line), message), file: file, line: line})
+	panic(&luaError{value: t.Join(place(file, line), message), file: file, line: line})
 }
 
 func place(file string, line int) string { return file + ":" + strconv.Itoa(line) + ": " }
@@ -66,7 +66,7 @@ func (t *Thread) typeError(action string, v lua.LValue, register int) {
 			bytecode.Field: "field", bytecode.GlobalField: "field", bytecode.Method: "method"}[note.Kind]
 		what = fmt.Sprintf("%s '%s' (%s)", kind, shortName(note), what)
 	}
-	e := &thrown{value: t.Join(t.Place(0), "attempt to ", action, " ", what)}
+	e := &luaError{value: t.Join(t.Place(0), "attempt to ", action, " ", what)}
 	if IsNil(v) {
 		e.missing = note
 	}
@@ -120,7 +120,7 @@ func (t *Thread) failure(cause any) error {
 	}
 	f := &Failure{Traceback: t.traceback()}
 	f.File, f.Line = t.Where()
-	e, ok := cause.(*thrown)
+	e, ok := cause.(*luaError)
 	if !ok {
 		f.Message = fmt.Sprint("internal error: ", cause)
 		return f
@@ -169,10 +169,12 @@ func (f *Failure) takePlace() bool {
 	}
 	file := prefix[:colon]
 	line, err := strconv.Atoi(prefix[colon+1:])
-	if err != nil || file != f.File && !strings.Contains(f.Traceback, "\t"+file+":") {
+	if err != nil || (file != f.File && !strings.Contains(f.Traceback, "\t"+file+":")) {
 		return false
 	}
-	f.File, f.Line, f.Message = file, line, rest
+	f.File = file
+	f.Line = line
+	f.Message = rest
 	return true
 }
 
@@ -184,7 +186,8 @@ func (t *Thread) hint(missing bytecode.Note) string {
 	case bytecode.Global:
 	case bytecode.GlobalField:
 		owner, _, _ := strings.Cut(missing.Name, ".")
-		if table, _ = table.RawGetString(owner).(*lua.LTable); table == nil {
+		table, _ = table.RawGetString(owner).(*lua.LTable)
+		if table == nil {
 			return ""
 		}
 	default:

@@ -20,16 +20,20 @@ func (*hook) Value(any) any               { return nil }
 func (h *hook) Done() <-chan struct{} {
 	t := (*Thread)(h)
 	f := t.in.Frame
-	if word := f.Fn.Proto.Code[f.Pc-1]; word == bytecode.Prefix {
+	word := f.Fn.Proto.Code[f.Pc-1]
+	if word == bytecode.Prefix {
 		t.execute(f)
-	} else if t.Step(1); t.realm.longStrings {
-		t.weighComparison(f, bytecode.Instruction(word))
+		return nil
+	}
+	t.Step(1)
+	if t.realm.longStrings {
+		t.countComparison(f, bytecode.Instruction(word))
 	}
 	return nil
 }
 
-// weighComparison counts the bytes that gopher-lua is about to compare.
-func (t *Thread) weighComparison(f *inner.Frame, i bytecode.Instruction) {
+// countComparison counts the bytes that gopher-lua is about to compare.
+func (t *Thread) countComparison(f *inner.Frame, i bytecode.Instruction) {
 	if op := i.Op(); op >= lua.OP_EQ && op <= lua.OP_LE {
 		a, _ := t.operand(f, i.B()).(lua.LString)
 		b, _ := t.operand(f, i.C()).(lua.LString)
@@ -55,7 +59,7 @@ func (t *Thread) setRegister(f *inner.Frame, r int, v lua.LValue) {
 	s.Values[index], s.Top = v, max(s.Top, index+1)
 }
 
-// execute carries out a run of prefixed instructions.
+// execute runs prefixed instructions, until the next one has no prefix.
 func (t *Thread) execute(f *inner.Frame) {
 	for code := f.Fn.Proto.Code; ; f.Pc++ {
 		i := bytecode.Instruction(code[f.Pc])
@@ -94,7 +98,8 @@ func (t *Thread) execute(f *inner.Frame) {
 			t.setList(t.register(f, i.A()).(*lua.LTable), int(code[f.Pc]), t.in.Stack.Values[first:end])
 			f.Pc++
 		case bytecode.Enter:
-			if t.enter(f); i.A() != 0 {
+			t.enter(f)
+			if i.A() != 0 {
 				t.makeArg(f)
 			}
 		default:

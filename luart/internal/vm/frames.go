@@ -8,7 +8,6 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/moonrise-init/moonrise/luart/internal/bytecode"
-	"github.com/moonrise-init/moonrise/luart/internal/compile"
 	"github.com/moonrise-init/moonrise/luart/internal/inner"
 )
 
@@ -21,8 +20,9 @@ func (t *Thread) level(n int) (frame *inner.Frame, exists bool) {
 		if n == 0 {
 			return f, true
 		}
-		t.run.fuel--
-		if n -= 1 + f.TailCalls; n < 0 {
+		t.run.stepsLeft--
+		n -= 1 + f.TailCalls
+		if n < 0 {
 			return nil, true
 		}
 	}
@@ -81,7 +81,7 @@ func (t *Thread) FieldPlace(name string) (file string, line int) {
 	p, call := f.Parent.Fn.Proto, currentInstruction(f.Parent)
 	register := call.A() + call.B() - 1
 	for _, packed := range slices.Backward(bytecode.NotesUpTo(p, f.Parent.Pc-2)) {
-		t.run.fuel--
+		t.run.stepsLeft--
 		note := bytecode.Unpack(packed)
 		if note.Kind == bytecode.Key && note.Register == register && note.Name == name {
 			return p.SourceName, p.DbgSourcePositions[note.Pc]
@@ -111,7 +111,7 @@ func (t *Thread) traceback() string {
 	if count == 0 {
 		return ""
 	}
-	t.run.fuel -= count/4 + 20*len(frames)
+	t.run.stepsLeft -= count/4 + 20*len(frames)
 	lines := []string{"stack traceback:"}
 	for i, f := range frames {
 		if count > len(frames) && i >= tracebackEnd {
@@ -145,35 +145,4 @@ func describeFrame(f *inner.Frame) string {
 	default:
 		return fmt.Sprintf("%sin function <%s:%d>", where, p.SourceName, p.LineDefined)
 	}
-}
-
-// Load compiles a chunk that runs with the thread's environment. The watcher may be nil.
-func (t *Thread) Load(name, source string, watcher compile.Watcher) (*lua.LFunction, *compile.Error) {
-	before := t.pinned
-	proto, problem := compile.Compile(name, source, t, watcher)
-	t.pinned = before
-	if problem != nil {
-		return nil, problem
-	}
-	s := survey{protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{}}
-	s.proto(proto)
-	t.realm.longStrings = t.realm.longStrings || len(s.strings) > 0
-	t.Allocate(s.bytes)
-	return &lua.LFunction{Env: t.Env(), Proto: proto}, nil
-}
-
-// MustLoad is Load for a file: it skips a first line that starts with #!, and raises a mistake as an error.
-func (t *Thread) MustLoad(file, source string, watcher compile.Watcher) *lua.LFunction {
-	if strings.HasPrefix(source, "#!") {
-		source = "--" + source[2:]
-	}
-	fn, problem := t.Load(file, source, watcher)
-	switch {
-	case problem == nil:
-	case problem.TooDeep:
-		t.Abort(&Failure{File: file, Line: problem.Line, Message: problem.Message, Traceback: t.traceback(), Overrun: true})
-	default:
-		t.ErrorAt(file, problem.Line, problem.Message)
-	}
-	return fn
 }

@@ -23,7 +23,8 @@ var (
 	// ErrClosed ends a call in a Realm that was closed.
 	ErrClosed = errors.New("the script was closed")
 	// ErrEvicted ends a call in a Realm whose data was dropped so that others could work.
-	ErrEvicted = errors.New("the script held so much of the memory budget that others could not run, and was unloaded")
+	ErrEvicted = errors.New("the script was unloaded: it used so much of the memory budget that other scripts " +
+		"could not run; make it keep less data, then reload")
 )
 
 // Limits are a Machine's budgets.
@@ -39,9 +40,9 @@ type Machine struct {
 	budget int // limits.Memory
 	realms []*Realm
 
-	held      int // the sum of every realm's live and fresh bytes
-	large     int // bytes of large blocks since the last brake
-	threshold int // a census is due when held passes it
+	held      int // the sum of every realm's live and allocated bytes
+	large     int // bytes of large blocks since the last forced garbage collection
+	threshold int // a heap walk is due when held passes it
 
 	template *lua.LState
 	spare    *Thread
@@ -63,7 +64,12 @@ func New(limits Limits) *Machine {
 }
 
 func newState() *lua.LState {
-	return lua.NewState(lua.Options{SkipOpenLibs: true, MinimizeStackMemory: true, CallStackSize: 4 * lua.FramesPerSegment, RegistrySize: 128})
+	return lua.NewState(lua.Options{
+		SkipOpenLibs:        true,
+		MinimizeStackMemory: true,
+		CallStackSize:       4 * lua.FramesPerSegment,
+		RegistrySize:        128,
+	})
 }
 
 // Realm is one script's heap. Realms share no values, so each can be measured and dropped alone.
@@ -74,14 +80,14 @@ type Realm struct {
 	strings *lua.LTable // the metatable of strings
 	roots   map[*Root]struct{}
 	running map[*Thread]struct{} // the threads of Protect
-	fate    error
+	endErr  error                // why it has ended, or nil
 
-	live     int    // bytes at its last census
-	fresh    int    // bytes allocated since
-	retained int    // bytes held for it outside Lua
-	mark     uint16 // of its last census
-	stale    bool   // it has run since its last census
-	blamed   bool   // its last census found it over the budget
+	live       int    // bytes at its last heap walk
+	allocated  int    // bytes allocated since then
+	retained   int    // bytes held for it outside Lua
+	mark       uint16 // of its last heap walk
+	dirty      bool   // it has run since its last heap walk
+	overBudget bool   // its last heap walk found it over the budget
 	// longStrings is set once it may hold a string whose comparison takes real time.
 	longStrings bool
 
@@ -101,7 +107,9 @@ func (m *Machine) NewRealm() *Realm {
 	l := newState()
 	l.SetMetatable(lua.LString(""), r.strings)
 	r.global = l.G
-	r.global.Registry, r.global.Global, r.global.MainThread = nil, nil, m.template
+	r.global.Registry = nil
+	r.global.Global = nil
+	r.global.MainThread = m.template
 	m.realms = append(m.realms, r)
 	return r
 }
@@ -112,17 +120,20 @@ func (r *Realm) Globals() *lua.LTable { return r.globals }
 // Close drops the realm's data. A call that is suspended in it ends with ErrClosed when it resumes.
 func (r *Realm) Close() { r.end(ErrClosed) }
 
-func (r *Realm) end(fate error) {
-	if r.fate != nil {
+func (r *Realm) end(cause error) {
+	if r.endErr != nil {
 		return
 	}
 	m := r.machine
-	r.survey(true)
+	r.walkHeap(true)
 	for root := range r.roots {
 		root.Release()
 	}
-	m.held -= r.live + r.fresh
-	r.fate, r.names, r.live, r.fresh = fate, nil, 0, 0
+	m.held -= r.live + r.allocated
+	r.endErr = cause
+	r.names = nil
+	r.live = 0
+	r.allocated = 0
 	m.realms = slices.DeleteFunc(m.realms, func(other *Realm) bool { return other == r })
 }
 
@@ -145,42 +156,6 @@ func (r *Root) Value() lua.LValue { return r.value }
 
 // Release lets the value go. It may be called again.
 func (r *Root) Release() {
-	r.value, r.realm.stale = lua.LNil, true
+	r.value, r.realm.dirty = lua.LNil, true
 	delete(r.realm.roots, r)
-}
-
-// Function is a Lua function written in Go. It pushes its results and returns how many there are.
-type Function func(t *Thread) int
-
-// Module is a table of a library or, without a name, a set of globals.
-type Module struct {
-	Name    string
-	Entries []Entry
-}
-
-// Entry is a field of a Module. Its value cannot change, so all realms share it.
-type Entry struct{ Key, Value lua.LValue }
-
-// Name is the entry's key.
-func (e Entry) Name() string { return e.Key.String() }
-
-// Export makes an Entry of a function.
-func Export(name string, fn Function) Entry { return Entry{lua.LString(name), Wrap(fn)} }
-
-// Wrap makes a Lua value of a function that holds no Lua values.
-func Wrap(fn Function) *lua.LFunction {
-	return &lua.LFunction{IsG: true, GFunction: func(l *lua.LState) int { return fn(threadOf(l)) }}
-}
-
-// NewClosure makes a Lua value of a function. It must be told of the Lua values that the function holds.
-func (t *Thread) NewClosure(fn Function, holds ...lua.LValue) *lua.LFunction {
-	t.Allocate(goClosureBytes + len(holds)*upvalueBytes)
-	closure := Wrap(fn)
-	closure.Env = t.realm.globals
-	for _, v := range holds {
-		u := &lua.Upvalue{}
-		u.SetValue(v)
-		closure.Upvalues = append(closure.Upvalues, u)
-	}
-	return closure
 }

@@ -30,85 +30,91 @@ const (
 
 	longString = 1024
 	largeBlock = 8 << 10
-	// blamedAllowance lets a script that is over the budget run far enough to drop what it holds.
-	blamedAllowance = 16 << 10
+	// overBudgetAllowance lets a script that is over the budget run far enough to drop what it holds.
+	overBudgetAllowance = 16 << 10
 )
 
 // Allocate accounts for bytes that are about to be allocated, and ends the run if they do not fit. It lets no other
-// call run. Allocations only bring the next census nearer: what counts is what a census finds live.
+// call run. The sum of allocations only decides when the next heap walk happens. The budget applies to the live bytes
+// that the walk finds.
 func (t *Thread) Allocate(bytes int) {
 	r, m := t.realm, t.realm.machine
-	t.run.fuel -= 1 + bytes/(4*bytesPerStep)
-	if m.held+bytes > m.threshold || r.blamed && r.fresh+bytes > blamedAllowance {
+	t.run.stepsLeft -= 1 + bytes/(4*bytesPerStep)
+	if m.held+bytes > m.threshold || (r.overBudget && r.allocated+bytes > overBudgetAllowance) {
 		t.makeRoom(bytes)
 	}
-	r.fresh += bytes
+	r.allocated += bytes
 	m.held += bytes
 	if bytes >= largeBlock {
-		m.brake(bytes)
+		m.collectLargeBlocks(bytes)
 	}
 }
 
-// brake waits for Go's collector after a budget's worth of large blocks. They can be made at gigabytes a second, and
-// the collector, which sees no work in them, does not slow a script down as it does for small objects.
-func (m *Machine) brake(bytes int) {
-	if m.large += bytes; m.large > max(m.budget, 8<<20) {
+// collectLargeBlocks runs Go's garbage collector each time large blocks add up to one budget. A script can make them
+// at gigabytes a second. The collector slows down code that makes small objects, but not code that makes large blocks.
+func (m *Machine) collectLargeBlocks(bytes int) {
+	m.large += bytes
+	if m.large > max(m.budget, 8<<20) {
 		runtime.GC()
 		m.large = bytes
 	}
 }
 
-// makeRoom takes a census. Over the budget, the script that holds the most is to blame. The others may go a quarter
-// beyond, so that one script's hoard does not stop them; past that the hoard is dropped.
+// makeRoom measures the live memory. If it is over the budget, the script that holds the most overruns. The other
+// scripts may go a quarter over the budget, so that the largest one does not stop them. If they need more than that,
+// the largest script is unloaded.
 func (t *Thread) makeRoom(bytes int) {
 	r, m := t.realm, t.realm.machine
-	t.checkFate()
-	r.stale = true
+	t.abortIfEnded()
+	r.dirty = true
 	for _, other := range m.realms {
-		if other.stale {
-			t.census(other)
+		if other.dirty {
+			t.measure(other)
 		}
 	}
-	r.stale, r.blamed = true, false
+	r.dirty, r.overBudget = true, false
 	for m.held+bytes > m.budget {
 		largest := slices.MaxFunc(m.realms, func(a, b *Realm) int { return cmp.Compare(a.live, b.live) })
 		if r.live+bytes >= largest.live {
-			r.blamed, m.threshold = true, max(m.budget, m.held+blamedAllowance)
+			r.overBudget = true
+			m.threshold = max(m.budget, m.held+overBudgetAllowance)
 			t.outOfMemory()
 		}
 		if m.held+bytes <= m.budget+m.budget/4 {
-			largest.blamed = true
+			largest.overBudget = true
 			break
 		}
 		largest.end(ErrEvicted)
 	}
-	// Near the budget, some slack keeps a census from following every allocation.
+	// Leave some slack. Otherwise, near the budget, every allocation would cause a heap walk.
 	m.threshold = max(m.budget, m.held+bytes+m.budget/16)
 }
 
-func (t *Thread) census(r *Realm) {
-	s := r.survey(false)
+func (t *Thread) measure(r *Realm) {
+	s := r.walkHeap(false)
 	if s.swept {
-		t.run.fuel -= s.visited
-		s = r.survey(false)
+		t.run.stepsLeft -= s.visited
+		s = r.walkHeap(false)
 	}
-	r.machine.held += s.bytes - r.live - r.fresh
-	r.live, r.fresh, r.stale = s.bytes, 0, r == t.realm
-	t.run.fuel -= s.visited
+	r.machine.held += s.bytes - r.live - r.allocated
+	r.live = s.bytes
+	r.allocated = 0
+	r.dirty = r == t.realm
+	t.run.stepsLeft -= s.visited
 }
 
 func (t *Thread) outOfMemory() {
 	size := fmt.Sprintf("%g MiB", float64(t.realm.machine.budget)/(1<<20))
-	t.Overrun("not enough memory: scripts may hold %s in all", size)
+	t.Overrun("not enough memory: scripts may hold %s in all; keep less data, or raise the memory budget", size)
 }
 
-// Collect takes a census of the thread's realm, which empties its weak tables.
-func (t *Thread) Collect() { t.census(t.realm) }
+// Collect walks the heap of the thread's realm, which empties its weak tables.
+func (t *Thread) Collect() { t.measure(t.realm) }
 
 // Held estimates the bytes that the thread's realm holds, garbage included.
-func (t *Thread) Held() int { return t.realm.live + t.realm.fresh }
+func (t *Thread) Held() int { return t.realm.live + t.realm.allocated }
 
-// AllocateString is Allocate for a string whose length may be absurd.
+// AllocateString is Allocate for a string whose length may not fit an int.
 func (t *Thread) AllocateString(length float64) {
 	if length > float64(t.realm.machine.budget) {
 		t.outOfMemory()
@@ -133,7 +139,7 @@ func (t *Thread) Substring(s string) lua.LValue {
 
 // Hold accounts for bytes that a Go function holds, until it calls Release or an error unwinds it.
 func (t *Thread) Hold(bytes int) {
-	t.checkFate()
+	t.abortIfEnded()
 	t.Allocate(min(bytes, 2*t.realm.machine.budget))
 	t.pinned += bytes
 }
@@ -149,41 +155,3 @@ func (t *Thread) Retain(bytes int) {
 
 // Forget undoes Retain.
 func (r *Realm) Forget(bytes int) { r.retained -= bytes }
-
-// Buffer builds a string within the budget.
-type Buffer struct {
-	t    *Thread
-	data []byte
-}
-
-// NewBuffer starts a string.
-func (t *Thread) NewBuffer() Buffer { return Buffer{t: t} }
-
-// Add appends to the string. Other calls may run meanwhile.
-func (b *Buffer) Add(s string) {
-	b.Reserve(len(s))
-	b.data = append(b.data, s...)
-	b.t.Step(1 + len(s)/bytesPerStep) // last, because no census may be able to see s
-}
-
-// AddByte appends a byte.
-func (b *Buffer) AddByte(c byte) {
-	b.Reserve(1)
-	b.data = append(b.data, c)
-}
-
-// Reserve makes room for n more bytes.
-func (b *Buffer) Reserve(n int) {
-	if len(b.data)+n > cap(b.data) {
-		size := max(len(b.data)+n, cap(b.data)+cap(b.data)/2, 64)
-		b.t.Hold(size - cap(b.data))
-		b.data = append(make([]byte, 0, size), b.data...)
-	}
-}
-
-// Finish returns the string.
-func (b *Buffer) Finish() lua.LValue {
-	b.t.Release(cap(b.data))
-	b.t.AllocateString(float64(len(b.data)))
-	return lua.LString(b.data)
-}

@@ -234,7 +234,8 @@ func (t *Thread) assign(object, key, value lua.LValue, register int) {
 		case *lua.LNilType:
 			t.typeError("index", object, register)
 		case *lua.LFunction:
-			t.Call(t.Return(handler, object, key, value)-1, 0)
+			t.Return(handler, object, key, value)
+			t.Call(3, 0)
 			return
 		}
 		object, register = handler, noRegister

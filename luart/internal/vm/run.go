@@ -11,32 +11,32 @@ const (
 	// stepsPerCheck keeps reading the clock to a few percent of the work.
 	stepsPerCheck = 512
 	bytesPerStep  = 32
-	// longestGap is the most that counts between two checks. Beyond it, init was stopped or paged out, which is no
-	// fault of the script's.
+	// longestGap is the most that counts between two checks. A longer gap means that init was stopped or paged
+	// out, which is not the script's fault.
 	longestGap = 100 * time.Millisecond
-	// sliceTime is how long a Run goes before it lets others in.
+	// sliceTime is how long a Run runs before it yields to other work.
 	sliceTime = 3 * time.Millisecond
 )
 
 // Run is the time budget of one call from the engine, with the coroutines and builtins that it runs.
 type Run struct {
-	fuel   int // steps until the next check
-	limits *Limits
-	since  time.Time
-	used   time.Duration
-	slice  time.Duration
+	stepsLeft int // steps until the next check
+	limits    *Limits
+	since     time.Time
+	used      time.Duration
+	slice     time.Duration
 	// fatal is why the run is ending. While it is set no error is caught.
-	fatal   error
-	breathe func(t *Thread, slice time.Duration)
+	fatal error
+	yield func(t *Thread, slice time.Duration)
 	// nesting is how many Go calls enclose the Thread that is paused.
 	nesting int
 	// goStack is the most Go stack that the run has needed. Go gives it back only slowly.
 	goStack int
 }
 
-// NewRun starts a budget. Unless it is nil, breathe is called after every few milliseconds of running, and may Pause.
-func (m *Machine) NewRun(breathe func(t *Thread, slice time.Duration)) *Run {
-	return &Run{fuel: stepsPerCheck, limits: &m.limits, breathe: breathe}
+// NewRun starts a budget. Unless it is nil, yield is called after every few milliseconds of running, and may Pause.
+func (m *Machine) NewRun(yield func(t *Thread, slice time.Duration)) *Run {
+	return &Run{stepsLeft: stepsPerCheck, limits: &m.limits, yield: yield}
 }
 
 // Renew gives the run a whole budget again.
@@ -56,19 +56,22 @@ func (r *Run) startClock() {
 
 // account adds the running since the last check.
 func (r *Run) account() {
-	elapsed := time.Duration(stepsPerCheck-r.fuel) * stepTime
+	elapsed := time.Duration(stepsPerCheck-r.stepsLeft) * stepTime
 	if !r.limits.Steps {
 		gap := time.Since(r.since)
 		r.since = r.since.Add(gap)
 		// After the year 2157 Go measures by the wall clock, which may be set back.
 		elapsed = min(max(gap, 0), longestGap)
 	}
-	r.fuel, r.used, r.slice = stepsPerCheck, r.used+elapsed, r.slice+elapsed
+	r.stepsLeft = stepsPerCheck
+	r.used += elapsed
+	r.slice += elapsed
 }
 
 // Step counts n steps of work. Other calls may run before it returns, and may change any table.
 func (t *Thread) Step(n int) {
-	if t.run.fuel -= n; t.run.fuel < 0 {
+	t.run.stepsLeft -= n
+	if t.run.stepsLeft < 0 {
 		t.check()
 	}
 }
@@ -85,45 +88,46 @@ func (t *Thread) Spend(d time.Duration) {
 
 func (t *Thread) check() {
 	r := t.run
-	t.checkFate()
+	t.abortIfEnded()
 	if r.limits.Steps {
 		// gopher-lua walks the open upvalues at every return, so with thousands of them a step is slow.
 		for u := t.in.Open; u != nil; u = u.Next {
-			r.fuel -= 4
+			r.stepsLeft -= 4
 		}
 	}
 	r.account()
 	if r.used > r.limits.Run {
-		t.Overrun("ran for over %v without waiting", r.limits.Run)
+		t.Overrun("ran for over %v without waiting; look for an endless loop, or sleep during long work", r.limits.Run)
 	}
-	if slice := r.slice; slice >= sliceTime && r.breathe != nil {
+	if slice := r.slice; slice >= sliceTime && r.yield != nil {
 		r.slice = 0
-		r.breathe(t, slice)
+		r.yield(t, slice)
 	}
 }
 
-func (t *Thread) checkFate() {
+func (t *Thread) abortIfEnded() {
 	if t.run.fatal != nil {
 		t.Abort(t.run.fatal)
 	}
-	if t.realm.fate != nil {
-		t.Abort(t.realm.fate)
+	if t.realm.endErr != nil {
+		t.Abort(t.realm.endErr)
 	}
 }
 
-// Pause calls f with the clock stopped. Other calls may run meanwhile, on this Run too. For a Run that cannot breathe
-// the clock goes on, since everything else waits for it.
+// Pause calls f with the clock stopped. Other calls may run meanwhile, on this Run too. The clock of a Run that
+// cannot yield does not stop, because everything else waits for that Run.
 func (t *Thread) Pause(f func()) {
 	r := t.run
 	r.account()
 	nesting := r.nesting
 	r.nesting = t.nesting()
 	f()
-	if r.nesting = nesting; r.breathe != nil {
+	r.nesting = nesting
+	if r.yield != nil {
 		r.startClock()
 	}
-	t.realm.stale = true
-	t.checkFate()
+	t.realm.dirty = true
+	t.abortIfEnded()
 }
 
 // aborted is the panic of Abort.
@@ -138,5 +142,9 @@ func (t *Thread) Abort(err error) {
 // Overrun aborts the run for passing a budget.
 func (t *Thread) Overrun(format string, args ...any) {
 	file, line := t.Where()
-	t.Abort(&Failure{File: file, Line: line, Message: fmt.Sprintf(format, args...), Traceback: t.traceback(), Overrun: true})
+	t.overrunAt(file, line, fmt.Sprintf(format, args...))
+}
+
+func (t *Thread) overrunAt(file string, line int, message string) {
+	t.Abort(&Failure{File: file, Line: line, Message: message, Traceback: t.traceback(), Overrun: true})
 }

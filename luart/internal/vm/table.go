@@ -1,7 +1,6 @@
 package vm
 
 import (
-	"iter"
 	"slices"
 
 	lua "github.com/yuin/gopher-lua"
@@ -82,7 +81,7 @@ func GetInt(table *lua.LTable, i int) lua.LValue {
 	return v
 }
 
-// Len is the # operator. Where there are holes it halves its way to a border, as Lua 5.1 does.
+// Len is the # operator. Where there are holes it finds a border by binary search, as Lua 5.1 does.
 func Len(table *lua.LTable) int {
 	array := inner.TableOf(table).Array
 	set, unset := 0, len(array)
@@ -121,14 +120,16 @@ func (t *Thread) Set(table *lua.LTable, key, v lua.LValue) {
 	in := inner.TableOf(table)
 	switch k := key.(type) {
 	case lua.LNumber:
-		if i := position(k); uint(i) < uint(len(in.Array)) {
+		i := position(k)
+		if uint(i) < uint(len(in.Array)) {
 			in.Array[i] = v
 			return
-		} else if i == len(in.Array) && (IsNil(v) || t.extend(in, v)) {
+		}
+		if i == len(in.Array) && (IsNil(v) || t.extend(in, v)) {
 			return
 		}
 	case lua.LString:
-		t.run.fuel -= len(k) / bytesPerStep
+		t.run.stepsLeft -= len(k) / bytesPerStep
 	}
 	t.checkKey(key)
 	old, listed := lookUp(in, key)
@@ -136,9 +137,10 @@ func (t *Thread) Set(table *lua.LTable, key, v lua.LValue) {
 	case !listed && IsNil(v):
 		return
 	case !listed:
-		t.list(in, key)
+		t.addKey(in, key)
 	case IsNil(old) && !IsNil(v):
-		in.Removed, in.First = in.Removed-1, 0
+		in.Removed--
+		in.First = 0
 	case !IsNil(old) && IsNil(v):
 		in.Removed++
 	}
@@ -159,30 +161,34 @@ func put(in *inner.Table, key, v lua.LValue) {
 	in.Others[key] = v
 }
 
-// list adds a new key to Keys.
-func (t *Thread) list(in *inner.Table, key lua.LValue) {
+// addKey adds a new key to Keys.
+func (t *Thread) addKey(in *inner.Table, key lua.LValue) {
 	bytes := entryBytes + slotBytes + 2*boxBytes
-	if _, named := key.(lua.LString); named && in.Strings == nil || !named && in.Others == nil {
+	if _, named := key.(lua.LString); (named && in.Strings == nil) || (!named && in.Others == nil) {
 		bytes += mapBytes
 	}
 	t.Allocate(bytes)
-	t.tidy(in)
+	t.dropRemovedKeys(in)
 	in.Keys = append(in.Keys, key)
 }
 
-// tidy drops the removed keys once they are the most. Lua allows that only when a key is added.
-func (t *Thread) tidy(in *inner.Table) {
+// dropRemovedKeys drops the removed keys when they are over half of all keys. Lua allows that only when a key is added.
+func (t *Thread) dropRemovedKeys(in *inner.Table) {
 	if int(in.Removed) > max(len(in.Keys)/2, 4) {
-		t.run.fuel -= 4 * len(in.Keys)
+		t.run.stepsLeft -= 4 * len(in.Keys)
 		rebuild(in, func(_, v lua.LValue) bool { return !IsNil(v) })
 	}
 }
 
-// rebuild makes new maps, since Go's never shrink, of the entries to keep.
+// rebuild copies the entries to keep into new maps, because Go's maps never shrink.
 func rebuild(in *inner.Table, keep func(key, v lua.LValue) bool) {
 	old := *in
-	in.Keys, in.Strings, in.Others = nil, nil, nil
-	in.Removed, in.First, in.Cursor = 0, 0, 0
+	in.Keys = nil
+	in.Strings = nil
+	in.Others = nil
+	in.Removed = 0
+	in.First = 0
+	in.Cursor = 0
 	for _, key := range old.Keys {
 		if v, _ := lookUp(&old, key); keep(key, v) {
 			in.Keys = append(in.Keys, key)
@@ -197,12 +203,12 @@ func rebuild(in *inner.Table, keep func(key, v lua.LValue) bool) {
 // extend appends to the Array. It refuses if the Array is mostly holes, as a queue's becomes, and then moves its
 // items to the map.
 func (t *Thread) extend(in *inner.Table, v lua.LValue) bool {
-	if n := len(in.Array); n == cap(in.Array) && n >= 64 && t.dissolve(in) {
+	if n := len(in.Array); n == cap(in.Array) && n >= 64 && t.spillArray(in) {
 		return false
 	}
 	t.reserve(in, 1)
 	in.Array = append(in.Array, v)
-	t.absorb(in)
+	t.moveKeysToArray(in)
 	return true
 }
 
@@ -213,11 +219,12 @@ func (t *Thread) reserve(in *inner.Table, more int) {
 	}
 	size := max(n+more, 4, min(2*n, n+n/4+1024))
 	t.Allocate((size - cap(in.Array)) * (slotBytes + boxBytes))
-	t.run.fuel -= n / 4
+	t.run.stepsLeft -= n / 4
 	in.Array = append(make([]lua.LValue, 0, size), in.Array...)
 }
 
-func (t *Thread) dissolve(in *inner.Table) bool {
+// spillArray moves the items after the first hole to the map, if the Array is mostly holes. It reports whether it did.
+func (t *Thread) spillArray(in *inner.Table) bool {
 	used := 0
 	for _, v := range in.Array {
 		if !IsNil(v) {
@@ -240,25 +247,25 @@ func (t *Thread) dissolve(in *inner.Table) bool {
 	return true
 }
 
-// absorb moves the keys that now follow the Array into it.
-func (t *Thread) absorb(in *inner.Table) {
+// moveKeysToArray moves the keys that now follow the Array into it.
+func (t *Thread) moveKeysToArray(in *inner.Table) {
 	if len(in.Others) == 0 {
 		return
 	}
 	for {
-		v := t.take(in, len(in.Array)+1)
+		v := t.takeFromMap(in, len(in.Array)+1)
 		if IsNil(v) {
 			break
 		}
-		// No census may run here, with the value in neither place. The map's entry was the larger.
+		// Do not call Allocate here: a heap walk would find the value in neither place. The map's entry was larger.
 		in.Array = append(in.Array, v)
 	}
-	t.tidy(in)
+	t.dropRemovedKeys(in)
 }
 
-// take removes a whole number from the map.
-func (t *Thread) take(in *inner.Table, i int) lua.LValue {
-	t.run.fuel -= 2
+// takeFromMap removes a whole number from the map.
+func (t *Thread) takeFromMap(in *inner.Table, i int) lua.LValue {
+	t.run.stepsLeft -= 2
 	v, _ := lookUp(in, lua.LNumber(i))
 	if !IsNil(v) {
 		in.Others[lua.LNumber(i)] = lua.LNil
@@ -270,14 +277,14 @@ func (t *Thread) take(in *inner.Table, i int) lua.LValue {
 // setList stores a constructor's items after the first offset ones, nil among them.
 func (t *Thread) setList(table *lua.LTable, offset int, items []lua.LValue) {
 	in := inner.TableOf(table)
-	t.run.fuel -= len(items) / 2
+	t.run.stepsLeft -= len(items) / 2
 	t.reserve(in, offset+len(items)-len(in.Array))
 	for len(in.Array) < offset+len(items) {
-		t.take(in, len(in.Array)+1)
+		t.takeFromMap(in, len(in.Array)+1)
 		in.Array = append(in.Array, lua.LNil)
 	}
 	copy(in.Array[offset:], items)
-	t.absorb(in)
+	t.moveKeysToArray(in)
 }
 
 // Shift moves the items first to last one place up or down, as table.insert and table.remove do.
@@ -291,7 +298,7 @@ func (t *Thread) Shift(table *lua.LTable, first, last, by int) {
 		last--
 	}
 	if min(first, first+by) >= 1 && max(last, last+by) <= len(in.Array) {
-		t.run.fuel -= (last - first) / 16
+		t.run.stepsLeft -= (last - first) / 16
 		copy(in.Array[first-1+by:], in.Array[first-1:last])
 		return
 	}
@@ -302,64 +309,5 @@ func (t *Thread) Shift(table *lua.LTable, first, last, by int) {
 		}
 		t.Step(2)
 		t.SetInt(table, i+by, GetInt(table, i))
-	}
-}
-
-// Next is Lua's next: the items in order, then the other keys in the order first set.
-func (t *Thread) Next(table *lua.LTable, key lua.LValue) (lua.LValue, lua.LValue) {
-	in := inner.TableOf(table)
-	item, from := 0, int(in.First)
-	if n, ok := key.(lua.LNumber); ok && uint(position(n)) < uint(len(in.Array)) {
-		item = position(n) + 1
-	} else if !IsNil(key) {
-		item, from = len(in.Array), t.find(in, key)+1
-	}
-	for i := item; i < len(in.Array); i++ {
-		if v := in.Array[i]; !IsNil(v) {
-			t.run.fuel -= (i - item) / 16
-			return t.Number(float64(i + 1)), v
-		}
-	}
-	t.run.fuel -= (len(in.Array) - item) / 16
-	for i := from; i < len(in.Keys); i++ {
-		name, _ := in.Keys[i].(lua.LString)
-		t.run.fuel -= 1 + len(name)/bytesPerStep
-		v, _ := lookUp(in, in.Keys[i])
-		if IsNil(v) {
-			if i == int(in.First) {
-				in.First++
-			}
-			continue
-		}
-		if i != int(in.First) { // which find tries anyway, so a test for emptiness does not disturb a loop
-			in.Cursor = int32(i)
-		}
-		return in.Keys[i], v
-	}
-	return lua.LNil, lua.LNil
-}
-
-// find returns a key's place in Keys. One loop over a table finds it at once.
-func (t *Thread) find(in *inner.Table, key lua.LValue) int {
-	for _, i := range [...]int32{in.Cursor, in.First} {
-		if int(i) < len(in.Keys) && in.Keys[i] == key {
-			return int(i)
-		}
-	}
-	i := slices.Index(in.Keys, key)
-	if i < 0 {
-		t.run.fuel -= len(in.Keys) / 4
-		t.RuntimeError("invalid key to 'next'")
-	}
-	t.run.fuel -= i / 4
-	return i
-}
-
-// Pairs walks a table in the order of Next.
-func (t *Thread) Pairs(table *lua.LTable) iter.Seq2[lua.LValue, lua.LValue] {
-	return func(yield func(key, v lua.LValue) bool) {
-		for key, v := t.Next(table, lua.LNil); !IsNil(key) && yield(key, v); key, v = t.Next(table, key) {
-			t.Step(1)
-		}
 	}
 }

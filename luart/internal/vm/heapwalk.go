@@ -12,10 +12,10 @@ import (
 // sharedString is the length from which it is worth finding out whether a string was counted already.
 const sharedString = 96
 
-// survey is a walk over all that a realm can reach. The Go heap cannot tell what scripts hold, since the engine
-// shares it. On its way the walk cuts the dead references that gopher-lua leaves, which would keep alive what no
-// script can reach and no census counts.
-type survey struct {
+// heapWalk visits every value that a realm can reach, and adds up their sizes. The size of the Go heap cannot tell what
+// scripts hold, because the engine shares that heap. The walk also clears the dead references that gopher-lua leaves.
+// They would keep memory alive that no script can reach and that is not counted.
+type heapWalk struct {
 	mark    uint16
 	wipe    bool
 	bytes   int
@@ -26,25 +26,25 @@ type survey struct {
 	protos  map[*lua.FunctionProto]struct{}
 	strings map[*byte]struct{}
 	weak    []*inner.Table
-	swept   bool // an entry with a dead key went, so its value may be dead too
+	swept   bool // an entry with a dead key was removed, so its value may be dead too
 }
 
-// survey counts the realm's live bytes. With wipe it empties whatever it finds, so that a suspended call keeps
+// walkHeap counts the realm's live bytes. With wipe it empties whatever it finds, so that a suspended call keeps
 // nothing alive.
-func (r *Realm) survey(wipe bool) *survey {
+func (r *Realm) walkHeap(wipe bool) *heapWalk {
 	r.mark = max(r.mark+1, 1) // what is alive has the last mark, or is new and has 0
-	s := &survey{
+	s := &heapWalk{
 		mark: r.mark, wipe: wipe, bytes: r.retained + len(r.roots)*rootBytes + len(r.running)*callBytes,
 		protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{},
 	}
-	s.find(r.globals)
-	s.find(r.strings)
+	s.visit(r.globals)
+	s.visit(r.strings)
 	for root := range r.roots {
-		s.find(root.value)
+		s.visit(root.value)
 	}
 	for t := range r.running {
 		s.bytes += t.run.goStack
-		s.find(t.state)
+		s.visit(t.state)
 	}
 	for len(s.tables)+len(s.others) > 0 {
 		if len(s.tables) > 0 {
@@ -73,33 +73,37 @@ func pop[T any](list *[]T) T {
 	return v
 }
 
-// first adds key to a set and reports whether it is new.
-func first[K comparable](set map[K]struct{}, key K) bool {
+// addToSet adds key to a set and reports whether it is new.
+func addToSet[K comparable](set map[K]struct{}, key K) bool {
 	before := len(set)
 	set[key] = struct{}{}
 	return len(set) > before
 }
 
-func (s *survey) find(v lua.LValue) {
+func (s *heapWalk) visit(v lua.LValue) {
 	s.visited++
 	switch v := v.(type) {
 	case lua.LNumber:
 		s.bytes += boxBytes
 	case lua.LString:
-		if s.bytes += boxBytes; len(v) < sharedString || first(s.strings, inner.StringData(string(v))) {
-			s.bytes += (len(v) + 7) &^ 7
+		s.bytes += boxBytes
+		if len(v) < sharedString || addToSet(s.strings, inner.StringData(string(v))) {
+			s.bytes += (len(v) + 7) &^ 7 // rounded up to a multiple of 8
 		}
 	case *lua.LTable:
 		if in := inner.TableOf(v); in.Mark != s.mark {
-			in.Mark, s.tables = s.mark, append(s.tables, in)
+			in.Mark = s.mark
+			s.tables = append(s.tables, in)
 		}
 	case *lua.LFunction:
 		if in := inner.FunctionOf(v); !isLibrary(v) && in.Mark != s.mark {
-			in.Mark, s.others = s.mark, append(s.others, v)
+			in.Mark = s.mark
+			s.others = append(s.others, v)
 		}
 	case *lua.LState:
 		if t := threadOf(v); t.mark != s.mark {
-			t.mark, s.others = s.mark, append(s.others, v)
+			t.mark = s.mark
+			s.others = append(s.others, v)
 		}
 	}
 }
@@ -108,7 +112,7 @@ func (s *survey) find(v lua.LValue) {
 func isLibrary(fn *lua.LFunction) bool { return fn.Env == nil }
 
 // dead reports, once the walk is over, whether v is an object that it did not find.
-func (s *survey) dead(v lua.LValue) bool {
+func (s *heapWalk) dead(v lua.LValue) bool {
 	switch v := v.(type) {
 	case *lua.LTable:
 		return inner.TableOf(v).Mark != s.mark
@@ -127,7 +131,7 @@ func mapSize(entries int) int {
 	return mapBytes + max(entries-smallMap, 0)*entryBytes
 }
 
-func weakness(in *inner.Table) (keys, values bool) {
+func weakMode(in *inner.Table) (keys, values bool) {
 	meta, ok := in.Metatable.(*lua.LTable)
 	if !ok {
 		return false, false
@@ -137,39 +141,39 @@ func weakness(in *inner.Table) (keys, values bool) {
 	return strings.Contains(string(mode), "k"), strings.Contains(string(mode), "v")
 }
 
-func (s *survey) table(in *inner.Table) {
+func (s *heapWalk) table(in *inner.Table) {
 	s.bytes += tableBytes + (cap(in.Array)+cap(in.Keys))*slotBytes + mapSize(len(in.Strings)) + mapSize(len(in.Others))
-	s.find(in.Metatable)
-	weakKeys, weakValues := weakness(in)
+	s.visit(in.Metatable)
+	weakKeys, weakValues := weakMode(in)
 	if weakKeys || weakValues {
 		s.weak = append(s.weak, in)
 	}
 	for _, v := range in.Array {
-		s.findUnless(weakValues, v)
+		s.visitUnlessWeak(weakValues, v)
 	}
 	for _, key := range in.Keys {
-		s.findUnless(weakKeys, key)
+		s.visitUnlessWeak(weakKeys, key)
 	}
 	for _, v := range in.Strings {
-		s.findUnless(weakValues, v)
+		s.visitUnlessWeak(weakValues, v)
 	}
 	for _, v := range in.Others {
-		s.findUnless(weakValues, v)
+		s.visitUnlessWeak(weakValues, v)
 	}
 	if s.wipe {
 		*in = inner.Table{Metatable: lua.LNil, Mark: s.mark}
 	}
 }
 
-func (s *survey) findUnless(weak bool, v lua.LValue) {
+func (s *heapWalk) visitUnlessWeak(weak bool, v lua.LValue) {
 	if !weak || lua.LVCanConvToString(v) {
-		s.find(v)
+		s.visit(v)
 	}
 }
 
 // sweep removes from a weak table what nothing else reaches. A loop over the table can go on, because the key that
 // it holds is not dead and so stays listed.
-func (s *survey) sweep(in *inner.Table) {
+func (s *heapWalk) sweep(in *inner.Table) {
 	for i, v := range in.Array {
 		if s.dead(v) {
 			in.Array[i] = lua.LNil
@@ -183,15 +187,16 @@ func (s *survey) sweep(in *inner.Table) {
 			in.Removed++
 		}
 	}
-	if s.visited += 4 * len(in.Keys); deadKeys {
+	s.visited += 4 * len(in.Keys)
+	if deadKeys {
 		s.swept = true
 		rebuild(in, func(key, _ lua.LValue) bool { return !s.dead(key) })
 	}
 }
 
-func (s *survey) function(fn *lua.LFunction) {
+func (s *heapWalk) function(fn *lua.LFunction) {
 	s.visited += 4
-	s.find(fn.Env)
+	s.visit(fn.Env)
 	if fn.IsG {
 		s.bytes += goClosureBytes
 	} else {
@@ -203,25 +208,27 @@ func (s *survey) function(fn *lua.LFunction) {
 		if in.Mark == s.mark {
 			continue
 		}
-		in.Mark, s.bytes = s.mark, s.bytes+upvalueBytes
+		in.Mark = s.mark
+		s.bytes += upvalueBytes
 		if !u.IsClosed() {
-			s.find(in.Stack.Owner())
+			s.visit(in.Stack.Owner())
 			continue
 		}
-		s.find(in.Value)
-		if in.Next, in.Stack = nil, nil; s.wipe {
+		s.visit(in.Value)
+		in.Next, in.Stack = nil, nil
+		if s.wipe {
 			in.Value = lua.LNil
 		}
 	}
 }
 
-func (s *survey) proto(p *lua.FunctionProto) {
-	if !first(s.protos, p) {
+func (s *heapWalk) proto(p *lua.FunctionProto) {
+	if !addToSet(s.protos, p) {
 		return
 	}
 	s.bytes += protoSize(p)
 	for _, constant := range p.Constants {
-		s.find(constant)
+		s.visit(constant)
 	}
 	for _, child := range p.FunctionPrototypes {
 		s.proto(child)
@@ -236,20 +243,21 @@ func protoSize(p *lua.FunctionProto) int {
 	return size
 }
 
-func (s *survey) thread(t *Thread) {
+func (s *heapWalk) thread(t *Thread) {
 	stack, frames := t.in.Stack, t.in.Frames()
 	t.counted = t.stackBytes()
 	s.bytes += threadBytes + t.counted + t.pinned + frames.Room()
-	s.find(t.Env())
+	s.visit(t.Env())
 	clear(stack.Values[stack.Top:])
 	frames.Cut(frames.Depth())
 	for i, v := range stack.Values[:stack.Top] {
-		if s.find(v); s.wipe {
+		s.visit(v)
+		if s.wipe {
 			stack.Values[i] = lua.LNil
 		}
 	}
 	for f := t.in.Frame; f != nil; f = f.Parent {
-		s.find(f.Fn)
+		s.visit(f.Fn)
 	}
 	for u := t.in.Open; u != nil; u = u.Next {
 		s.bytes += upvalueBytes
