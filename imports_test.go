@@ -86,7 +86,9 @@ func forbidden(pkg, imported string, ours bool) (why string) {
 		return "that is for tests only"
 	case !ours:
 		return ""
-	case within(pkg, "compat", "luart", "scripts") && !within(imported, top):
+	case within(imported, "internal"):
+		return ""
+	case within(pkg, "compat", "luart", "scripts", "internal") && !within(imported, top):
 		return top + " must stand alone"
 	case pkg == "init/client" && !within(imported, "compat", "init/internal/protocol"):
 		return "a client must not link the engine"

@@ -3,6 +3,7 @@
 package contexts
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/internal/findings"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/internal/bytesize"
 )
 
 // Properties holds the rules of property_contexts. Those of several files are
@@ -141,8 +143,8 @@ func (t Type) takes(value string) bool {
 	case "enum":
 		return slices.Contains(t.choices, value)
 	case "size":
-		unit := strings.TrimLeft(value, "0123456789")
-		return unit != value && (unit == "k" || unit == "m" || unit == "g")
+		_, err = bytesize.Parse(value, bytesize.Property)
+		return !errors.Is(err, bytesize.ErrSyntax) // the type has no upper limit
 	case "int":
 		_, err = strconv.ParseInt(digits, base, 64)
 	case "uint":

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/internal/bytesize"
 	"github.com/moonrise-init/moonrise/compat/internal/findings"
+	"github.com/moonrise-init/moonrise/internal/bytesize"
 )
 
 // Flags says how and when a line is mounted.
@@ -78,11 +78,11 @@ func (r *lineReader) readFlag(option string) {
 func (r *lineReader) readValue(name, value string) {
 	number := func(text string, least, most int64, want string) int64 {
 		digits, negative := strings.CutPrefix(text, "-")
-		n, ok := bytesize.Parse(digits)
+		n, err := bytesize.Parse(digits, bytesize.Android)
 		if negative {
 			n = -n
 		}
-		if !ok || n < least || n > most {
+		if err != nil || n < least || n > most {
 			r.errorf("cannot use %.80q for %s: write %s", value, name, want)
 		}
 		return n

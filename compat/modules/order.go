@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/internal/glob"
+	"github.com/moonrise-init/moonrise/internal/glob"
 )
 
 // Step is one module to load.
@@ -28,7 +28,7 @@ func (x *Index) Resolve(name string) []string {
 	}
 	var names []string
 	for _, a := range x.aliases {
-		if !glob.Match(a.pattern, name, false) {
+		if !glob.Match(a.pattern, name, glob.Fnmatch) {
 			continue
 		}
 		found := nameOf(a.module)

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/internal/glob"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/internal/glob"
 )
 
 // Config is what one file says or, after Merge, several. Users and groups are
@@ -163,5 +163,8 @@ func matches(pattern, name string, crossSlashes bool) bool {
 	case star == len(pattern)-1:
 		return strings.HasPrefix(name, pattern[:star])
 	}
-	return glob.Match(pattern, name, !crossSlashes)
+	if crossSlashes {
+		return glob.Match(pattern, name, glob.Fnmatch)
+	}
+	return glob.Match(pattern, name, glob.Pathname)
 }

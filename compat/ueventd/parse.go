@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/internal/bytesize"
 	"github.com/moonrise-init/moonrise/compat/internal/findings"
 	"github.com/moonrise-init/moonrise/compat/internal/words"
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/internal/bytesize"
 )
 
 // keywords holds each keyword's usage; brackets mark what may be left out.
@@ -207,8 +207,8 @@ func parseSwitch(word string) (Switch, error) {
 }
 
 func (p *parser) socketBuffer(args []string) error {
-	size, ok := bytesize.Parse(args[0])
-	if !ok {
+	size, err := bytesize.Parse(args[0], bytesize.Android)
+	if err != nil {
 		return fmt.Errorf("cannot use %.80q as a size: write a number of bytes, such as 16M", args[0])
 	}
 	p.SocketBuffer = size

@@ -11,6 +11,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/bytesize"
 )
 
 // Kind is a name in a usage line that says what sort of word stands there.
@@ -93,18 +94,14 @@ func ParseSeconds(word string) (time.Duration, error) {
 
 // ParseSize reads a number of bytes within bounds, which may end in K, M or G.
 func ParseSize(word string, least, most int64) (int64, error) {
-	digits, shift := strings.TrimSuffix(strings.TrimSuffix(strings.ToUpper(word), "B"), "I"), 0
-	if n := len(digits) - 1; n > 0 && strings.IndexByte("KMG", digits[n]) >= 0 {
-		digits, shift = digits[:n], 10+10*strings.IndexByte("KMG", digits[n])
-	}
-	n, err := strconv.ParseInt(digits, 10, 64)
+	n, err := bytesize.Parse(word, bytesize.Option)
 	switch {
-	case err != nil || n < 0:
+	case errors.Is(err, bytesize.ErrSyntax):
 		return 0, fmt.Errorf("%q is not a size such as 4096, 64K or 2M", word)
-	case n > most>>shift || n<<shift < least:
+	case err != nil || n < least || n > most:
 		return 0, fmt.Errorf("%q is not a size from %d to %d bytes", word, least, most)
 	}
-	return n << shift, nil
+	return n, nil
 }
 
 // ParseLimit reads RESOURCE SOFT HARD. A resource is a number or a name such

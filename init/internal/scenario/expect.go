@@ -9,6 +9,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/glob"
 	"github.com/moonrise-init/moonrise/luart"
 )
 
@@ -39,31 +40,19 @@ func Sentence(e *report.Event) string {
 	return ""
 }
 
-// glob reports whether text is the pattern, in which * stands for anything.
-func glob(pattern, text string) bool {
-	first, rest, starred := strings.Cut(pattern, "*")
-	if !starred {
-		return pattern == text
-	}
-	text, ok := strings.CutPrefix(text, first)
-	for ok {
-		var part string
-		if part, rest, starred = strings.Cut(rest, "*"); !starred {
-			return strings.HasSuffix(text, part)
-		}
-		_, text, ok = strings.Cut(text, part)
-	}
-	return false
-}
+// matchesWhole reports whether all of text matches the pattern, in which * stands for anything.
+func matchesWhole(pattern, text string) bool { return glob.Match(pattern, text, glob.StarOnly) }
 
-// matches is glob for the whole text, or for its first words. A power command's
+// matches tries the pattern on the whole text, and on its first words. A power command's
 // target counts as a word.
 func matches(pattern, text string) bool {
 	if first, _, _ := strings.Cut(pattern, "*"); !strings.HasPrefix(text, first) {
 		return false
 	}
-	return glob(pattern, text) || glob(pattern+" *", text) || glob(pattern+": *", text) ||
-		strings.HasPrefix(text, "power: ") && glob(pattern+",*", text)
+	if strings.HasPrefix(text, "power: ") && matchesWhole(pattern+",*", text) {
+		return true
+	}
+	return matchesWhole(pattern, text) || matchesWhole(pattern+" *", text) || matchesWhole(pattern+": *", text)
 }
 
 // find returns the place of the first event from the given one on that matches, or -1.

@@ -80,7 +80,7 @@ func (r *rule) apply(c call, how luart.Value, p *sim.Process) {
 
 func (s *session) absent(program string) bool {
 	for _, r := range slices.Backward(s.rules) {
-		if glob(r.name, program) {
+		if matchesWhole(r.name, program) {
 			return r.missing
 		}
 	}

@@ -267,7 +267,7 @@ func (s *session) breakCall(c call) error {
 func (s *session) mend(c call) error {
 	mended := c.fault()
 	s.faults = slices.DeleteFunc(s.faults, func(f *fault) bool {
-		return slices.Equal(f.calls, mended.calls) && glob(mended.subject, f.subject)
+		return slices.Equal(f.calls, mended.calls) && matchesWhole(mended.subject, f.subject)
 	})
 	return nil
 }
@@ -278,7 +278,7 @@ func (s *session) fault(call, subject string) error {
 		return syscall.ENOENT
 	}
 	for _, f := range slices.Backward(s.faults) {
-		if f.times != 0 && slices.Contains(f.calls, call) && glob(f.subject, subject) {
+		if f.times != 0 && slices.Contains(f.calls, call) && matchesWhole(f.subject, subject) {
 			f.times--
 			return f.err
 		}

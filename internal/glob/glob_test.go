@@ -17,7 +17,7 @@ func TestAgreesWithPathMatch(t *testing.T) {
 	}
 	for range 50000 {
 		pattern, text := join("a", "b", "/", "*", "*", "?", "[a-b]", `\*`), join("a", "b", "/", "*")
-		if want, _ := path.Match(pattern, text); Match(pattern, text, true) != want {
+		if want, _ := path.Match(pattern, text); Match(pattern, text, Pathname) != want {
 			t.Fatalf("%q on %q is not %v", pattern, text, want)
 		}
 	}
@@ -25,14 +25,15 @@ func TestAgreesWithPathMatch(t *testing.T) {
 
 func TestBeyondPathMatch(t *testing.T) {
 	for _, tc := range []struct {
-		pattern, text  string
-		pathname, want bool
+		pattern, text string
+		grammar       Grammar
+		want          bool
 	}{
-		{"a*c", "a/b/c", false, true}, {"a?c", "a/c", false, true}, {"a[!x]c", "a/c", true, false},
-		{"[!a]", "b", true, true}, {"[^a]", "a", true, false}, {"[]a-]", "]", true, true}, {"[]a-]", "-", true, true},
-		{"a[b", "a[b", true, true}, {strings.Repeat("*a", 50) + "b", strings.Repeat("a", 500), false, false},
+		{"a*c", "a/b/c", Fnmatch, true}, {"a?c", "a/c", Fnmatch, true}, {"a[!x]c", "a/c", Pathname, false},
+		{"[!a]", "b", Pathname, true}, {"[^a]", "a", Pathname, false}, {"[]a-]", "]", Pathname, true}, {"[]a-]", "-", Pathname, true},
+		{"a[b", "a[b", Pathname, true}, {strings.Repeat("*a", 50) + "b", strings.Repeat("a", 500), Fnmatch, false},
 	} {
-		if Match(tc.pattern, tc.text, tc.pathname) != tc.want {
+		if Match(tc.pattern, tc.text, tc.grammar) != tc.want {
 			t.Errorf("wrong: %+v", tc)
 		}
 	}

@@ -1,12 +1,25 @@
-// Package glob matches text as fnmatch(3) does. Unlike path.Match it knows
-// "[!a]", can let a star cross slashes, and finds no pattern malformed.
+// Package glob matches text against patterns with wildcards. It works on strings only.
+//
+// It is for the grammars that path.Match does not have: it knows "[!a]", can let a star match a slash, and accepts
+// every pattern. Where the grammar is Go's own, use path.Match.
 package glob
 
-// Match reports whether pattern matches all of text. With pathname set, only a
-// slash matches a slash. It takes at most len(pattern)*len(text) steps.
-func Match(pattern, text string, pathname bool) bool {
+// Grammar says which characters of a pattern are special.
+type Grammar int
+
+const (
+	// Fnmatch is fnmatch(3) without flags: *, ?, [set] and backslash.
+	Fnmatch Grammar = iota
+	// Pathname is fnmatch(3) with FNM_PATHNAME: only a slash matches a slash.
+	Pathname
+	// StarOnly has *, which matches any text. Every other character matches itself.
+	StarOnly
+)
+
+// Match reports whether pattern matches all of text. It takes at most len(pattern)*len(text) steps.
+func Match(pattern, text string, grammar Grammar) bool {
 	p, t := 0, 0
-	afterStar, starEnd := -1, 0 // only the last star ever needs to give way
+	afterStar, starEnd := -1, 0 // after a mismatch, only the last star needs to take more text
 	for t < len(text) {
 		if p < len(pattern) && pattern[p] == '*' {
 			p++
@@ -14,12 +27,12 @@ func Match(pattern, text string, pathname bool) bool {
 			continue
 		}
 		if p < len(pattern) {
-			if size, ok := matchOne(pattern[p:], text[t], pathname); ok {
+			if size, ok := matchOne(pattern[p:], text[t], grammar); ok {
 				p, t = p+size, t+1
 				continue
 			}
 		}
-		if afterStar < 0 || pathname && text[starEnd] == '/' {
+		if afterStar < 0 || (grammar == Pathname && text[starEnd] == '/') {
 			return false
 		}
 		starEnd++
@@ -32,9 +45,11 @@ func Match(pattern, text string, pathname bool) bool {
 }
 
 // matchOne compares c with the first item of pattern, and returns that item's size.
-func matchOne(pattern string, c byte, pathname bool) (size int, ok bool) {
-	wild := !pathname || c != '/'
+func matchOne(pattern string, c byte, grammar Grammar) (size int, ok bool) {
+	wild := grammar != Pathname || c != '/'
 	switch {
+	case grammar == StarOnly:
+		return 1, pattern[0] == c
 	case pattern[0] == '?':
 		return 1, wild
 	case pattern[0] == '\\' && len(pattern) > 1:
@@ -66,7 +81,7 @@ func matchSet(pattern string, c byte) (size int, ok bool) {
 			i += 2
 			high = pattern[i]
 		}
-		ok = ok || low <= c && c <= high
+		ok = ok || (low <= c && c <= high)
 	}
 	return 0, false
 }
