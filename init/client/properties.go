@@ -124,42 +124,50 @@ func (c *Client) Watch(ctx context.Context, prefix string) iter.Seq2[string, str
 	}
 }
 
-const (
-	// pollInterval is how often init is asked for changes when there is no area to wait on.
-	pollInterval = 100 * time.Millisecond
-	// longestWait ends a wait on the area. Nobody can wake one once its file has been cut short.
-	longestWait = 5 * time.Second
-)
+// pollInterval is how often init is asked for changes when there is no area to wait on.
+const pollInterval = 100 * time.Millisecond
 
 // changes yields at once, and then whenever any property may have changed.
 func (c *Client) changes(ctx context.Context) iter.Seq[struct{}] {
 	return func(yield func(struct{}) bool) {
 		private := new(uint32)
-		// A wake that comes just before the wait begins is lost, so it is repeated.
-		var over atomic.Bool
-		defer over.Store(true)
-		defer context.AfterFunc(ctx, func() {
-			for !over.Load() {
-				wake(private)
-				if c.area != nil {
-					wake(c.area.Serial())
-				}
-				time.Sleep(time.Millisecond)
-			}
-		})()
 		for {
 			word, limit := private, pollInterval
 			var serial uint32
 			if c.area != nil {
 				_ = proparea.Guard(func() { // after a fault, it polls
 					serial = atomic.LoadUint32(c.area.Serial())
-					word, limit = c.area.Serial(), longestWait
+					word, limit = c.area.Serial(), 0
 				})
 			}
 			if !yield(struct{}{}) || ctx.Err() != nil {
 				return
 			}
-			wait(word, serial, limit)
+			waitUnlessDone(ctx, word, serial, limit)
+		}
+	}
+}
+
+// waitUnlessDone is wait, ended early by the context.
+func waitUnlessDone(ctx context.Context, word *uint32, old uint32, limit time.Duration) {
+	woken := make(chan struct{})
+	go func() {
+		defer close(woken)
+		wait(word, old, limit)
+	}()
+	select {
+	case <-woken:
+		return
+	case <-ctx.Done():
+	}
+	// A wake that comes just before the wait begins is lost, so it is repeated. None gets
+	// through while the area's file is cut short. That goroutine ends at init's next set.
+	for range 100 {
+		wake(word)
+		select {
+		case <-woken:
+			return
+		case <-time.After(time.Millisecond):
 		}
 	}
 }

@@ -37,6 +37,19 @@ func useUpArea(t *testing.T, s *ns.System) {
 	s.Log.Wait("cannot make /dev/__properties__ larger: no space left on device")
 }
 
+// startWatch returns once watchprops sees changes.
+func startWatch(t *testing.T, s *ns.System) *ns.Job {
+	t.Helper()
+	watch := s.Spawn(ns.User{}, "watchprops")
+	n := 0
+	testrig.Eventually(t, "watchprops to see a change", func() bool {
+		n++
+		s.Must("setprop", "old", fmt.Sprint(n))
+		return strings.Contains(watch.Log.String(), "[old]: [")
+	})
+	return watch
+}
+
 func TestAFullDevRefusesOnlyNewProperties(t *testing.T) {
 	t.Parallel()
 	s := ns.Boot(t, ns.Config{Txtar: smallDev})
@@ -45,13 +58,7 @@ func TestAFullDevRefusesOnlyNewProperties(t *testing.T) {
 		t.Errorf("a new persistent property gives %+v, or was stored", r)
 	}
 
-	watch := s.Spawn(ns.User{}, "watchprops")
-	n := 0
-	testrig.Eventually(t, "watchprops to see a change", func() bool {
-		n++
-		s.Must("setprop", "old", fmt.Sprint(n))
-		return strings.Contains(watch.Log.String(), "[old]: [")
-	})
+	watch := startWatch(t, s)
 	s.Must("setprop", "ctl.start", "late")
 	s.WaitProp("old", "triggered")
 	watch.Log.Wait(`^\[init.svc.late\]: \[running\]$`)
@@ -86,7 +93,8 @@ func TestADamagedAreaIsWrittenAgain(t *testing.T) {
 	t.Parallel()
 	s := ns.Boot(t, ns.Config{Txtar: smallDev})
 	s.WaitProp("ro.persistent_properties.ready", "true")
-	watch := s.Spawn(ns.User{}, "watchprops")
+	watch := startWatch(t, s)
+	const cutAndFull = ": >$area; ! head -c 2000000 /dev/zero >/dev/mmcblk9"
 	for i, damage := range []string{
 		": >$area",
 		"truncate -s 4096 $area",
@@ -94,7 +102,7 @@ func TestADamagedAreaIsWrittenAgain(t *testing.T) {
 		"echo oops >$area",
 		"head -c 20000 /dev/urandom 1<>$area",
 		": >$area; moonrise reexec",
-		": >$area; ! head -c 2000000 /dev/zero >/dev/mmcblk9",
+		cutAndFull,
 	} {
 		s.Sh("area=/dev/__properties__; " + damage)
 		if got := s.Prop("ro.fixed"); got != "first" || s.Run("setprop", "ro.fixed", "second").Code != 1 {
@@ -105,11 +113,13 @@ func TestADamagedAreaIsWrittenAgain(t *testing.T) {
 		if got := s.Prop("old"); got != value {
 			t.Errorf("after %q a set gives %q", damage, got)
 		}
-		if i > 0 { // the first round may come before watchprops has started
+		// A wake needs a page of the file.
+		if damage != cutAndFull {
 			watch.Log.Wait(`^\[old\]: \[` + value + `\]$`)
 		}
 	}
 	s.Sh("rm /dev/mmcblk9; setprop old last; rm /dev/socket/*")
+	watch.Log.Wait(`^\[old\]: \[last\]$`)
 	if got := s.Sh("getprop ro.fixed; getprop old"); got != "first\nlast" {
 		t.Errorf("the area itself holds %q", got)
 	}
