@@ -175,6 +175,10 @@ func choose(argv []string, isInit bool) (name string, args []string, err error) 
 	if cmd := find(called); cmd != nil && cmd.link {
 		return called, args, nil
 	}
+	if len(args) == 0 && called == "moonrise" {
+		return "help", nil, nil
+	}
+	// Under another name, the caller may expect that name's work.
 	if len(args) == 0 {
 		return "", nil, usageError{errNoCommand}
 	}

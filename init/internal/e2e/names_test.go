@@ -49,7 +49,6 @@ expect_prop("up", 1)
 		{"reload", 2, "name a command"},
 		{"mystery", 2, "name a command"},
 		{"mystery -h now", 2, `no command "now"`},
-		{"moonrise", 2, "name a command"},
 		{"moonrise '' reload", 2, `unknown command ""`},
 		{"moonrise --version reload", 2, "usage"},
 

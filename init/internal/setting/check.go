@@ -54,7 +54,12 @@ func check(pos source.Pos, prefix, key, value string) []source.Diagnostic {
 	e := find(name)
 	if e == nil {
 		if meant := nearest(name); meant != "" {
-			return one(source.Errorf(pos, "unknown setting %.100q; did you mean %q?", key, prefix+meant))
+			d := source.Errorf(pos, "unknown setting %.100q; did you mean %q?", key, prefix+meant)
+			// A name such as log_server only begins like a setting, and may be the user's own.
+			if source.Suggest(name, []string{meant}) == "" {
+				d.Severity = source.Warning
+			}
+			return one(d)
 		}
 		// It may be meant for another release, which shares the bootloader or the file.
 		return one(source.Warningf(pos, "unknown setting %.100q is ignored; docs/settings.md lists the settings", key))

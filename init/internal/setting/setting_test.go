@@ -40,6 +40,7 @@ prop file. The boot goes on.
 |---|---|---|
 | A bad value | ~moonrise.shutdown_timeout=xyz~ | An error. The default holds, unless the table above says otherwise |
 | A misspelt name | ~moonrise.watchdgo=3~ | An error, with the nearest name |
+| A name that is cut short or runs on | ~moonrise.watchdog_timeout=3~ | A warning, with the nearest name |
 | A name that is like no setting | ~moonrise.colour=red~ | A warning, since it may be meant for another release |
 | No value | ~moonrise.safe_mode~ | A warning. The default holds |
 | A wrong prefix | ~moonrise.watchdog=30~ in a prop file | A warning, with the right name |
@@ -66,6 +67,14 @@ func TestReferenceIsCurrent(t *testing.T) {
 	have, err := os.ReadFile(file)
 	if strings.ReplaceAll(string(have), "\r", "") != page() {
 		t.Errorf("docs/settings.md is stale (%v); run: just keywords", err)
+	}
+}
+
+func TestOnlyAMisspeltNameIsAnError(t *testing.T) {
+	for line, isError := range map[string]bool{"moonrise.watchdgo=3": true, "moonrise.log_server=a": false} {
+		if got := findings(line); got == "" || strings.Contains(got, "error") != isError {
+			t.Errorf("%s gives %q", line, got)
+		}
 	}
 }
 
