@@ -100,7 +100,11 @@ func mount(c *Call) error {
 	disks.Want(c.Args[0], c.Args[1], c.Args[2], flags)
 	c.Boot.BeforeMount(c.Task)
 	defer c.Props.FollowMounts(c.Task)
-	return disks.Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
+	err := disks.Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
+	if err != nil && c.Sys.Container() && c.Props.Mounts.WantsDisk(c.Args[2]) {
+		c.Props.Mounts.Excuse(c.Args[2]) // a container is expected to lack disks
+	}
+	return err
 }
 
 type mountAllRequest struct {
@@ -133,7 +137,7 @@ func mountAll(c *Call) error {
 	r, _ := parseMountAll(c.Args)
 	disks, crypto := c.Disks(c.Task), storage.Unsupported
 	entries, err := disks.Table(r.table)
-	disks.WantAll(entries, err)
+	disks.WantAll(entries, r.pass, err)
 	if err == nil {
 		c.Boot.BeforeMount(c.Task)
 		crypto, err = disks.MountAll(entries, r.pass)

@@ -27,11 +27,9 @@ func moveDisk(s *ns.System, verb string) {
 
 func TestNothingIsStoredUnderAMountThatFailed(t *testing.T) {
 	t.Parallel()
-	const fstab = "/dev/vda /data ext4 nofail 0 0\n"
 	for name, files := range map[string]testrig.Files{
-		"mount":     {"etc/moonrise/disk.rc": "on fs\n mount ext4 /dev/vda /data\n"},
-		"mount_all": {"etc/moonrise/disk.rc": "on fs\n mount_all /fstab\n", "fstab": fstab},
-		"lua":       {"init.lua": `on("fs", function() mount("ext4", "/dev/vda", "/data/") end)`},
+		"mount": {"etc/moonrise/disk.rc": "on fs\n mount ext4 /dev/vda /data\n"},
+		"lua":   {"init.lua": `on("fs", function() mount("ext4", "/dev/vda", "/data/") end)`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -74,6 +72,21 @@ service talker /probe echo hello then sleep
 			}
 		})
 	}
+}
+
+func TestAContainerKeepsPersistWithoutTheDisksOfItsFstab(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: `
+-- data/ --
+-- fstab --
+/dev/block/by-name/userdata /data ext4 noatime wait,check
+-- init.rc --
+on fs
+    mount_all /fstab
+`})
+	s.WaitProp("ro.persistent_properties.ready", "true")
+	s.Must("setprop", "persist.a", "1")
+	s.Log.Wait("/data/property is not on a disk")
 }
 
 func TestValuesInMemoryWarnOnceAndMoveToALateDisk(t *testing.T) {

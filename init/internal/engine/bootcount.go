@@ -39,8 +39,9 @@ type bootCount struct {
 	at     system.Location
 }
 
-// count adds this boot, or clears the counter if the boot was good.
-func (c counterFile) count(good bool) (found bootCount, err error) {
+// count adds this boot, or clears the counter if the boot was good. Erased is what
+// BeforeMount took from a counter, and holds again if the mount has not hidden that one.
+func (c counterFile) count(good bool, erased bootCount) (found bootCount, err error) {
 	found.at, err = c.locate()
 	if err != nil {
 		return found, err
@@ -52,6 +53,9 @@ func (c counterFile) count(good bool) (found bootCount, err error) {
 		return found, c.write(0)
 	}
 	found.failed = c.read()
+	if found.at == erased.at {
+		found.failed = max(found.failed, erased.failed)
+	}
 	return found, c.write(found.failed + 1)
 }
 
@@ -97,8 +101,9 @@ func (e *Engine) countBoot(t *loop.Task) {
 	defer s.written.Notify()
 	for !s.writing && (!s.Counted || (s.Succeeded && !s.Cleared)) && e.countsBoots() {
 		counter, good := e.bootCounter(), s.Succeeded
+		erased := s.erased
 		s.writing = true
-		count, err := loop.Get(t, func() (bootCount, error) { return counter.count(good) })
+		count, err := loop.Get(t, func() (bootCount, error) { return counter.count(good, erased) })
 		s.writing, s.failure = false, err
 		if count.failed > 0 && count.failed >= int(setting.SafeModeBoots.Get(e.Props)) {
 			e.enterSafeMode(fmt.Sprintf("the last %d boots never reported success", count.failed))
@@ -107,7 +112,7 @@ func (e *Engine) countBoot(t *loop.Task) {
 			break
 		}
 		s.Counted, s.Cleared = true, good
-		s.CountedOn = nil
+		s.CountedOn, s.erased = nil, bootCount{}
 		if count.at.Temporary() {
 			s.CountedOn = &count.at
 		}
@@ -140,13 +145,16 @@ func (e *Engine) BeforeMount(t *loop.Task) {
 		return
 	}
 	counter := e.bootCounter()
-	hidden, _ := loop.Get(t, func() (bool, error) {
+	at := *s.CountedOn
+	erased, _ := loop.Get(t, func() (*bootCount, error) {
 		if _, err := counter.locate(); err == nil {
-			return false, nil
+			return nil, nil
 		}
-		return true, counter.write(0) // if this fails, the disk's counter still works
+		before := &bootCount{failed: counter.read() - 1, at: at}
+		return before, counter.write(0) // if this fails, the disk's counter still works
 	})
-	if hidden {
+	if erased != nil {
+		s.erased = *erased
 		s.forgetCount()
 	}
 }

@@ -40,6 +40,7 @@ type safeMode struct {
 	writing  bool
 	written  loop.Waiters  // notified when a write of the counter ends
 	failure  error         // of the last write
+	erased   bootCount     // what was cleared for a mount
 	swapping bool          // the files are being loaded again, without the vendor's
 	owed     *system.Power // a request that waits for the counter
 	barred   bool          // it came from a vendor's action, so no more of those run

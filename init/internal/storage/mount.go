@@ -23,6 +23,10 @@ const (
 	Late
 )
 
+func (p Pass) includes(e *fstab.Entry) bool {
+	return p == All || e.Flags.Has(fstab.LateMount) == (p == Late)
+}
+
 // mountable reports whether a line is init's to mount.
 func mountable(e *fstab.Entry) bool {
 	return !e.Flags.Has(fstab.NoAuto|fstab.VoldManaged|fstab.RecoveryOnly) && strings.HasPrefix(e.Target, "/") &&
@@ -40,7 +44,7 @@ func (s *Session) MountAll(entries []fstab.Entry, pass Pass) (Crypto, error) {
 		crypto = s.leftByEarlyPass(entries)
 	}
 	entries = slices.DeleteFunc(slices.Clone(entries), func(e fstab.Entry) bool {
-		return !mountable(&e) || pass != All && e.Flags.Has(fstab.LateMount) != (pass == Late)
+		return !mountable(&e) || !pass.includes(&e)
 	})
 	for len(entries) > 0 && !s.Task.Cancelled() {
 		// A line that changes a mount follows the one that made it, and is no alternative.
@@ -81,12 +85,24 @@ func (s *Session) mountOneOf(lines []fstab.Entry, failed *failures) Crypto {
 			blamed, why = &lines[i], err
 		}
 	}
+	if s.Sys.Container() {
+		s.Props.Mounts.Forget(blamed.Target) // the table describes a machine
+	} else if blamed.Flags.Has(fstab.NoFail) && mayDoWithout(lines) {
+		s.Props.Mounts.Excuse(blamed.Target)
+	}
 	before := *failed
 	s.fail(failed, blamed, "mount "+blamed.Source+" on "+blamed.Target, why)
 	if *failed > before && asks(blamed, fstab.Encrypted) != nil {
 		return Withheld
 	}
 	return Unsupported
+}
+
+// mayDoWithout reports whether the folder under the lines' mount point may stand in for them.
+func mayDoWithout(lines []fstab.Entry) bool {
+	return !slices.ContainsFunc(lines, func(e fstab.Entry) bool {
+		return e.Target == "/" || changesMount(&e) || demandsProtection(&e)
+	})
 }
 
 // mountLine takes one line from its disk to its mount point. Last says that no

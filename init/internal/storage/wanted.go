@@ -22,13 +22,16 @@ func (s *Session) Want(fstype, source, target string, flags uintptr) {
 }
 
 // WantAll is Want for a table, whichever pass is to mount each line. Err is why the
-// table could not be read, if it could not.
-func (s *Session) WantAll(entries []fstab.Entry, err error) {
-	if err != nil || s.badLines {
+// table could not be read, if it could not. A line that may have failed in another pass
+// at no cost is left alone.
+func (s *Session) WantAll(entries []fstab.Entry, pass Pass, err error) {
+	if (err != nil || s.badLines) && !s.Sys.Container() {
 		s.Props.Mounts.Add(system.WantedMount{Target: "/"})
 	}
 	for i := range entries {
-		if e := &entries[i]; mountable(e) {
+		e := &entries[i]
+		excused := s.Sys.Container() || s.Props.Mounts.Excused(e.Target)
+		if mountable(e) && (pass.includes(e) || !excused) {
 			s.Want(e.Type, e.Source, e.Target, e.MountFlags)
 		}
 	}

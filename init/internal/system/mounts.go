@@ -17,6 +17,9 @@ type WantedMount struct {
 	Target string `json:"target"`
 	// MayBeMemory is set for a bind of a folder that need not be on a disk.
 	MayBeMemory bool `json:"may_be_memory,omitempty"`
+	// Excused is set if the mount has failed, and the boot may do without it. The folder
+	// under it is then used, if that is on a disk.
+	Excused bool `json:"excused,omitempty"`
 }
 
 // WantedMounts remembers the mounts that were asked for, whether or not they worked. It
@@ -37,6 +40,25 @@ func (w *WantedMounts) Add(mounts ...WantedMount) {
 			w.list = append(w.list, m)
 		}
 	}
+}
+
+// Excuse notes that the mount on target has failed, and that the boot may do without it.
+func (w *WantedMounts) Excuse(target string) {
+	w.Forget(target)
+	w.Add(WantedMount{Target: target, Excused: true})
+}
+
+// Forget is as if no mount on target had been asked for.
+func (w *WantedMounts) Forget(target string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	target = path.Join("/", target)
+	w.list = slices.DeleteFunc(w.list, func(m WantedMount) bool { return m.Target == target })
+}
+
+// Excused reports whether the mount on target has been excused.
+func (w *WantedMounts) Excused(target string) bool {
+	return slices.Contains(w.List(), WantedMount{Target: path.Join("/", target), Excused: true})
 }
 
 // List returns all that were added.
@@ -111,6 +133,9 @@ func (w *WantedMounts) locate(sys System, name string) (at Location, inPlaceOfDi
 	for _, wanted := range w.List() {
 		target, err := Resolve(sys, "/", wanted.Target)
 		if err != nil || !within(name, target) {
+			continue
+		}
+		if wanted.Excused && !at.Volatile {
 			continue
 		}
 		if len(target) > len(at.Target) {
