@@ -16,7 +16,7 @@ on("early-init", function()
   for _, row in ipairs(prefixes) do
     for i = 2, #row do
       allow_prop(row[i], row[1])
-      allow_prop("ro." .. row[i], row[1]) -- Android judged a name without its "ro."
+      allow_prop("ro." .. row[i], row[1]) -- Android removed "ro." before it checked a name
     end
   end
   allow_ctl("*", "system")

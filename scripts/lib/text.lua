@@ -1,4 +1,4 @@
---- Strings as the kernel and small programs write them.
+--- Parses the text that the kernel and small programs write.
 local text = {}
 
 --- Returns s without the blanks around it.

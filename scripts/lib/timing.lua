@@ -1,4 +1,4 @@
---- Waiting, trying again and letting things settle. All of it suspends or starts timers, so it belongs in handlers.
+--- Retries, waits and debouncing. These functions sleep or start timers, so they work only in handlers.
 local timing = {}
 
 --- Calls fn until its first result is true, at most `attempts` times, and returns its last results.

@@ -7,7 +7,7 @@
 --- For a property trigger, `name` and `value`; for an event, `name`; for a uevent, its fields, such as `DEVNAME`.
 ---@alias Event table<string, string>
 
---- Declares a handler. It holds the action queue while it runs, as an rc action does.
+--- Declares a handler. The action queue waits until it returns, as for an rc action.
 ---@param trigger string as in rc: "boot && property:ro.hardware=acme"
 ---@param handler fun(ev: Event)
 function on(trigger, handler) end
@@ -77,7 +77,7 @@ function sleep(seconds) end
 ---@class Handle
 ---@field cancel fun(self: Handle)
 
---- Runs a function beside the action queue.
+--- Runs a function as a task. The action queue does not wait for it.
 ---@param fn fun()
 ---@return Handle
 function task(fn) end
@@ -88,7 +88,7 @@ function task(fn) end
 ---@return Handle
 function after(seconds, fn) end
 
---- Runs a function again and again.
+--- Runs a function repeatedly, with the given period.
 ---@param seconds number
 ---@param fn fun()
 ---@return Handle
@@ -146,7 +146,7 @@ function fs.glob(pattern) end
 
 json = {}
 
---- Encodes as null where nil cannot stand.
+--- Stands for null in a table, which cannot hold nil.
 ---@type userdata
 json.null = nil
 

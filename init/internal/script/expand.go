@@ -93,7 +93,8 @@ func (r *Runtime) expand(_ luart.Thread, _ luart.Pos, args []luart.Value) ([]lua
 func (r *Runtime) runLine(t luart.Thread, pos luart.Pos, args []luart.Value) ([]luart.Value, error) {
 	th, ok := t.(*thread)
 	if !ok {
-		return nil, errors.New(`cannot call rc while the script loads: effects belong in a handler, such as on("boot", function() ... end)`)
+		return nil, errors.New("cannot call rc while the script loads: " +
+			`move the call into a handler, such as on("boot", function() ... end)`)
 	}
 	words, err := wordsOf("rc", args)
 	if err != nil {

@@ -3,12 +3,12 @@
 --   setprop update.sha256 DIGEST
 --   setprop update.image /data/update.img
 --
--- writes the image to the slot that is not running and reboots into it, on trial. If the application does not come up
--- and stay up there, the device goes back. update.state tells how far things are.
+-- These commands write the image to the slot that is not running, and reboot into it for a trial. If the application
+-- does not start and keep running there, the device boots the old slot again. update.state shows the progress.
 --
--- U-Boot must boot the slot that its variable "slot" names, and pass it on as androidboot.slot_suffix. For a slot that
--- never gets as far as this script, set "bootlimit", and an "altbootcmd" that switches "slot" back and clears
--- "upgrade_available". The digest guards against a damaged download; check a signature before you set it.
+-- U-Boot must boot the slot that its variable "slot" names, and pass it on as androidboot.slot_suffix. A bad slot may
+-- fail before this script runs. For that case set "bootlimit", and an "altbootcmd" that switches "slot" back and clears
+-- "upgrade_available". The digest only detects a damaged download, so check a signature before you set it.
 
 local text = require "text"
 local timing = require "timing"
@@ -28,7 +28,7 @@ local function output(program)
   return nil, program[1] .. ": " .. (code and "exit code " .. code .. " " .. text.trim(err) or out)
 end
 
--- The variables go in one write, so that a power cut cannot leave half of them set.
+-- All variables are set in one write, so that a power cut cannot leave half of them set.
 local function boot_next(slot, on_trial)
   local variables = ("slot %s\nupgrade_available %d\nbootcount 0\n"):format(slot, on_trial and 1 or 0)
   local ok, err = output { "/usr/bin/fw_setenv", "-s", "-", stdin = variables, timeout = 30 }
@@ -74,7 +74,7 @@ on("boot", function()
   task(settle)
 end)
 
--- A reload cancels every task. A trial then starts over, and an installation is given up.
+-- A reload cancels every task. A trial then starts again, and an installation is abandoned.
 on("reloaded", function() task(settle) end)
 
 on("property:update.image=*", function(ev)
@@ -82,7 +82,7 @@ on("property:update.image=*", function(ev)
   local state = getprop("update.state", "unknown")
   if state ~= "idle" and state ~= "failed" then return log.error("cannot update now: update.state is", state) end
   setprop("update.state", "installing")
-  task(function() -- writing takes minutes, and must not hold the action queue
+  task(function() -- writing takes minutes, and must not block the action queue
     local ok, err = install(ev.value)
     if ok then return powerctl("reboot,update") end
     log.error("cannot install", ev.value .. ":", err)

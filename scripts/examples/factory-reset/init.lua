@@ -1,7 +1,7 @@
 -- Holding the reset button for five seconds erases /data. A shorter press does nothing.
 --
--- The erasing waits for the next boot, when no service has files open. The marker goes last, so after a power cut in
--- the middle it starts again.
+-- The files are erased at the next boot, when no service has them open. The marker file is removed last, so the erasing
+-- starts again after a power cut.
 
 local leds = require "leds"
 local timing = require "timing"
@@ -10,7 +10,7 @@ local KEY_RESTART, KEYBOARD = 408, "/dev/input/event0"
 local HOLD_FOR = 5 -- seconds
 local LED, MARKER = "red:reset", "/data/.factory-reset"
 
--- A key chord starts a service, and that is a trigger. So nothing polls until the button is down.
+-- The key chord starts a service, which fires a trigger. So nothing polls until the button is pressed.
 service "reset-button" { command = { "/bin/true" }, keycodes = KEY_RESTART, oneshot = true, disabled = true }
 
 local function pressed()
@@ -32,14 +32,14 @@ on("property:init.svc.reset-button=running", function()
   end)
 end)
 
--- This holds the action queue on purpose: the boot must not go on over half-erased data.
+-- This blocks the action queue on purpose: the boot must not continue with half-erased data.
 on("post-fs-data", function()
   if not fs.exists(MARKER) then return end
   log.warn("factory reset: erasing /data")
   leds.on(LED)
   if exec("/usr/bin/find", "/data", "-xdev", "-mindepth", 1, "!", "-path", MARKER, "-delete") and exec("/bin/sync") then
     rm(MARKER)
-    powerctl("reboot,factory-reset") -- so that the other actions make their folders afresh
+    powerctl("reboot,factory-reset") -- so that the other actions create their folders again
   else
     leds.blink(LED, 0.1)
   end

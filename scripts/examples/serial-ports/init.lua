@@ -28,7 +28,7 @@ end
 
 -- Ports that are there from the start wait for the boot, since their program may need the filesystems.
 on("boot", scan)
--- The services outlast a reload, but their functions do not.
+-- A reload keeps the services but not their functions, so declare them again.
 on("reloaded", scan)
 
 on("uevent:ACTION=add,SUBSYSTEM=tty", function(ev)

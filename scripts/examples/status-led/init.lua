@@ -1,4 +1,4 @@
--- One LED that shows how the device is. The kernel does the blinking, so init sleeps between changes.
+-- One LED that shows the device's state. The kernel does the blinking, so init sleeps between changes.
 --
 --   fast blink    a fault: the application has died, or an rc file said "fault REASON"
 --   slow blink    booting

@@ -1,11 +1,11 @@
 -- Mounts USB storage at /media/DEVICE, and says so in the property media.DEVICE.
 --
--- A stick is a stranger's data. So only a few filesystems are tried, nothing on them can be run, and the folder is
--- named after the device, never after its label.
+-- The data on a stick cannot be trusted. So only a few filesystems are tried, no program on them can be run, and the
+-- folder is named after the device, never after its label.
 
 local OPTIONS = { vfat = "utf8,flush,umask=022", exfat = "umask=022", ext4 = "errors=remount-ro" }
 
--- A token for each device that is plugged in. What is mounted is kept in the properties, which outlast a reload.
+-- A token for each device that is plugged in. What is mounted is kept in the properties, which survive a reload.
 local disks = {}
 
 local function filesystem_of(node)
@@ -34,7 +34,7 @@ on("uevent:ACTION=add,SUBSYSTEM=block", function(ev)
   if not ev.DEVPATH:find("/usb%d+/") or disks[ev.DEVNAME] then return end
   local disk = {}
   disks[ev.DEVNAME] = disk
-  task(function() attach(ev.DEVNAME, disk) end) -- a slow stick must not hold the action queue
+  task(function() attach(ev.DEVNAME, disk) end) -- a slow stick must not block the action queue
 end)
 
 on("uevent:ACTION=remove,SUBSYSTEM=block", function(ev)
