@@ -40,7 +40,7 @@ test-release *flags:
 
 # Unpack Debian's kernels and BusyBox into the cache, once
 vm-fetch *archs:
-    init/internal/testrig/vm/fetch.sh {{ archs }}
+    init/internal/test/rig/vm/fetch.sh {{ archs }}
 
 # Run go vet, golangci-lint and luacheck
 lint:
@@ -57,8 +57,8 @@ cross:
 
 # Write docs/keywords.md, docs/settings.md and the editor stubs from their tables
 keywords:
-    MOONRISE_UPDATE=1 go test ./init/internal/builtin ./init/internal/setting -run ReferenceIsCurrent -count=1
-    MOONRISE_UPDATE=1 go test ./init/internal/script -run StubsAreCurrent -count=1
+    MOONRISE_UPDATE=1 go test ./init/internal/engine/builtin ./init/internal/config/setting -run ReferenceIsCurrent -count=1
+    MOONRISE_UPDATE=1 go test ./init/internal/engine/script -run StubsAreCurrent -count=1
 
 # Boot the demo appliance in namespaces
 demo:
@@ -66,11 +66,11 @@ demo:
 
 # Boot the demo appliance in QEMU on this terminal (Ctrl-A X quits)
 vm arch="amd64": (vm-fetch arch)
-    go run ./init/internal/testrig/vm/demo {{ arch }}
+    go run ./init/internal/test/rig/vm/demo {{ arch }}
 
 # Renew the README's dry run and picture, and the output shown in the manual (needs Chromium)
 readme:
-    MOONRISE_UPDATE=1 go test -count=1 ./init/cli ./init/internal/page -run 'TestManual|TestReadme|TestPicture'
+    MOONRISE_UPDATE=1 go test -count=1 ./init/cli ./init/internal/desktop/htmlpage -run 'TestManual|TestReadme|TestPicture'
 
 # Run each fuzz target whose name matches, for the given time
 fuzz time="30s" match=".":
@@ -79,7 +79,7 @@ fuzz time="30s" match=".":
 
 # Measure Moonrise beside other inits
 bench *flags: build
-    go run ./init/internal/bench {{ flags }}
+    go run ./init/internal/test/bench {{ flags }}
 
 # Build release archives, Debian packages and checksums in dist/
 dist *archs=linux_archs:

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,7 +19,34 @@ const module = "github.com/moonrise-init/moonrise/"
 // testOnly holds the packages, with all below them, that the binary must not link.
 var testOnly = []string{
 	"testing", "github.com/rogpeppe/go-internal", "compat/internal/diagtest", "luart/internal/random",
-	"init/internal/testrig", "init/internal/e2e", "init/internal/bench", "init/internal/test",
+	"internal/testenv", "init/internal/test",
+}
+
+// layers lists the folders of init/internal from the bottom up. A package may
+// import from its own folder, and from the folders of the rows before its own.
+var layers = [][]string{
+	{"protocol", "system"},
+	{"observe"},
+	{"loop"},
+	{"output", "ipc"},
+	{"config"},
+	{"property"},
+	{"service"},
+	{"machine"},
+	{"engine"},
+	{"pid1", "desktop"},
+	{"test"},
+}
+
+// layerOf returns the folder of init/internal that holds a package, and that
+// folder's row in layers. The row is -1 if there is none.
+func layerOf(pkg string) (folder string, row int) {
+	rest, inside := strings.CutPrefix(pkg, "init/internal/")
+	if !inside {
+		return "", -1
+	}
+	folder, _, _ = strings.Cut(rest, "/")
+	return folder, slices.IndexFunc(layers, func(folders []string) bool { return slices.Contains(folders, folder) })
 }
 
 // files lists the repository's files that end in suffix, less test data and build output.
@@ -79,23 +107,46 @@ func TestImportsRunOneWay(t *testing.T) {
 
 func forbidden(pkg, imported string, ours bool) (why string) {
 	top, _, _ := strings.Cut(pkg, "/")
+	folder, row := layerOf(pkg)
+	importedFolder, importedRow := layerOf(imported)
 	switch {
 	case within(pkg, testOnly...):
 		return ""
 	case within(imported, testOnly...):
 		return "that is for tests only"
-	case !ours:
-		return ""
-	case within(imported, "internal"):
+	case !ours || within(imported, "internal"):
 		return ""
 	case within(pkg, "compat", "luart", "scripts", "internal") && !within(imported, top):
 		return top + " must stand alone"
 	case pkg == "init/client" && !within(imported, "compat", "init/internal/protocol"):
 		return "a client must not link the engine"
-	case within(imported, "init/internal/system/linux") && !within(pkg, "init/internal/pid1", "init/internal/watchdog"):
+	case within(imported, "init/internal/system/linux") &&
+		!within(pkg, "init/internal/pid1", "init/internal/machine/watchdog"):
 		return "the engine reaches the machine only through package system"
+	case folder != "" && importedFolder != folder && importedRow >= row:
+		return importedFolder + " is not a layer below " + folder
 	}
 	return ""
+}
+
+func TestTheLayersForbidWhatTheyShould(t *testing.T) {
+	for _, c := range []struct {
+		pkg, imported string
+		allowed       bool
+	}{
+		{"output", "service/cgroup", false},
+		{"output", "ipc/access", false},
+		{"engine", "desktop/dryrun", false},
+		{"pid1", "desktop/check", false},
+		{"service", "system/linux", false},
+		{"service", "service/cgroup", true},
+		{"service", "output", true},
+	} {
+		why := forbidden("init/internal/"+c.pkg, "init/internal/"+c.imported, true)
+		if allowed := why == ""; allowed != c.allowed {
+			t.Errorf("%+v: the rules say %q", c, why)
+		}
+	}
 }
 
 func TestEveryPackageSaysItsJob(t *testing.T) {
@@ -104,8 +155,16 @@ func TestEveryPackageSaysItsJob(t *testing.T) {
 		if !slices.ContainsFunc(heads, func(head *ast.File) bool { return head.Doc != nil }) {
 			t.Errorf("%s has no doc comment", pkg)
 		}
-		if name, ok := strings.CutPrefix(pkg, "init/internal/"); ok && !within(pkg, testOnly...) && !strings.Contains(architecture, "`"+name+"`") {
-			t.Errorf("docs/architecture.md leaves out %s", name)
+		folder, row := layerOf(pkg)
+		if folder == "" {
+			continue
+		}
+		if row < 0 {
+			t.Errorf("%s is in no layer; move it into one of %v", pkg, layers)
+		}
+		listed := regexp.MustCompile(`(?m)^ +` + path.Base(pkg) + `/ `)
+		if folder != "test" && !listed.MatchString(architecture) {
+			t.Errorf("the tree in docs/architecture.md leaves out %s", pkg)
 		}
 	}
 }

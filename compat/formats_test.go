@@ -18,6 +18,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/ueventd"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 // parse reads a file of any format, which it knows by name. It gives nil for other files.
@@ -102,10 +103,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestRealFilesGiveOnlyTheirTrueMistakes(t *testing.T) {
-	const corpus = "../../shared/corpus"
-	if _, err := os.Stat(corpus); err != nil {
-		t.Skipf("no real files to read: %v", err)
-	}
+	corpus := testenv.Corpus(t, "corpus")
 	want := []string{
 		"devices/allwinner-sun4i-2013/init.sun4i.usb.rc:1 error",       // ob boot
 		"devices/glodroid-common-2024/ueventd.common.rc:36 error",      // a blank inside the path

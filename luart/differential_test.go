@@ -3,12 +3,12 @@ package luart_test
 import (
 	"flag"
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/moonrise-init/moonrise/internal/testenv"
 	"github.com/moonrise-init/moonrise/luart"
 	"github.com/moonrise-init/moonrise/luart/internal/random"
 )
@@ -28,10 +28,7 @@ func reference(t *testing.T, sources []string) []string {
 	t.Helper()
 	lua, err := exec.LookPath("lua5.1")
 	if err != nil {
-		if os.Getenv("MOONRISE_REQUIRE_ALL") == "1" {
-			t.Fatal("lua5.1 is not installed")
-		}
-		t.Skip("lua5.1 is not installed, so there is nothing to compare with")
+		testenv.Skip(t, "lua5.1 is not installed, so there is nothing to compare with")
 	}
 	driver := fmt.Sprintf(`for source in io.read("*a"):gmatch("(.-)"..%[1]q) do
 		local chunk, err = loadstring(source, "=%[2]s")

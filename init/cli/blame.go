@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/init/client"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
-	"github.com/moonrise-init/moonrise/init/internal/page"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/htmlpage"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 )
 
 // blameRows is how many of the slowest parts are listed.
@@ -27,8 +27,8 @@ func blameCommand(flags *pflag.FlagSet) func(*call) error {
 			if err != nil {
 				return err
 			}
-			log, _ := s.init.Logs(s.ctx, logs.Init) // only root may read it; others get no findings
-			if err := s.writePage(*html, page.OfTimeline(timeline, state.Services, log)); err != nil || *html == "-" {
+			log, _ := s.init.Logs(s.ctx, output.Init) // only root may read it; others get no findings
+			if err := s.writePage(*html, htmlpage.OfTimeline(timeline, state.Services, log)); err != nil || *html == "-" {
 				return err
 			}
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/check"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/check"
 )
 
 func checkCommands() []command {

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/client"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
-	"github.com/moonrise-init/moonrise/init/internal/watchdog"
+	"github.com/moonrise-init/moonrise/init/internal/machine/watchdog"
 )
 
 func daemonCommands() []command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/moonrise-init/moonrise/init/internal/sandbox"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/sandbox"
 )
 
 func desktopCommands() []command {

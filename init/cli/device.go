@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/pflag"
 
-	"github.com/moonrise-init/moonrise/init/internal/dryrun"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 )
 
 // deviceFlags describe the device that a desktop command works on.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
-	"github.com/moonrise-init/moonrise/init/internal/convert"
-	"github.com/moonrise-init/moonrise/init/internal/dryrun"
-	"github.com/moonrise-init/moonrise/init/internal/explain"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/convert"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/explain"
 )
 
 func whyCommand(flags *pflag.FlagSet) func(*call) error {

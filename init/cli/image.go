@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/pflag"
 
-	"github.com/moonrise-init/moonrise/init/internal/image"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/image"
 )
 
 func imageCommands() []command {

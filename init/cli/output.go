@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/page"
-	"github.com/moonrise-init/moonrise/init/internal/style"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/htmlpage"
+	"github.com/moonrise-init/moonrise/init/internal/observe/style"
 )
 
 func jsonFlag(flags *pflag.FlagSet) *bool {
@@ -26,7 +26,7 @@ func htmlFlag(flags *pflag.FlagSet) *string {
 	return flags.String("html", "", "draw the boot as a web page in a `file` too; with -, print that instead")
 }
 
-func (c *call) writePage(file string, boot *page.Boot) error {
+func (c *call) writePage(file string, boot *htmlpage.Boot) error {
 	html, err := boot.HTML()
 	if err == nil && file == "-" {
 		_, err = c.stdout.Write(html)

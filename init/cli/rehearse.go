@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/moonrise-init/moonrise/init/internal/dryrun"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/page"
-	"github.com/moonrise-init/moonrise/init/internal/scenario"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/htmlpage"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/scenario"
 )
 
 func rehearsalCommands() []command {
@@ -107,7 +107,7 @@ func dryRun(flags *pflag.FlagSet) func(*call) error {
 		boots, verdict, err := rehearsal.rehearse(c, c.args)
 		if err == nil && *html != "" {
 			title := cmp.Or(strings.Join(c.args, " "), rehearsal.root, rehearsal.scenario, "the demo")
-			if err = c.writePage(*html, page.OfRehearsal("dry run of "+title, boots[len(boots)-1])); *html == "-" {
+			if err = c.writePage(*html, htmlpage.OfRehearsal("dry run of "+title, boots[len(boots)-1])); *html == "-" {
 				boots = nil
 			}
 		}

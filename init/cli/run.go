@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/moonrise-init/moonrise/init/internal/sandbox"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/sandbox"
 	"github.com/moonrise-init/moonrise/scripts"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/init/client"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
 func status(s *session) error {

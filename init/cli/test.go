@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/scenario"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/scenario"
 )
 
 func testCommand(flags *pflag.FlagSet) func(*call) error {

@@ -15,8 +15,8 @@ import (
 	"github.com/moonrise-init/moonrise/compat/proparea"
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/init/client"
-	"github.com/moonrise-init/moonrise/init/internal/testrig"
-	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
 )
 
 const root = `
@@ -129,7 +129,7 @@ func TestControl(t *testing.T) {
 	}
 
 	must(t, c.Start(ctx, "job", "two  spaces"))
-	testrig.Eventually(t, "the job to get its argument whole", func() bool {
+	rig.Eventually(t, "the job to get its argument whole", func() bool {
 		text, _ := os.ReadFile("/tmp/job")
 		return string(text) == "two  spaces"
 	})

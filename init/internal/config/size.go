@@ -2,8 +2,8 @@ package config
 
 import (
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 )
 
 // Each file is bounded, but their number is not, and an option may expand to far

@@ -2,7 +2,7 @@ package config
 
 import (
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
 // maxFindings is how many errors, and how many warnings, are shown for one file.

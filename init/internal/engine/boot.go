@@ -3,9 +3,9 @@ package engine
 import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/device"
-	"github.com/moonrise-init/moonrise/init/internal/listener"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/machine/device"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )

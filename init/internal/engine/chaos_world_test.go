@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 )
 

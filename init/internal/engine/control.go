@@ -8,12 +8,12 @@ import (
 	"maps"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
-	"github.com/moonrise-init/moonrise/init/internal/builtin"
-	"github.com/moonrise-init/moonrise/init/internal/listener"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/property"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -133,7 +133,7 @@ func (e *Engine) answerRoot(c *listener.Conn, request protocol.Request, response
 		}
 		return e.Queue.Trigger(c.Task, name)
 	case protocol.OpLogs:
-		if name != "" && name != logs.Init && name != logs.Exec {
+		if name != "" && name != output.Init && name != output.Exec {
 			_, err = e.Services.Find(name)
 		}
 		response.Lines = e.Logs.Lines(name)

@@ -8,14 +8,14 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/bootchart"
-	"github.com/moonrise-init/moonrise/init/internal/device"
-	"github.com/moonrise-init/moonrise/init/internal/keys"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/machine/bootchart"
+	"github.com/moonrise-init/moonrise/init/internal/machine/buttons"
+	"github.com/moonrise-init/moonrise/init/internal/machine/device"
+	"github.com/moonrise-init/moonrise/init/internal/machine/watchdog"
 	"github.com/moonrise-init/moonrise/init/internal/service"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/watchdog"
 )
 
 // UeventdProperty is how Moonrise's own ueventd program tells init, which does
@@ -29,7 +29,7 @@ const (
 
 // hardware is what the engine itself keeps about devices.
 type hardware struct {
-	keys keys.Watcher
+	keys buttons.Watcher
 	// listening is set from the step of the boot that opens the keys.
 	listening bool
 	// foreign says that the service ueventd runs another program than init's,
@@ -42,10 +42,10 @@ type hardware struct {
 // deviceState is the part of [State] that concerns devices.
 type deviceState struct {
 	device.State
-	Foreign   bool           `json:"foreign,omitempty"`
-	Keys      []*keys.Input  `json:"keys,omitempty"`
-	Watchdog  watchdog.State `json:"watchdog,omitzero"`
-	Bootchart time.Duration  `json:"bootchart,omitempty"`
+	Foreign   bool             `json:"foreign,omitempty"`
+	Keys      []*buttons.Input `json:"keys,omitempty"`
+	Watchdog  watchdog.State   `json:"watchdog,omitzero"`
+	Bootchart time.Duration    `json:"bootchart,omitempty"`
 }
 
 func (e *Engine) initDevices() {
@@ -55,7 +55,7 @@ func (e *Engine) initDevices() {
 	})
 	e.Watchdog = &watchdog.Feeder{Loop: e.Loop, Sys: e.Sys, Report: e.Report}
 	e.Bootchart = &bootchart.Recorder{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Property: e.Props.Get}
-	e.hardware.keys.World = keys.World{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Queue: e.Queue, Services: e.Services}
+	e.hardware.keys.World = buttons.World{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Queue: e.Queue, Services: e.Services}
 	e.Props.Act(UeventdProperty, func(*loop.Task, string) error {
 		if e.hardware.foreign {
 			e.hardware.foreign = false

@@ -7,22 +7,22 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/access"
-	"github.com/moonrise-init/moonrise/init/internal/action"
-	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/config"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/listener"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/engine/script"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/timeline"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/property"
-	"github.com/moonrise-init/moonrise/init/internal/report"
-	"github.com/moonrise-init/moonrise/init/internal/script"
 	"github.com/moonrise-init/moonrise/init/internal/service"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/timeline"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // Options describes a boot.
@@ -63,7 +63,7 @@ type Log interface {
 // Engine is one boot.
 type Engine struct {
 	builtin.Env
-	Logs     *logs.Book
+	Logs     *output.Book
 	Timeline *timeline.Recorder
 	// Scripts are those of the current configuration.
 	Scripts *script.Runtime
@@ -93,7 +93,7 @@ func New(o Options) *Engine {
 	e.Timeline = timeline.New(o.Sys.Now())
 	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.record}, o.Sinks...)...)
 	e.Loop = loop.New(o.Sys, e.Report)
-	e.Logs = logs.New(e.Loop, e.Sys, e.Report)
+	e.Logs = output.New(e.Loop, e.Sys, e.Report)
 	// A pipe that closes is the earliest sign of an exit. SIGCHLD has to pass
 	// through two goroutines first.
 	e.Logs.OnClose = func() { e.signal(system.SIGCHLD) }

@@ -6,10 +6,10 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
-	"github.com/moonrise-init/moonrise/init/internal/script"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
 )
 
 // newConfig returns an empty configuration with a Lua runtime of its own.

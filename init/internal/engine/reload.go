@@ -9,9 +9,9 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/script"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 

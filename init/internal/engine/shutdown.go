@@ -4,10 +4,10 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
-	"github.com/moonrise-init/moonrise/init/internal/report"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/moonrise-init/moonrise/init/internal/access"
-	"github.com/moonrise-init/moonrise/init/internal/action"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/property"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -31,7 +31,7 @@ type State struct {
 
 	Properties property.State `json:"properties"`
 	Services   service.Saved  `json:"supervisor"`
-	Logs       logs.State     `json:"logs"`
+	Logs       output.State   `json:"logs"`
 	Grants     access.Grants  `json:"grants"`
 	Events     []action.Event `json:"events,omitempty"`
 	Limits     []system.Limit `json:"limits,omitempty"`

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 )
 
 func FuzzStateKeepsAnyBytes(f *testing.F) {

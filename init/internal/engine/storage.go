@@ -6,7 +6,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
-	"github.com/moonrise-init/moonrise/init/internal/selinux"
+	"github.com/moonrise-init/moonrise/init/internal/machine/selinux"
 )
 
 // These words pass from one start of init to the next within a boot.

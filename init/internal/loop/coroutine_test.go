@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/loop"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 )

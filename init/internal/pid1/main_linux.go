@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/engine"
-	"github.com/moonrise-init/moonrise/init/internal/logger"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/initlog"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/system/entry"
 	"github.com/moonrise-init/moonrise/init/internal/system/linux"
@@ -21,7 +21,7 @@ import (
 // process is init, outside the engine.
 type process struct {
 	sys *linux.System
-	log *logger.Logger
+	log *initlog.Logger
 	// faulted is set if init was started only to deal with a fault.
 	faulted bool
 }
@@ -33,7 +33,7 @@ func Main(words []string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	p := &process{sys: sys, log: logger.New()}
+	p := &process{sys: sys, log: initlog.New()}
 	p.faulted = len(words) == 1 && strings.HasPrefix(words[0], faultWord)
 	if !sys.Container() && !p.faulted {
 		outliveRuntime()

@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/moonrise-init/moonrise/init/internal/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
-	"github.com/moonrise-init/moonrise/init/internal/report"
-	"github.com/moonrise-init/moonrise/init/internal/selinux"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/machine/selinux"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
 // flushLimit is how long the log may hold up an exec.

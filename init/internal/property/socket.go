@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
-	"github.com/moonrise-init/moonrise/init/internal/listener"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
 )
 
 // Serve answers one client of the property socket.

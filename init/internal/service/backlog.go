@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // maxSocketTable bounds what is read of a table in /proc/net.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // MaxDynamic bounds the services that handlers may declare.

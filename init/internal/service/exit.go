@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // maxCrashes is how many exits a critical service may have in its window.

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"syscall"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // startHealth checks a ready run, period after period, until it ends.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -62,9 +62,9 @@ func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, erro
 	for i, fd := range job.stdio {
 		a.Files[i].FD = fd
 	}
-	var output *logs.Stream
+	var logged *output.Stream
 	if job.stdio[1] == system.NoFD {
-		name, options := logs.Exec, logs.Options{}
+		name, options := output.Exec, output.Options{}
 		if s := sup.byName[job.Log]; s != nil {
 			name, options = job.Log, s.spec.Log
 		}
@@ -72,14 +72,14 @@ func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, erro
 		if err != nil {
 			return 0, err
 		}
-		output, a.Files[1] = stream, a.lend(w)
+		logged, a.Files[1] = stream, a.lend(w)
 		a.Files[2] = a.Files[1]
 	}
 	a.passWorkspace()
 	var failure error
 	running := runningJob{Program: job.Argv[0], Pos: job.background}
 	pid, err := sup.spawn(&a.Process, func(err error) { failure = err }, func(exit system.Exit) {
-		output.Drain()
+		logged.Drain()
 		sup.jobEnded(running, exit, failure)
 		ended(exit, failure)
 	})

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/init/internal/cgroup"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/profile"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/service/cgroup"
+	"github.com/moonrise-init/moonrise/init/internal/service/taskprofile"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -85,7 +85,7 @@ func (s *Service) addWrites(a *assembly, _ *run) error {
 	if len(s.spec.Profiles) == 0 {
 		return nil
 	}
-	plan, err := system.Brief(sup.Sys, func() (profile.Plan, error) { return profile.Resolve(sup.Sys, s.spec.Profiles, a.UID) })
+	plan, err := system.Brief(sup.Sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sup.Sys, s.spec.Profiles, a.UID) })
 	if len(plan.Skipped) > 0 && s.Runs == 0 {
 		s.warnf("%s runs without some of its task_profiles: %s", s.Name(), strings.Join(plan.Skipped, "; "))
 	}

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"path"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // openListener is a listen socket, which outlives the runs of its service.

@@ -3,7 +3,7 @@ package service
 import (
 	"slices"
 
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
 // link rebuilds what is derived from the definitions.

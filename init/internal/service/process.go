@@ -9,10 +9,10 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/moonrise-init/moonrise/init/internal/accounts"
-	"github.com/moonrise-init/moonrise/init/internal/setting"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
+	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 var errNoProgram = errors.New("cannot find the program")

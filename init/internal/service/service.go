@@ -21,11 +21,11 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // State is where a service is in its life.
@@ -164,7 +164,7 @@ type run struct {
 
 	early      bool  // it signalled readiness before init heard that it had begun
 	failure    error // why its program never ran
-	output     *logs.Stream
+	output     *output.Stream
 	health     *loop.Task
 	cancelPath func()
 	throttle   loop.Throttle // of its notify socket and ready descriptor

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/moonrise-init/moonrise/init/internal/cgroup"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/init/internal/service/cgroup"
 )
 
 // Status describes the service, except for what has to be measured.

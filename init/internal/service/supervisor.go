@@ -6,15 +6,15 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/moonrise-init/moonrise/init/internal/accounts"
-	"github.com/moonrise-init/moonrise/init/internal/cgroup"
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
-	"github.com/moonrise-init/moonrise/init/internal/logs"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/property"
-	"github.com/moonrise-init/moonrise/init/internal/report"
+	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
+	"github.com/moonrise-init/moonrise/init/internal/service/cgroup"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/unit"
 )
 
 // DefaultPath is the PATH of children until `export` says otherwise.
@@ -26,7 +26,7 @@ type World struct {
 	Sys    system.System
 	Report *report.Reporter
 	Props  *property.Store
-	Logs   *logs.Book
+	Logs   *output.Book
 
 	// Announce queues an event for the actions that are on it.
 	Announce func(from *loop.Task, event string)

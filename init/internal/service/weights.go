@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 

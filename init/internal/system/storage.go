@@ -7,7 +7,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/moonrise-init/moonrise/init/internal/volume"
+	"github.com/moonrise-init/moonrise/init/internal/system/volume"
 )
 
 // Storage is the part of the boundary that concerns disks and SELinux.

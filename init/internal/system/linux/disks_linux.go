@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/volume"
+	"github.com/moonrise-init/moonrise/init/internal/system/volume"
 )
 
 const sysBlock = "/sys/class/block/"

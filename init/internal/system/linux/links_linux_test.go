@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/testrig"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 const appUID = 4242
@@ -30,7 +30,7 @@ func linkFarm(t *testing.T) {
 		os.WriteFile("private/secret", []byte("secret"), 0o600), os.Mkdir("app/own", 0o755),
 		os.WriteFile("app/own/file", []byte("own"), 0o600))
 	if err := os.Chown("app", appUID, appUID); err != nil {
-		testrig.Skip(t, "the test needs a second user: %v", err)
+		testenv.Skip(t, "the test needs a second user: %v", err)
 	}
 	must(t, os.Chown("app/own", appUID, appUID), os.Chown("app/own/file", appUID, appUID))
 }

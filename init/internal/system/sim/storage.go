@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/volume"
+	"github.com/moonrise-init/moonrise/init/internal/system/volume"
 )
 
 // storage is the simulated disks and security policy.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 )
 
 // flag is a flag as the help shows it.

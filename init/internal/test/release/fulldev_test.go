@@ -5,7 +5,7 @@ package release
 import (
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
 )
 
 // The release reserved no pages of its area, so the new binary may not assume any.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/testrig"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 const module = "github.com/moonrise-init/moonrise"
@@ -16,7 +16,7 @@ const module = "github.com/moonrise-init/moonrise"
 // compat, luart, scripts, init/cli and init/client.
 func TestExportedGoNamesStay(t *testing.T) {
 	eachRelease(t, func(t *testing.T, old, now version) {
-		apidiff := testrig.Tool(t, "apidiff")
+		apidiff := testenv.Tool(t, "apidiff")
 		for _, scope := range []struct{ flag, path string }{
 			{"-m", module},
 			// The types of init/client are aliases of these, and apidiff does not look behind an alias.

@@ -12,7 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/testrig"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 // version is one state of the project: its source, and its binary.
@@ -21,18 +22,18 @@ type version struct{ dir, binary string }
 // eachRelease runs a test for each release, with the present tree beside it.
 func eachRelease(t *testing.T, test func(t *testing.T, old, now version)) {
 	t.Parallel()
-	testrig.Tool(t, "git")
+	testenv.Tool(t, "git")
 	for _, commit := range Commits() {
 		t.Run(commit, func(t *testing.T) {
-			dir, err := testrig.Checkout(commit)
+			dir, err := rig.Checkout(commit)
 			if err != nil {
-				testrig.Skip(t, "%v", err)
+				testenv.Skip(t, "%v", err)
 			}
-			binary, err := testrig.BuildAt(commit, testrig.MoonrisePackage, runtime.GOARCH)
+			binary, err := rig.BuildAt(commit, rig.MoonrisePackage, runtime.GOARCH)
 			if err != nil {
 				t.Fatal(err)
 			}
-			test(t, version{dir, binary}, version{testrig.ModuleRoot(), testrig.Moonrise(t)})
+			test(t, version{dir, binary}, version{testenv.ModuleRoot(), rig.Moonrise(t)})
 		})
 	}
 }
@@ -48,7 +49,7 @@ func (v version) read(t *testing.T, name string) string {
 }
 
 // run runs a program in a folder.
-func run(t *testing.T, dir, program string, args ...string) testrig.Result {
+func run(t *testing.T, dir, program string, args ...string) rig.Result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd := exec.Command(program, args...)
@@ -58,7 +59,7 @@ func run(t *testing.T, dir, program string, args ...string) testrig.Result {
 	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
 		t.Fatal(err)
 	}
-	return testrig.Result{Code: cmd.ProcessState.ExitCode(), Stdout: stdout.String(), Stderr: stderr.String()}
+	return rig.Result{Code: cmd.ProcessState.ExitCode(), Stdout: stdout.String(), Stderr: stderr.String()}
 }
 
 // mustRun returns the output of a program that has to succeed.

@@ -5,7 +5,7 @@ package release
 import (
 	"testing"
 
-	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
 )
 
 // The release holds no signal for the new binary, which has to look after itself.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/persist"
 	"github.com/moonrise-init/moonrise/init/client"
-	"github.com/moonrise-init/moonrise/init/internal/testrig"
-	"github.com/moonrise-init/moonrise/init/internal/testrig/ns"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig"
+	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
 )
 
 // The two binaries, as a sandbox sees them.
@@ -43,7 +43,7 @@ func bootDevice(t *testing.T, old, now version, pid1 string, c ns.Config) device
 
 func (d device) waitProp(name, value string) {
 	d.t.Helper()
-	testrig.Eventually(d.t, name+" to be "+value, func() bool {
+	rig.Eventually(d.t, name+" to be "+value, func() bool {
 		return d.Run(oldBinary, "getprop", name).Stdout == value+"\n"
 	})
 }
@@ -97,7 +97,7 @@ func TestARunningReleaseUpgradesInPlace(t *testing.T) {
 	eachRelease(t, func(t *testing.T, old, now version) {
 		d := bootDevice(t, old, now, oldBinary, ns.Config{Txtar: runningSystem})
 		d.Must(oldBinary, "setprop", "ro.long", strings.Repeat("x", 500))
-		testrig.Eventually(t, "talker's first line", func() bool {
+		rig.Eventually(t, "talker's first line", func() bool {
 			return strings.Contains(d.Must(oldBinary, "logs", "talker"), "before")
 		})
 		before := d.services()
@@ -139,7 +139,7 @@ func TestARunningReleaseUpgradesInPlace(t *testing.T) {
 func (d device) stillSupervises(before map[string]client.Service) {
 	t := d.t
 	d.WriteFile("/tmp/go", "")
-	testrig.Eventually(t, "talker's lines from both sides of the upgrade", func() bool {
+	rig.Eventually(t, "talker's lines from both sides of the upgrade", func() bool {
 		lines := d.Must(oldBinary, "logs", "talker")
 		return strings.Contains(lines, "before") && strings.Contains(lines, "after")
 	})

@@ -1,0 +1,182 @@
+// Package keyword is what rc files and Lua scripts have in common: lines of
+// words, and the description of a keyword that validates them. A keyword's
+// usage line is the single source of its arity, of the checks on its words,
+// and of its entry in the reference and the editor stubs.
+package keyword
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+)
+
+// Line is a command or a service option, in either spelling.
+type Line struct {
+	Pos   source.Pos `json:"pos"`
+	Words []string   `json:"words"`
+	// Literal is set for words from Lua, which are never expanded.
+	Literal bool `json:"literal,omitempty"`
+	// Garbled is set for an option whose words could not be read, and which has
+	// been reported. Only its name is left.
+	Garbled bool `json:"garbled,omitempty"`
+	// Func is the function that a script gave in place of words.
+	Func Func `json:"-"`
+}
+
+// Block is a section of an rc file or a declaration of a script. Its header
+// opens with on, service, service_redefine, import or builtin.
+type Block struct {
+	Header Line
+	Lines  []Line
+}
+
+// Field is a named value that a handler is told about its event.
+type Field struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
+
+// Func is a function in a script, in each of the roles that it can be given.
+// It reports its own faults, with their place.
+type Func interface {
+	// Handle runs it as a handler of an event.
+	Handle(t *loop.Task, event []Field)
+	// Command runs it as a builtin.
+	Command(t *loop.Task, args []string) error
+	// Argv asks it for a command line.
+	Argv(t *loop.Task) ([]string, error)
+	// Test asks it for a verdict: nil if it returned a true value.
+	Test(t *loop.Task) error
+}
+
+// Keyword describes a command or a service option.
+type Keyword struct {
+	Name string
+	// Usage lists the words that follow the name: [X] is optional, X... repeats,
+	// a|b is a choice, and a name in capitals is a [Kind] or free text.
+	Usage string
+	// Doc is one sentence for the reference.
+	Doc string
+	// Check, if set, finds what is wrong with words that Usage lets through.
+	Check func(args []string) error
+}
+
+// Param is one word of a usage line.
+type Param struct {
+	Name               string
+	Optional, Repeated bool
+}
+
+// Params returns the words of the usage line.
+func (k *Keyword) Params() iter.Seq[Param] {
+	return func(yield func(Param) bool) {
+		for word := range strings.FieldsSeq(k.Usage) {
+			name, repeated := strings.CutSuffix(strings.Trim(word, "[]"), "...")
+			if !yield(Param{Name: name, Optional: word[0] == '[', Repeated: repeated}) {
+				return
+			}
+		}
+	}
+}
+
+// Arity returns how many words may follow the name. Most is -1 for no bound.
+func (k *Keyword) Arity() (least, most int) {
+	unbounded := false
+	for p := range k.Params() {
+		most++
+		if !p.Optional {
+			least++
+		}
+		unbounded = unbounded || p.Repeated
+	}
+	if unbounded {
+		most = -1
+	}
+	return least, most
+}
+
+// Bind pairs each word with the name that the usage line gives it. An optional
+// word is filled only if the required ones can be, and an optional flag such as
+// [-f] takes only a word that spells it.
+func (k *Keyword) Bind(args []string) iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		rest := args
+		required, _ := k.Arity()
+		for p := range k.Params() {
+			if !p.Optional {
+				required--
+			}
+			for len(rest) > required && (p.Name[0] != '-' || p.Name == rest[0]) {
+				if !yield(p.Name, rest[0]) {
+					return
+				}
+				rest = rest[1:]
+				if !p.Repeated {
+					break
+				}
+			}
+		}
+	}
+}
+
+// Validate checks the words that follow the name. With unexpanded set, words
+// that name a property are left to be checked when the line runs.
+func (k *Keyword) Validate(args []string, unexpanded bool) error {
+	least, most := k.Arity()
+	if len(args) < least || most >= 0 && len(args) > most {
+		return fmt.Errorf("%s takes %s, not %d; usage: %s", k.Name, count(least, most), len(args), k.Synopsis())
+	}
+	bound := 0
+	for name, word := range k.Bind(args) {
+		bound++
+		if unexpanded && strings.Contains(word, "$") {
+			continue
+		}
+		if err := checkWord(name, word); err != nil {
+			return fmt.Errorf("%s: %w", k.Name, err)
+		}
+	}
+	if bound < len(args) {
+		return fmt.Errorf("%s does not take %q; usage: %s", k.Name, args[0], k.Synopsis())
+	}
+	if k.Check == nil || unexpanded && strings.Contains(strings.Join(args, ""), "$") {
+		return nil
+	}
+	if err := k.Check(args); err != nil {
+		return fmt.Errorf("%s: %w", k.Name, err)
+	}
+	return nil
+}
+
+// Synopsis is the name followed by the usage.
+func (k *Keyword) Synopsis() string { return strings.TrimSpace(k.Name + " " + k.Usage) }
+
+func count(least, most int) string {
+	switch {
+	case most == 0:
+		return "no arguments"
+	case most == 1 && least == 1:
+		return "1 argument"
+	case most == least:
+		return fmt.Sprintf("%d arguments", least)
+	case most < 0:
+		return fmt.Sprintf("%d or more arguments", least)
+	}
+	return fmt.Sprintf("%d to %d arguments", least, most)
+}
+
+// Unknown is the error for a name that is not among the known ones, with the
+// nearest of those.
+func Unknown(what, name string, known []string) error {
+	name = report.Shorten(name, 200)
+	if near := source.Suggest(name, known); near != name && near != "" && strings.EqualFold(near, name) {
+		return fmt.Errorf("unknown %s %q; capitals matter: did you mean %q?", what, name, near)
+	} else if near != "" {
+		return fmt.Errorf("unknown %s %q; did you mean %q?", what, name, near)
+	}
+	return fmt.Errorf("unknown %s %q", what, name)
+}

@@ -1,0 +1,140 @@
+package unit
+
+import (
+	"slices"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+)
+
+// Option is a service option.
+type Option struct {
+	keyword.Keyword
+	// Group is its section in the reference.
+	Group string
+	// Pairs lets Lua give it a table of names and values; Func, a function.
+	Pairs, Func bool
+	// Expands fills in ${properties} when the file loads.
+	Expands bool
+	// Confines marks an option that the service must not run without.
+	Confines bool
+	// Skipped, if set, is why the option is accepted and has no effect.
+	Skipped string
+
+	// The fields below are for tools that translate or compare definitions.
+
+	// SameAs names the option that sets the same thing. Of the two, the later line holds.
+	SameAs string
+	// ImpliedBy names a kind of rc section whose services have the option without saying so.
+	ImpliedBy string
+	// RCDefault is the value that a service from rc has, if one from Lua has another.
+	// Outcome is set with it, and gives the value that a service ends up with.
+	RCDefault string
+	Outcome   func(s *Spec) time.Duration
+	// Command, if set, finds the command in a line's words, or nil if there is none.
+	// Rest are the words that would stay if a function took the command's place.
+	Command func(args []string) (rest, command []string)
+	// ForLua, if set, rewrites words that Lua would understand differently from rc.
+	ForLua func(args []string) []string
+
+	// apply gets the line without its first word, already validated by usage.
+	apply func(s *Spec, line keyword.Line) error
+}
+
+// Table is all the service options.
+type Table []Option
+
+// Find returns the option of that name, or nil.
+func (t Table) Find(name string) *Option {
+	if i := slices.IndexFunc(t, func(o Option) bool { return o.Name == name }); i >= 0 {
+		return &t[i]
+	}
+	return nil
+}
+
+// Main returns the option of that name, or the one that it is the same as, or nil.
+func (t Table) Main(name string) *Option {
+	o := t.Find(name)
+	if o != nil && o.SameAs != "" {
+		return t.Find(o.SameAs)
+	}
+	return o
+}
+
+// Names lists the options.
+func (t Table) Names() []string {
+	names := make([]string, len(t))
+	for i := range t {
+		names[i] = t[i].Name
+	}
+	return names
+}
+
+// Options returns the table of service options.
+func Options() Table {
+	t := make(Table, 0, 56)
+	for _, section := range []struct {
+		group   string
+		options Table
+	}{
+		{"Starting and stopping", lifeOptions()},
+		{"Supervision", supervisionOptions()},
+		{"The process", processOptions()},
+		{"Input and output", ioOptions()},
+	} {
+		for _, o := range section.options {
+			o.Group = section.group
+			t = append(t, o)
+		}
+	}
+	return t
+}
+
+func option(name, usage, doc string, apply func(s *Spec, args []string) error) Option {
+	return Option{
+		Keyword: keyword.Keyword{Name: name, Usage: usage, Doc: doc},
+		apply:   func(s *Spec, line keyword.Line) error { return apply(s, line.Words) },
+	}
+}
+
+// plain is an option whose words need no more checking than its usage gives.
+func plain(name, usage, doc string, apply func(s *Spec, args []string)) Option {
+	return option(name, usage, doc, func(s *Spec, args []string) error {
+		apply(s, args)
+		return nil
+	})
+}
+
+func flag(name, doc string, field func(*Spec) *bool) Option {
+	return plain(name, "", doc, func(s *Spec, _ []string) { *field(s) = true })
+}
+
+func seconds(name, doc string, field func(*Spec) *time.Duration) Option {
+	return option(name, keyword.Seconds, doc, func(s *Spec, args []string) (err error) {
+		*field(s), err = keyword.ParseSeconds(args[0])
+		return err
+	})
+}
+
+func list(name, usage, doc string, field func(*Spec) *[]string) Option {
+	return plain(name, usage, doc, func(s *Spec, args []string) {
+		for _, word := range args {
+			if !slices.Contains(*field(s), word) {
+				*field(s) = append(*field(s), word)
+			}
+		}
+	})
+}
+
+func (o Option) confining() Option { o.Confines = true; return o }
+func (o Option) expanding() Option { o.Expands = true; return o }
+func (o Option) paired() Option    { o.Pairs = true; return o }
+
+func (o Option) sameAs(name string) Option       { o.SameAs = name; return o }
+func (o Option) impliedBy(section string) Option { o.ImpliedBy = section; return o }
+
+func (o Option) rcDefault(value string, outcome func(*Spec) time.Duration) Option {
+	o.RCDefault = value
+	o.Outcome = outcome
+	return o
+}

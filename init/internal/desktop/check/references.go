@@ -1,0 +1,143 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/rootfs"
+	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/machine/buttons"
+	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// maxAbsent bounds the names to find a suggestion for, each of which takes a
+// look at all the known ones.
+const maxAbsent = 1000
+
+// checkReferences warns of what the files name and the root lacks.
+func (c *checker) checkReferences(s *survey) {
+	db, err := accounts.Load(c.Sys)
+	if err != nil {
+		c.warnf(source.Pos{}, "%v", err)
+		return
+	}
+	services := slices.Sorted(maps.Keys(s.services.whole))
+	verdicts, absent := map[reference]error{}, 0
+	for _, ref := range s.references {
+		if _, wanted := c.name(ref.pos.File); !wanted || c.spare[ref.pos.File] {
+			continue
+		}
+		key := reference{kind: ref.kind, name: ref.name}
+		err, judged := verdicts[key]
+		if !judged && absent < maxAbsent {
+			switch ref.kind {
+			case keyword.User:
+				_, err = db.User(ref.name)
+			case keyword.Group:
+				_, err = db.Group(ref.name)
+			case keyword.Service:
+				if name, _, _ := strings.Cut(ref.name, ":"); !s.services.has(ref.name) && !s.services.has(name) {
+					err = keyword.Unknown("service", ref.name, services)
+				}
+			case iface:
+				if !slices.Contains(s.interfaces, ref.name) {
+					err = keyword.Unknown("interface", ref.name, s.interfaces)
+				}
+			case program:
+				err = c.findProgram(s, ref.name)
+			}
+			if verdicts[key] = err; err != nil {
+				absent++
+			}
+		}
+		if err != nil {
+			c.warnf(ref.pos, "%v", err)
+		}
+	}
+	c.checkEvents(s)
+}
+
+func (c *checker) findProgram(s *survey, name string) error {
+	file := path.Join("/", name)
+	info, err := c.Sys.Stat(file)
+	if err == nil && info.Is(system.TypeDir) {
+		return errors.New("the program " + name + " is a folder")
+	}
+	if err == nil || c.comesLater(s, file) {
+		return nil
+	}
+	if !strings.Contains(name, "/") {
+		return fmt.Errorf("the program %s is not in the root; PATH is not searched, so give its whole path", name)
+	}
+	return fmt.Errorf("the program %s is not in the root", name)
+}
+
+// comesLater reports whether an image or the boot would put a file in place.
+func (c *checker) comesLater(s *survey, file string) bool {
+	if link, _ := strings.CutPrefix(file, "/sbin/"); file == "/init" || link == "moonrise" || slices.Contains(rootfs.Commands(), link) {
+		return true
+	}
+	within := func(dir string) bool { return strings.HasPrefix(file+"/", path.Clean(dir)+"/") }
+	return slices.ContainsFunc(s.made, within) || slices.ContainsFunc(s.mounted, func(dir string) bool {
+		if !within(dir) {
+			return false
+		}
+		content, _ := c.Sys.ReadDir(dir) // a root may hold the partition's files too
+		return len(content) == 0
+	})
+}
+
+// checkEvents warns of the actions that only a client could set off.
+func (c *checker) checkEvents(s *survey) {
+	own := []string{"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent, engine.ReloadedEvent}
+	if stages := engine.ClassicStages(); !c.queuesStages(stages) {
+		own = append(own, stages...)
+	}
+	if s.mountsAll {
+		own = append(own, "nonencrypted", "defaultcrypto", "encrypt")
+	}
+	for _, event := range own {
+		s.events.add(event, false)
+	}
+	for _, prefix := range []string{action.UeventPrefix, "device-added-", "device-removed-"} {
+		s.events.add(prefix, true)
+	}
+	known, absent := slices.Sorted(maps.Keys(s.events.whole)), 0
+	for _, a := range c.Config.Actions {
+		event := a.Trigger.Event
+		class, onClass := strings.CutPrefix(event, "class_start:")
+		service, onService := strings.CutPrefix(event, "service-exited-")
+		if !onService {
+			service, onService = strings.CutPrefix(event, "service-ready-")
+		}
+		_, onKey := buttons.ParseEvent(event)
+		if event == "" || onKey || s.events.has(event) || onClass && s.classes.has(class) || onService && s.services.has(service) || c.spare[a.Pos.File] {
+			continue
+		}
+		if absent++; absent > maxAbsent {
+			return
+		}
+		fix := ", so this runs only if a client triggers it"
+		if near := source.Suggest(event, known); near != "" {
+			fix = fmt.Sprintf("; did you mean %q?", near)
+		}
+		c.warnf(a.Pos, "nothing fires the event %q%s", event, fix)
+	}
+}
+
+// queuesStages reports whether the files certainly queue one of the classic
+// stages by the end of late-init, which keeps init from queueing the others.
+func (c *checker) queuesStages(stages []string) bool {
+	return slices.ContainsFunc(c.Config.Actions, func(a *action.Action) bool {
+		return a.Trigger.Event == "late-init" && len(a.Trigger.Conditions) == 0 && !c.spare[a.Pos.File] &&
+			slices.ContainsFunc(a.Lines, func(l keyword.Line) bool { return l.Words[0] == "trigger" && slices.Contains(stages, l.Words[1]) })
+	})
+}

@@ -1,0 +1,164 @@
+// Package dryrun rehearses a boot: it runs the real engine on the simulation,
+// decides what to assume and when the rehearsal is over, and prints what happened.
+package dryrun
+
+import (
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/system/sim"
+)
+
+// Options describes a rehearsal.
+type Options struct {
+	// Root is the device's files. It may be nil.
+	Root fs.FS
+	// Supplied are further files, by their paths on the device.
+	Supplied map[string][]byte
+	// Entries, if any, replace the default entry files.
+	Entries []config.Entry
+	Props   []keyword.Field
+	Cmdline string
+	// Triggers are queued in turn, each once the boot has settled.
+	Triggers []string
+	// Until, if set, is when the rehearsal ends, neither sooner nor later.
+	Until time.Duration
+	// Hopeless are the waits that an earlier rehearsal of the same boot sat out in
+	// vain. They are taken as met at once.
+	Hopeless []Wait
+}
+
+// Rehearsal is a simulated machine and the boot on it.
+type Rehearsal struct {
+	Sys    *sim.System
+	Engine *engine.Engine
+	// Events is all that has happened. Events[i] has the ID i+1.
+	Events []report.Event
+
+	options  Options
+	launches map[report.ID]launch
+	progress
+	assumptions
+	programs
+	// cutOff is set once the rehearsal has been given up.
+	cutOff bool
+}
+
+// New prepares a rehearsal, without starting the boot.
+func New(o Options) *Rehearsal {
+	sys := sim.New(o.Root)
+	for _, entry := range o.Entries {
+		if data, ok := o.Supplied[entry.Path]; ok {
+			sys.Supply(entry.Path, data)
+		}
+	}
+	return newOn(sys, o)
+}
+
+// Reboot prepares the next boot of the same machine, whose disks are as this
+// one has left them.
+func (r *Rehearsal) Reboot(props []keyword.Field, cmdline string) *Rehearsal {
+	o := r.options
+	o.Props, o.Cmdline = props, cmdline
+	return newOn(r.Sys.Reboot(), o)
+}
+
+func newOn(sys *sim.System, o Options) *Rehearsal {
+	r := &Rehearsal{Sys: sys, options: o, launches: map[report.ID]launch{}}
+	r.seen = map[signature]sighting{}
+	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
+	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
+	sys.NeverMade = r.lacksDisk
+	r.Engine = engine.New(engine.Options{
+		Sys: sys, Props: o.Props, Entries: o.Entries, Rehearsal: true, Sinks: []report.Sink{r.record},
+	})
+	return r
+}
+
+func (r *Rehearsal) record(e report.Event) {
+	if len(r.Events) == cap(r.Events) { // append would copy a long record many more times
+		r.Events = slices.Grow(r.Events, max(len(r.Events), 256))
+	}
+	r.Events = append(r.Events, e)
+	r.observe(&e)
+	if e.Kind == report.Service && e.Value == "running" {
+		r.noteLaunch(&e)
+	}
+}
+
+// Run rehearses a whole boot. Whether a wait is hopeless shows only once the
+// boot's timers have had their chance, so a boot that lost time to one is
+// rehearsed again without that delay.
+func Run(o Options) *Rehearsal {
+	r := run(o)
+	if o.Hopeless = r.WaitedInVain(); o.Hopeless != nil {
+		r.Close()
+		r = run(o)
+	}
+	return r
+}
+
+func run(o Options) *Rehearsal {
+	r := New(o)
+	r.Engine.Start()
+	r.Finish()
+	return r
+}
+
+// Close lets go of the machine. Nothing of the rehearsal may be used afterwards.
+func (r *Rehearsal) Close() { r.Engine.Loop.Close() }
+
+// Finish takes a boot that has started through its triggers to the end.
+func (r *Rehearsal) Finish() {
+	r.Settle()
+	for _, event := range r.options.Triggers {
+		if !r.Engine.Closing() && !r.over() {
+			r.Engine.Report.Cause, r.Engine.Report.Chain = 0, report.Chain{}
+			if !r.Engine.Queue.Listens(event) {
+				r.Engine.Report.Warnf(source.Pos{}, "--trigger %s does nothing: no action is on that event", event)
+			}
+			_ = r.Engine.Queue.Trigger(nil, event) // the queue has reported any refusal
+			r.stir()
+			r.Settle()
+		}
+	}
+	r.Linger()
+	r.Review()
+}
+
+// Event returns the event of an ID, or nil.
+func (r *Rehearsal) Event(id report.ID) *report.Event {
+	if id == 0 || int(id) > len(r.Events) {
+		return nil
+	}
+	return &r.Events[id-1]
+}
+
+// CauseOf is an event's Cause, except that an action of the one-time check of
+// property triggers is put down to the last set of a property that it tests.
+func (r *Rehearsal) CauseOf(e *report.Event) report.ID {
+	if cause := r.Event(e.Cause); e.Kind == report.Action && (cause == nil || cause.Kind == report.Step) && strings.HasPrefix(e.Name, "property:") {
+		for _, set := range slices.Backward(r.Events[:e.ID]) {
+			if set.Kind == report.Property && strings.Contains(e.Name, "property:"+set.Name+"=") {
+				return set.ID
+			}
+		}
+	}
+	return e.Cause
+}
+
+// Triggered reports whether an event is one of the options' Triggers.
+func (r *Rehearsal) Triggered(event string) bool { return slices.Contains(r.options.Triggers, event) }
+
+// Failed reports whether there was nothing to boot.
+func (r *Rehearsal) Failed() bool { return r.Engine.Rescued() }
+
+// CutOff reports whether the rehearsal was given up, as its last event says.
+func (r *Rehearsal) CutOff() bool { return r.cutOff }

@@ -1,0 +1,205 @@
+// Package builtin is the table of commands, and what each of them does. A
+// command is added here, in one place, and then works from rc and from Lua, is
+// checked by `check`, and appears in the reference and the editor stubs.
+package builtin
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"syscall"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/property"
+	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// Env is the parts of init that commands act on.
+type Env struct {
+	Loop     *loop.Loop
+	Sys      system.System
+	Report   *report.Reporter
+	Queue    *action.Queue
+	Props    *property.Store
+	Services *service.Supervisor
+	Access   *access.Rules
+	Config   *config.Config
+	Commands Table
+	Boot     Boot
+	DeviceEnv
+	StorageEnv
+}
+
+// Boot is what commands can ask of the boot as a whole.
+type Boot interface {
+	// Shutdown ends the boot. Only the first request counts.
+	Shutdown(system.Power)
+	// LoadLate loads more files, from a partition that has just been mounted.
+	LoadLate(t *loop.Task, entries []config.Entry)
+	SetLogLevel(report.Level)
+	// BeforeMount says that a disk which has been noted as wanted is about to be mounted.
+	BeforeMount(t *loop.Task)
+	// StorageChanged says that a disk was mounted or a folder made.
+	StorageChanged(t *loop.Task)
+	// RecordSuccess says that this boot was a good one, and returns once that is stored.
+	RecordSuccess(t *loop.Task) error
+}
+
+// Call is one run of a command.
+type Call struct {
+	*Env
+	Task *loop.Task
+	Pos  source.Pos
+	// Args are the words after the name, expanded and validated.
+	Args []string
+}
+
+// Command is a keyword that acts.
+type Command struct {
+	keyword.Keyword
+	// Group is its section in the reference.
+	Group string
+	// Skipped, if set, is why the command is accepted and has no effect.
+	Skipped string
+
+	run func(c *Call) error
+}
+
+// Table is all the native commands.
+type Table struct {
+	// List is in the order of the reference.
+	List   []*Command
+	byName map[string]*Command
+}
+
+// Commands returns the table of commands.
+func Commands() Table {
+	t := Table{byName: make(map[string]*Command, 128)}
+	for _, section := range []struct {
+		group    string
+		commands []Command
+	}{
+		{"Services", serviceCommands()},
+		{"Programs", programCommands()},
+		{"Properties and events", propertyCommands()},
+		{"Files", fileCommands()},
+		{"Filesystems", storageCommands()},
+		{"Devices", deviceCommands()},
+		{"SELinux", selinuxCommands()},
+		{"The machine", machineCommands()},
+		{"Accepted and skipped", skippedCommands()},
+	} {
+		for i := range section.commands {
+			c := &section.commands[i]
+			c.Group, t.byName[c.Name] = section.group, c
+			t.List = append(t.List, c)
+		}
+	}
+	return t
+}
+
+// Find returns the command of that name, or nil.
+func (t Table) Find(name string) *Command { return t.byName[name] }
+
+// Keyword is Find for those who only validate.
+func (t Table) Keyword(name string) *keyword.Keyword {
+	if c := t.byName[name]; c != nil {
+		return &c.Keyword
+	}
+	return nil
+}
+
+// Keywords describes all the commands.
+func (t Table) Keywords() []*keyword.Keyword {
+	keywords := make([]*keyword.Keyword, len(t.List))
+	for i, c := range t.List {
+		keywords[i] = &c.Keyword
+	}
+	return keywords
+}
+
+// Names lists the commands.
+func (t Table) Names() []string { return slices.Sorted(maps.Keys(t.byName)) }
+
+func command(name, usage, doc string, run func(*Call) error) Command {
+	return Command{Keyword: keyword.Keyword{Name: name, Usage: usage, Doc: doc}, run: run}
+}
+
+// aside is a command that is all one blocking call, and so runs off the loop.
+func aside(name, usage, doc string, run func(sys system.System, args []string) error) Command {
+	return command(name, usage, doc, func(c *Call) error {
+		return c.Task.Do(func() error { return run(c.Sys, c.Args) })
+	})
+}
+
+// checked adds a check of words that the usage cannot express.
+func (c Command) checked(check func(args []string) error) Command {
+	c.Check = check
+	return c
+}
+
+// parses makes a check of a function that reads the words.
+func parses[T any](parse func(args []string) (T, error)) func([]string) error {
+	return func(args []string) error {
+		_, err := parse(args)
+		return err
+	}
+}
+
+// Run expands and runs one line, and reports it and any failure.
+func (e *Env) Run(t *loop.Task, line keyword.Line) error {
+	if t.Cancelled() {
+		return loop.ErrCancelled
+	}
+	argv, unexpandable := keyword.Expand(line.Words, line.Literal, e.Props.Get)
+	return e.Report.Command(line.Pos, argv, func() (err error) {
+		if unexpandable != nil {
+			if name := line.Words[0]; name == "mount" || name == "mount_all" {
+				e.Props.Mounts.Add(system.WantedMount{Target: "/"})
+			}
+			return unexpandable
+		}
+		defer loop.Catch(&err)
+		return e.dispatch(&Call{Env: e, Task: t, Pos: line.Pos, Args: argv[1:]}, argv[0])
+	}, e.gravity)
+}
+
+func (e *Env) dispatch(c *Call, name string) error {
+	command := e.Commands.Find(name)
+	if command == nil {
+		if defined, ok := e.Config.Builtins[name]; ok {
+			return defined.Func.Command(c.Task, c.Args)
+		}
+		return e.Config.UnknownCommand(name)
+	}
+	if err := command.Validate(c.Args, false); err != nil {
+		return err
+	}
+	if command.Skipped != "" {
+		e.Report.Warnf(c.Pos, "%s is skipped: %s", name, command.Skipped)
+		return nil
+	}
+	err := command.run(c)
+	if name == "mount" || name == "mount_all" || name == "mkdir" {
+		e.Boot.StorageChanged(c.Task)
+	}
+	return err
+}
+
+// gravity is how loudly a failure is logged.
+func (e *Env) gravity(err error) report.Level {
+	switch {
+	case errors.Is(err, loop.ErrCancelled), errors.Is(err, service.ErrReported), errors.Is(err, action.ErrOverflow):
+		return report.Debug
+	case e.Sys.Container() && (errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.EACCES) || errors.Is(err, syscall.EROFS)):
+		return report.Warning // a container is expected to lack privileges
+	}
+	return report.Error
+}

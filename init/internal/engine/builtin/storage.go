@@ -1,0 +1,198 @@
+package builtin
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/cmdline"
+	"github.com/moonrise-init/moonrise/compat/fstab"
+	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/machine/selinux"
+	"github.com/moonrise-init/moonrise/init/internal/machine/storage"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// StorageEnv is what the filesystem and SELinux commands act on.
+type StorageEnv struct {
+	// Policy is nil unless an SELinux policy is loaded.
+	Policy *selinux.Policy
+	// SwitchRoot ends this boot, and has it go on in another root.
+	SwitchRoot func(Handover)
+}
+
+// Handover is the next root, and the init to run in it.
+type Handover struct {
+	Root string
+	Argv []string
+}
+
+func storageCommands() []Command {
+	return []Command{
+		command("mount", "TYPE DEVICE PATH [FLAG...]",
+			"Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. "+
+				"Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.", mount),
+		aside("umount", "PATH", "Unmounts a filesystem.", func(sys system.System, args []string) error { return sys.Unmount(args[0], 0) }),
+		command("mount_all", "[WORD...]",
+			"Mounts what an fstab lists, and loads the init files and prop files that this brings: `mount_all [FSTAB [RC...]] [--early|--late]`.",
+			mountAll).checked(parses(parseMountAll)),
+		onTable("umount_all", "Unmounts what an fstab lists.", (*storage.Session).UnmountAll),
+		onTable("swapon_all", "Turns on the swap areas that an fstab lists, zram included.", (*storage.Session).SwapOnAll),
+		command("swapoff", "PATH", "Stops swapping to a device or file.", func(c *Call) error { return c.Disks(c.Task).SwapOff(c.Args[0]) }),
+		command("verity_load_state", "", "Queues `verity-logging` if `ro.boot.veritymode` is `logging` or `eio`.", func(c *Call) error {
+			if !c.Disks(c.Task).VerityRelaxed() {
+				return nil
+			}
+			return c.Queue.Trigger(c.Task, "verity-logging")
+		}),
+		command("verity_update_state", "", "Sets `partition.NAME.verified` for each mount under dm-verity.",
+			func(c *Call) error { return c.Disks(c.Task).PublishVerity() }),
+		command("switch_root", "PATH [PROGRAM] [ARG...]",
+			"Stops everything, makes the filesystem at PATH the root, frees the initramfs, and runs that root's init.", switchRoot),
+	}
+}
+
+// Disks returns the means for a task to work on disks.
+func (e *Env) Disks(t *loop.Task) *storage.Session {
+	return &storage.Session{
+		Task: t, Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Services: e.Services,
+		Handled: func(event string) bool {
+			return slices.ContainsFunc(e.Config.Actions, func(a *action.Action) bool { return a.Trigger.Event == event })
+		},
+	}
+}
+
+func onTable(name, doc string, run func(*storage.Session, []fstab.Entry) error) Command {
+	return command(name, "[FSTAB]", doc, func(c *Call) error {
+		disks, file := c.Disks(c.Task), ""
+		if len(c.Args) > 0 {
+			file = c.Args[0]
+		}
+		entries, err := disks.Table(file)
+		if err != nil {
+			return err
+		}
+		return run(disks, entries)
+	})
+}
+
+func mount(c *Call) error {
+	var (
+		flags   uintptr
+		options []string
+		timeout time.Duration
+	)
+	for _, word := range c.Args[3:] {
+		if flag, ok := fstab.MountFlag(word); ok {
+			flags |= flag
+		} else if word == "wait" {
+			timeout = defaultWait
+		} else {
+			options = append(options, word)
+		}
+	}
+	disks := c.Disks(c.Task)
+	disks.Want(c.Args[0], c.Args[1], c.Args[2], flags)
+	c.Boot.BeforeMount(c.Task)
+	defer c.Props.FollowMounts(c.Task)
+	err := disks.Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
+	if err != nil && c.Sys.Container() && c.Props.Mounts.WantsDisk(c.Args[2]) {
+		c.Props.Mounts.Excuse(c.Args[2]) // a container is expected to lack disks
+	}
+	return err
+}
+
+type mountAllRequest struct {
+	table string
+	files []config.Entry
+	pass  storage.Pass
+}
+
+func parseMountAll(args []string) (r mountAllRequest, err error) {
+	for _, word := range args {
+		switch {
+		case (word == "--early" || word == "--late") && r.pass != storage.All:
+			return r, errors.New("give only one of --early and --late")
+		case word == "--early":
+			r.pass = storage.Early
+		case word == "--late":
+			r.pass = storage.Late
+		case strings.HasPrefix(word, "-"):
+			return r, fmt.Errorf("%q is not --early or --late", word)
+		case r.table == "":
+			r.table = word
+		default:
+			r.files = append(r.files, config.Entry{Path: word})
+		}
+	}
+	return r, nil
+}
+
+func mountAll(c *Call) error {
+	r, _ := parseMountAll(c.Args)
+	disks, crypto := c.Disks(c.Task), storage.Unsupported
+	entries, err := disks.Table(r.table)
+	disks.WantAll(entries, r.pass, err)
+	if err == nil {
+		c.Boot.BeforeMount(c.Task)
+		crypto, err = disks.MountAll(entries, r.pass)
+		c.Props.FollowMounts(c.Task)
+	}
+	if c.Task.Cancelled() {
+		return loop.ErrCancelled
+	}
+	if r.pass != storage.Late {
+		if c.Policy != nil {
+			c.Policy.ReadContexts(c.Task)
+		}
+		c.Props.LoadFiles(c.Task)
+		// ro.boot.init_rc names all that is to load.
+		if r.files == nil && c.Props.Get("ro.boot.init_rc") == "" {
+			r.files = config.Folders()
+		}
+		if r.files != nil {
+			c.Boot.LoadLate(c.Task, r.files)
+		}
+	}
+	// What an early pass finds to be encrypted cannot wait for the late one.
+	if r.pass != storage.Early || crypto == storage.ToEncrypt || crypto == storage.Locked {
+		if event := disks.Announce(crypto); event != "" {
+			err = cmp.Or(err, c.Queue.Trigger(c.Task, event))
+		}
+	}
+	return err
+}
+
+func switchRoot(c *Call) error {
+	if c.Sys.Container() {
+		return errors.New("a container keeps the root that it was given")
+	}
+	next := Handover{Root: c.Args[0], Argv: c.Args[1:]}
+	if err := c.Task.Do(func() (err error) {
+		if len(next.Argv) > 0 {
+			return c.Sys.CheckRoot(next.Root, next.Argv[0])
+		}
+		programs := []string{"/init", "/sbin/init"}
+		for _, o := range cmdline.Parse(system.ReadText(c.Sys, "/proc/cmdline")) {
+			if o.Key == "init" {
+				programs = []string{o.Value}
+			}
+		}
+		for _, program := range programs {
+			next.Argv = []string{program}
+			if err = c.Sys.CheckRoot(next.Root, program); !system.Missing(err) {
+				break
+			}
+		}
+		return err
+	}); err != nil {
+		return err
+	}
+	c.SwitchRoot(next)
+	return c.Task.Sleep(system.Forever) // the lines after this one must not run; the handover cancels the wait
+}

@@ -1,0 +1,165 @@
+package script
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/luart"
+	"github.com/moonrise-init/moonrise/scripts"
+)
+
+const (
+	// LibraryDir is where require looks before the shipped library.
+	LibraryDir = "/etc/moonrise/lib"
+	// maxGlob bounds the names that one glob may look at.
+	maxGlob = 50000
+)
+
+// host implements [luart.Host].
+type host struct{ r *Runtime }
+
+// Host gives another Lua runtime the view that these scripts have.
+func (r *Runtime) Host() luart.Host { return host{r} }
+
+func (h host) Getprop(name string) (string, bool) { return h.r.Props.Lookup(name) }
+
+func (h host) Props(prefix string) map[string]string {
+	found := map[string]string{}
+	for name, value := range h.r.Props.All() {
+		if strings.HasPrefix(name, prefix) {
+			found[name] = value
+		}
+	}
+	return found
+}
+
+func (h host) Status(name string) (*luart.Table, bool) {
+	s, err := h.r.Services.Find(name)
+	if err != nil {
+		return nil, false
+	}
+	status := s.Status()
+	fields := map[string]luart.Value{
+		"name": luart.String(name), "state": luart.String(status.State), "ready": luart.Bool(status.Ready),
+		"since": luart.Number(status.Since), "restarts": luart.Number(status.Restarts),
+	}
+	if status.PID != 0 {
+		fields["pid"] = luart.Number(status.PID)
+	}
+	for key, text := range map[string]string{"reason": status.Reason, "last_exit": status.LastExit, "note": status.Note} {
+		if text != "" {
+			fields[key] = luart.String(text)
+		}
+	}
+	return &luart.Table{Fields: fields}, true
+}
+
+func (h host) Log(level luart.Level, pos luart.Pos, message string) {
+	levels := [...]report.Level{luart.Debug: report.Debug, luart.Info: report.Info, luart.Warn: report.Warning, luart.ErrorLevel: report.Error}
+	h.r.Report.Emit(report.Event{Kind: report.Log, Level: levels[level], Pos: source.Pos(pos), Message: message})
+}
+
+func (h host) Now() time.Time { return h.r.Sys.WallClock() }
+
+func (h host) Uptime() time.Duration { return h.r.Sys.Now() }
+
+// read runs a filesystem call off the loop. A handler waits for as long as it
+// takes; a top level, which cannot be suspended, only briefly.
+func read[T any](h host, t luart.Thread, work func(files system.Files) (T, error)) (T, error) {
+	call := func() (T, error) { return work(h.r.Sys) }
+	th, ok := t.(*thread)
+	if !ok {
+		return system.Brief(h.r.Sys, call)
+	}
+	result, err := loop.Get(th.task, call)
+	return result, th.resume(err)
+}
+
+func (h host) Module(t luart.Thread, name string) (string, string, error) {
+	relative := strings.ReplaceAll(name, ".", "/") + ".lua"
+	if !fs.ValidPath(relative) {
+		return "", "", fs.ErrNotExist
+	}
+	file := path.Join(LibraryDir, relative)
+	data, err := h.ReadFile(t, file, source.MaxFileSize)
+	if system.Missing(err) {
+		file = "<library>/" + relative
+		data, err = fs.ReadFile(scripts.Library, relative)
+	}
+	if err != nil {
+		return file, "", err
+	}
+	text, found := source.Decode(file, data)
+	for _, d := range found {
+		if d.Severity == source.Error {
+			return file, "", errors.New(d.Message)
+		}
+	}
+	return file, text, nil
+}
+
+func (h host) ReadFile(t luart.Thread, file string, limit int) ([]byte, error) {
+	data, err := read(h, t, func(files system.Files) ([]byte, error) { return files.ReadFile(file, limit) })
+	if errors.Is(err, system.ErrTooLarge) {
+		err = luart.ErrTooLarge
+	}
+	return data, err
+}
+
+func (h host) Exists(t luart.Thread, file string) (bool, error) {
+	return read(h, t, func(files system.Files) (bool, error) {
+		_, err := files.Stat(file)
+		return err == nil, nil
+	})
+}
+
+func (h host) List(t luart.Thread, dir string) ([]string, error) {
+	entries, err := read(h, t, func(files system.Files) ([]system.DirEntry, error) { return files.ReadDir(dir) })
+	names := make([]string, len(entries))
+	for i, e := range entries {
+		names[i] = e.Name
+	}
+	return names, err
+}
+
+func (h host) Glob(t luart.Thread, pattern string) ([]string, error) {
+	return read(h, t, func(files system.Files) ([]string, error) { return glob(files, pattern) })
+}
+
+// glob matches one part of the path at a time. As in a shell, * skips dot files.
+func glob(files system.Files, pattern string) ([]string, error) {
+	if _, err := path.Match(pattern, ""); err != nil {
+		return nil, err
+	}
+	found, seen := []string{"/"}, 0
+	for part := range strings.SplitSeq(strings.Trim(path.Join("/", pattern), "/"), "/") {
+		var next []string
+		for _, dir := range found {
+			if !strings.ContainsAny(part, `*?[\`) {
+				if _, err := files.Lstat(path.Join(dir, part)); err == nil {
+					next = append(next, path.Join(dir, part))
+				}
+				continue
+			}
+			entries, _ := files.ReadDir(dir)
+			if seen += len(entries); seen > maxGlob {
+				return nil, fmt.Errorf("it covers more than %d names", maxGlob)
+			}
+			for _, e := range entries {
+				if ok, _ := path.Match(part, e.Name); ok && (e.Name[0] != '.' || part[0] == '.') {
+					next = append(next, path.Join(dir, e.Name))
+				}
+			}
+		}
+		found = next
+	}
+	return found, nil
+}

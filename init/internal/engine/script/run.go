@@ -1,0 +1,31 @@
+package script
+
+import (
+	"errors"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/luart"
+)
+
+// Run implements [luart.Thread].
+func (th *thread) Run(pos luart.Pos, spec luart.RunSpec) (result luart.RunResult, err error) {
+	job := service.Job{Argv: spec.Argv, User: spec.User, Groups: spec.Groups, Env: spec.Env, Timeout: spec.Timeout}
+	err = th.Report.Command(source.Pos(pos), append([]string{"run"}, spec.Argv...), func() error {
+		got, err := th.Services.Capture(th.task, job, []byte(spec.Stdin), spec.MaxOutput)
+		result = luart.RunResult{Code: got.Exit.Status(), Stdout: got.Stdout, Stderr: got.Stderr, Truncated: got.Truncated}
+		if result.TimedOut = errors.Is(err, loop.ErrTimeout); result.TimedOut {
+			return nil
+		}
+		return err
+	}, func(error) report.Level {
+		if th.task.Cancelled() {
+			return report.Debug
+		}
+		return report.Error
+	})
+	th.visit(source.Pos(pos), "run")
+	return result, th.resume(err)
+}

@@ -1,0 +1,174 @@
+package script
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/luart"
+)
+
+const (
+	// maxSpawned bounds the live tasks and timers of all scripts together.
+	maxSpawned = 8192
+	// The engine keeps an event's name while it waits, and exports and grants for
+	// good, where Lua's memory budget does not see them.
+	maxEventName = 256
+	maxKept      = 1 << 20
+)
+
+// thread is a task of the loop as Lua sees it.
+type thread struct {
+	*Runtime
+	task *loop.Task
+	// spawned is set for a task or timer, of which there may be thousands.
+	spawned bool
+}
+
+// resume follows each wait. It gives the errors that must end a call the names
+// that luart knows.
+func (th *thread) resume(err error) error {
+	if th.spawned {
+		th.turnstile.pass(th.Loop, th.task)
+	}
+	switch {
+	case th.task.Cancelled():
+		return luart.ErrCancelled
+	case errors.Is(err, action.ErrOverflow):
+		return fmt.Errorf("%w: %w", luart.ErrFlood, err)
+	}
+	return err
+}
+
+// Command implements [luart.Thread].
+func (th *thread) Command(pos luart.Pos, argv []string) (bool, error) {
+	return th.run(th.line(pos, argv, nil))
+}
+
+func (th *thread) run(line keyword.Line) (waited bool, err error) {
+	if err := th.admit(line.Words); err != nil {
+		return false, err
+	}
+	waits := th.task.Waits
+	err = th.World.Command(th.task, line)
+	if th.task.Waits > waits {
+		th.visit(line.Pos, line.Words[0])
+	}
+	_ = th.task.Yield() // one command, then a look for events; resume sees a cancellation
+	return th.task.Waits > waits, th.resume(err)
+}
+
+// visit follows a command that has waited. That renews the script's budget, which
+// therefore cannot end a loop around the command.
+func (th *thread) visit(pos source.Pos, command string) {
+	_ = th.task.Visit(report.Place{Kind: report.AtCommand, Pos: pos, Name: command}) // resume sees a cancellation
+}
+
+// admit refuses a command that would let a script bloat the engine.
+func (r *Runtime) admit(argv []string) error {
+	if len(argv) < 2 {
+		return nil
+	}
+	switch argv[0] {
+	case "trigger":
+		if len(argv[1]) > maxEventName {
+			return fmt.Errorf("%w: an event's name is over %d bytes", luart.ErrFlood, maxEventName)
+		}
+	case "export", "allow_prop", "allow_ctl":
+		key, size := strings.Join(argv, " "), 64*len(argv)
+		if size += len(key); argv[0] == "export" {
+			key = argv[1] // a new value replaces the old
+		}
+		if r.keptBytes+size-r.kept[key] > maxKept {
+			return fmt.Errorf("%w: exports and grants would pass %d MiB", luart.ErrFlood, maxKept>>20)
+		}
+		if r.kept == nil {
+			r.kept = map[string]int{}
+		}
+		r.keptBytes += size - r.kept[key]
+		r.kept[key] = size
+	}
+	return nil
+}
+
+// Waits implements [luart.WaitCounter].
+func (th *thread) Waits() int { return th.task.Waits }
+
+// Sleep implements [luart.Thread].
+func (th *thread) Sleep(d time.Duration) error { return th.resume(th.task.Sleep(d)) }
+
+// Yield implements [luart.Thread].
+func (th *thread) Yield() error {
+	th.squeezeAWhile()
+	return th.resume(th.task.Yield())
+}
+
+// Declare implements [luart.Thread].
+func (th *thread) Declare(s *luart.Service) error { return th.World.Declare(th.service(s)) }
+
+// spawned is a task, an after or an every.
+type spawned struct {
+	runtime *Runtime
+	timer   *loop.Timer
+	task    *loop.Task
+	over    bool
+}
+
+func (s *spawned) cancel() {
+	s.timer.Stop()
+	s.task.Cancel()
+	s.end()
+}
+
+func (s *spawned) end() {
+	s.over = true
+	s.runtime.spawned = slices.DeleteFunc(s.runtime.spawned, func(x *spawned) bool { return x == s })
+}
+
+// Spawn implements [luart.Thread]. The runs of an every never overlap: one that
+// outlasts the period makes the next wait.
+func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
+	r := th.Runtime
+	if len(r.spawned) >= maxSpawned {
+		return nil, fmt.Errorf("%w: there are %d tasks and timers already", luart.ErrFlood, maxSpawned)
+	}
+	s := &spawned{runtime: r}
+	r.spawned = append(r.spawned, s)
+	place := report.Place{Kind: report.AtTask, Pos: source.Pos(pos), Name: "task"}
+	if delay > 0 {
+		place.Name = "timer"
+	}
+	var schedule func(at time.Duration, chain report.Chain)
+	schedule = func(at time.Duration, chain report.Chain) {
+		s.timer = r.Loop.At(at, func() {
+			r.Loop.Go(func(t *loop.Task) {
+				s.task, t.Local = t, &thread{r, t, true}
+				r.Report.Chain = chain
+				_ = t.Visit(place) // a cancellation sets s.over
+				r.turnstile.pass(r.Loop, t)
+				if s.over {
+					return
+				}
+				_, err := (&function{r, fn}).call(t)
+				if period == 0 || s.over || errors.Is(err, luart.ErrSwitchedOff) {
+					s.end()
+					return
+				}
+				// A periodic job is no loop, however short its period.
+				schedule(max(later(at, period), r.Loop.Now()), report.Chain{})
+			})
+		})
+	}
+	schedule(later(r.Loop.Now(), delay), r.Report.Chain.AfterSleep(delay))
+	return s.cancel, nil
+}
+
+func later(t, d time.Duration) time.Duration { return t + min(d, system.Forever-1-t) }

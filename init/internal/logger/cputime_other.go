@@ -1,8 +1,0 @@
-//go:build !linux
-
-package logger
-
-import "time"
-
-// processorTime is of use only to a real boot.
-func processorTime() time.Duration { return 0 }

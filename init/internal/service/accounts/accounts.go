@@ -1,0 +1,75 @@
+// Package accounts turns the names of users and groups into ids, from the
+// passwd and group files as they are at that moment and Android's fixed ids.
+package accounts
+
+import (
+	"fmt"
+
+	"github.com/moonrise-init/moonrise/compat/ids"
+	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
+
+// DB is the users and groups of one moment.
+type DB struct{ ids ids.DB }
+
+// Load reads the account files. It blocks. A file that exists but cannot be
+// read is an error, because a name in it could mean another id without it.
+func Load(files system.Files) (*DB, error) {
+	db := &DB{}
+	for _, root := range [...]string{"", "/system", "/system_ext", "/vendor", "/odm", "/product"} {
+		for _, table := range [...]struct {
+			name string
+			add  func([]byte)
+		}{{"/etc/passwd", db.ids.AddPasswd}, {"/etc/group", db.ids.AddGroup}} {
+			data, err := files.ReadFile(root+table.name, 4<<20)
+			if err == nil {
+				table.add(data)
+			} else if !system.Missing(err) {
+				return nil, fmt.Errorf("cannot read %s: %w", root+table.name, err)
+			}
+		}
+	}
+	return db, nil
+}
+
+// User returns the id for a name or a number.
+func (db *DB) User(name string) (uint32, error) {
+	if uid, ok := db.ids.User(name); ok {
+		return uid, nil
+	}
+	return 0, keyword.Unknown("user", name, db.ids.Names())
+}
+
+// Group returns the id for a name or a number.
+func (db *DB) Group(name string) (uint32, error) {
+	if gid, ok := db.ids.Group(name); ok {
+		return gid, nil
+	}
+	return 0, keyword.Unknown("group", name, db.ids.Names())
+}
+
+// Owner returns the ids for an optional user and an optional group that
+// follows it. What is left out comes back as absent.
+func (db *DB) Owner(names []string, absent uint32) (uid, gid uint32, err error) {
+	uid, gid = absent, absent
+	if len(names) > 0 {
+		uid, err = db.User(names[0])
+	}
+	if len(names) > 1 && err == nil {
+		gid, err = db.Group(names[1])
+	}
+	return uid, gid, err
+}
+
+// Owner is [DB.Owner] on a fresh load, which it spares when there are no names.
+func Owner(files system.Files, names []string, absent uint32) (uid, gid uint32, err error) {
+	if len(names) == 0 {
+		return absent, absent, nil
+	}
+	db, err := Load(files)
+	if err != nil {
+		return 0, 0, err
+	}
+	return db.Owner(names, absent)
+}
