@@ -67,7 +67,7 @@ func diffCommand(flags *pflag.FlagSet) func(*call) error {
 	rehearsal := addRehearsalFlags(flags, device)
 	asJSON := jsonFlag(flags)
 	return func(c *call) error {
-		var sides [2]*dryrun.Rehearsal
+		var sides [2]*dryrun.DryRun
 		for i, arg := range c.args {
 			var files []string
 			device.root = arg

@@ -159,19 +159,19 @@ func (e *Engine) operate(c *listener.Conn, request protocol.Request) error {
 	switch request.Op {
 	case protocol.OpStop:
 		s.Stop()
-		return s.Cleared(c.Task)
+		return s.WaitEmpty(c.Task)
 	case protocol.OpStart:
 		err = s.Start(args)
 	default:
 		err = s.Restart(true)
 	}
 	if err == nil && s.State == service.Stopping {
-		err = s.Gone(c.Task)
+		err = s.WaitStopped(c.Task)
 	}
 	if err != nil {
 		return err
 	}
-	return s.Back(c.Task)
+	return s.WaitStarted(c.Task)
 }
 
 func (e *Engine) status(c *listener.Conn, name string) (status *protocol.System, err error) {

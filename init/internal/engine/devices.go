@@ -51,7 +51,7 @@ type deviceState struct {
 func (e *Engine) initDevices() {
 	e.Devices = device.New(device.World{
 		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Queue: e.Queue, Services: e.Services,
-		Property: e.Props.Get, Passive: e.foreignUeventd, Added: e.deviceAdded, Rehearsal: e.options.Rehearsal,
+		Property: e.Props.Get, Passive: e.foreignUeventd, Added: e.deviceAdded, DryRun: e.options.DryRun,
 	})
 	e.Watchdog = &watchdog.Feeder{Loop: e.Loop, Sys: e.Sys, Report: e.Report}
 	e.Bootchart = &bootchart.Recorder{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Property: e.Props.Get}
@@ -86,7 +86,7 @@ func (e *Engine) foreignUeventd() bool {
 // identifyUeventd looks at the program of the service ueventd, if there is one.
 func (e *Engine) identifyUeventd(t *loop.Task) {
 	i := slices.IndexFunc(e.Services.All(), func(s *service.Service) bool { return s.Name() == "ueventd" })
-	if i < 0 || e.options.Rehearsal {
+	if i < 0 || e.options.DryRun {
 		return
 	}
 	program := ""

@@ -39,9 +39,9 @@ type Options struct {
 	// Entries, if any, replace the default entry files.
 	Entries []config.Entry
 
-	// Rehearsal is set on the simulation: Lua's budgets count steps instead of
+	// DryRun is set on the simulation: Lua's budgets count steps instead of
 	// time, and with nothing to boot there is no rescue.
-	Rehearsal bool
+	DryRun bool
 
 	// Program is the file that init was started from, and Name its argv[0].
 	Program, Name string
@@ -63,7 +63,7 @@ type Log interface {
 // Engine is one boot.
 type Engine struct {
 	builtin.Env
-	Logs     *output.Book
+	Logs     *output.Store
 	Timeline *timeline.Recorder
 	// Scripts are those of the current configuration.
 	Scripts *script.Runtime

@@ -16,7 +16,7 @@ import (
 func (e *Engine) newConfig() (*config.Config, *script.Runtime) {
 	scripts := script.New(
 		script.World{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Services: e.Services, Command: e.Run, Declare: e.declare},
-		script.Options{Commands: e.Commands.Keywords, Options: e.serviceOptions, Deterministic: e.options.Rehearsal},
+		script.Options{Commands: e.Commands.Keywords, Options: e.serviceOptions, Deterministic: e.options.DryRun},
 	)
 	language := e.language()
 	language.Script = scripts.Load

@@ -33,7 +33,7 @@ func newMachine(root fs.FS) *machine {
 }
 
 func (m *machine) start(o engine.Options) {
-	o.Sys, o.Rehearsal = m.sys, true
+	o.Sys, o.DryRun = m.sys, true
 	o.Sinks = append(o.Sinks, func(e report.Event) {
 		m.events = append(m.events, e)
 		if strings.Contains(e.Message, "internal fault") {

@@ -69,7 +69,7 @@ func (e *Engine) replace(t *loop.Task, program string, client system.FD) error {
 			return errors.New("init is shutting down")
 		case busy == "":
 			// From here on the loop must not turn, or the state would be out of date.
-			if now, err := system.Brief(e.Sys, identify); err != nil || now != tried {
+			if now, err := system.GetNow(e.Sys, identify); err != nil || now != tried {
 				return fmt.Errorf("%s changed while it was being tried", program)
 			}
 			if err := e.exec(program, client); !errors.Is(err, syscall.EINTR) {

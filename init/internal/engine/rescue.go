@@ -47,7 +47,7 @@ func (e *Engine) rescue(why string) { e.rescueOr(why, setting.RescueShell) }
 func (e *Engine) rescueOr(why, otherwise string) {
 	e.rescued = true
 	e.Report.Errorf(source.Pos{}, "%s", why)
-	if e.options.Rehearsal {
+	if e.options.DryRun {
 		return
 	}
 	choice := setting.Rescue.GetOr(e.Props, otherwise)

@@ -200,7 +200,7 @@ func (e *Engine) StorageChanged(t *loop.Task) {
 // vendorFiles returns the test for what safe mode leaves out: the vendor's
 // partitions and every script, except one that is the only entry file.
 func (e *Engine) vendorFiles() func(file string) bool {
-	entry, _ := system.Brief(e.Sys, func() (string, error) {
+	entry, _ := system.GetNow(e.Sys, func() (string, error) {
 		for _, file := range []string{"/system/etc/init/hw/init.rc", "/init.rc"} {
 			if _, err := e.Sys.Stat(file); err == nil {
 				return file, nil

@@ -72,7 +72,7 @@ func (e *Engine) lastActions(t *loop.Task) {
 	e.live = true
 	e.Queue.Abort()
 	e.Scripts.StopTasks()
-	e.Services.Close()
+	e.Services.BeginShutdown()
 	if e.next == nil {
 		_ = e.Queue.Trigger(nil, "shutdown") // the queue is empty
 	}

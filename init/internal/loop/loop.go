@@ -95,16 +95,16 @@ func (l *Loop) recover() {
 	}
 }
 
-// Aside runs work, which may block but must not touch the engine's state, off
+// OffLoop runs work, which may block but must not touch the engine's state, off
 // the loop, and then done on it.
-func Aside[T any](l *Loop, work func() (T, error), done func(T, error)) {
+func OffLoop[T any](l *Loop, work func() (T, error), done func(T, error)) {
 	var (
 		result T
 		err    error
 	)
 	cause, chain := l.report.Cause, l.report.Chain
 	began := l.Now()
-	l.sys.Aside(func() {
+	l.sys.OffLoop(func() {
 		defer Catch(&err)
 		result, err = work()
 	}, func() {

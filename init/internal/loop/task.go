@@ -164,7 +164,7 @@ func Get[T any](t *Task, work func() (T, error)) (T, error) {
 func GetWithin[T any](t *Task, timeout time.Duration, work func() (T, error)) (T, error) {
 	var result T
 	err := t.Await(timeout, func(wake func(error)) {
-		Aside(t.loop, work, func(r T, err error) {
+		OffLoop(t.loop, work, func(r T, err error) {
 			result = r
 			wake(err)
 		})

@@ -23,7 +23,7 @@ type file struct {
 }
 
 // Writing reports whether any file has lines that are not written yet.
-func (b *Book) Writing() bool {
+func (b *Store) Writing() bool {
 	for _, f := range b.files {
 		if f.writing {
 			return true
@@ -32,7 +32,7 @@ func (b *Book) Writing() bool {
 	return false
 }
 
-func (b *Book) write(o Options, text string) {
+func (b *Store) write(o Options, text string) {
 	f := b.files[o.File]
 	if f == nil {
 		f = &file{}
@@ -51,13 +51,13 @@ func (b *Book) write(o Options, text string) {
 	}
 }
 
-func (b *Book) flush(f *file, o Options) {
+func (b *Store) flush(f *file, o Options) {
 	lines := f.pending
 	if f.lost > 0 {
 		lines = append(lines, fmt.Appendf(nil, "%d lines lost: the disk fell behind\n", f.lost))
 	}
 	f.pending, f.size, f.lost = nil, 0, 0
-	loop.Aside(b.loop, func() (struct{}, error) { return struct{}{}, b.store(o, lines) }, func(_ struct{}, err error) {
+	loop.OffLoop(b.loop, func() (struct{}, error) { return struct{}{}, b.store(o, lines) }, func(_ struct{}, err error) {
 		if err != nil && !f.failing {
 			b.report.Errorf(source.Pos{}, "cannot write the log %s: %v", o.File, err)
 		}
@@ -71,7 +71,7 @@ func (b *Book) flush(f *file, o Options) {
 
 // store runs off the loop. Under a mount point that failed, a log would fill the
 // root filesystem, and be hidden at the next boot.
-func (b *Book) store(o Options, lines [][]byte) error {
+func (b *Store) store(o Options, lines [][]byte) error {
 	if b.Mounts != nil {
 		if err := b.Mounts.CheckMounted(b.sys, o.File); err != nil {
 			return err

@@ -40,12 +40,12 @@ type Stream struct {
 	// Throttle tells whether the stream has been paused for flooding.
 	Throttle loop.Throttle `json:"-"`
 
-	book  *Book
+	book  *Store
 	spent int // bytes, by the latest read
 }
 
 // Capture returns a stream and the end of it that a child is to write to.
-func (b *Book) Capture(name string, options Options) (*Stream, system.FD, error) {
+func (b *Store) Capture(name string, options Options) (*Stream, system.FD, error) {
 	r, w, err := b.sys.Pipe()
 	if err != nil {
 		return nil, system.NoFD, err
@@ -56,9 +56,9 @@ func (b *Book) Capture(name string, options Options) (*Stream, system.FD, error)
 }
 
 // Stream returns the open stream that reads fd, or nil.
-func (b *Book) Stream(fd system.FD) *Stream { return b.streams[fd] }
+func (b *Store) Stream(fd system.FD) *Stream { return b.streams[fd] }
 
-func (b *Book) adopt(s *Stream) {
+func (b *Store) adopt(s *Stream) {
 	s.book, b.streams[s.FD] = b, s
 	s.watch()
 }
@@ -72,10 +72,10 @@ func (s *Stream) watch() {
 }
 
 // Pause leaves output waiting in the pipes, so that the files can catch up.
-func (b *Book) Pause() { b.paused = true }
+func (b *Store) Pause() { b.paused = true }
 
 // Resume undoes Pause.
-func (b *Book) Resume() {
+func (b *Store) Resume() {
 	b.paused = false
 	for _, s := range b.held {
 		s.watch()

@@ -13,7 +13,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 )
 
-func capture(t *testing.T) (l *loop.Loop, book *output.Book, write func(string)) {
+func capture(t *testing.T) (l *loop.Loop, book *output.Store, write func(string)) {
 	sys := sim.New(nil)
 	reporter := report.New(sys.Now)
 	l = loop.New(sys, reporter)

@@ -52,7 +52,7 @@ func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(error) e
 		cause, chain := s.report.Cause, s.report.Chain
 		s.disk.jobs = append(s.disk.jobs, func() {
 			w := &diskWork{Disk: s.disk.Disk, sys: s.sys, mounts: &s.Mounts, table: &s.table}
-			loop.Aside(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
+			loop.OffLoop(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
 				defer s.nextJob()
 				s.report.Cause, s.disk.Disk = cause, w.Disk
 				s.report.Chain = chain

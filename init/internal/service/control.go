@@ -68,9 +68,9 @@ func (s *Service) Launched(t *loop.Task) error {
 	return s.lastErr
 }
 
-// Back is Launched for a service that may still have a prompt restart ahead. It
+// WaitStarted is Launched for a service that may still have a prompt restart ahead. It
 // also tells of a wait for a need that nothing is bringing up.
-func (s *Service) Back(t *loop.Task) error {
+func (s *Service) WaitStarted(t *loop.Task) error {
 	if err := s.sup.Changed.Until(t, launchLimit, func() bool {
 		return s.State != Restarting || s.RestartAt > s.sup.Loop.Now()
 	}); errors.Is(err, loop.ErrCancelled) {
@@ -82,8 +82,8 @@ func (s *Service) Back(t *loop.Task) error {
 	return s.Launched(t)
 }
 
-// Gone waits until a service that was just stopped has ended its run.
-func (s *Service) Gone(t *loop.Task) error {
+// WaitStopped waits until a service that was just stopped has ended its run.
+func (s *Service) WaitStopped(t *loop.Task) error {
 	r := s.Run
 	err := s.sup.Changed.Until(t, system.Forever, func() bool { return r == nil || s.Run != r || r.Stuck })
 	if err == nil && r != nil && s.Run == r {
@@ -92,10 +92,10 @@ func (s *Service) Gone(t *loop.Task) error {
 	return err
 }
 
-// Cleared is Gone for a service that was stopped, and waits for what a oneshot
+// WaitEmpty is Gone for a service that was stopped, and waits for what a oneshot
 // had left behind as well.
-func (s *Service) Cleared(t *loop.Task) error {
-	if err := s.Gone(t); err != nil {
+func (s *Service) WaitEmpty(t *loop.Task) error {
+	if err := s.WaitStopped(t); err != nil {
 		return err
 	}
 	err := s.sup.Changed.Until(t, killLimit, func() bool {

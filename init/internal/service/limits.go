@@ -85,7 +85,7 @@ func (s *Service) addWrites(a *assembly, _ *run) error {
 	if len(s.spec.Profiles) == 0 {
 		return nil
 	}
-	plan, err := system.Brief(sup.Sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sup.Sys, s.spec.Profiles, a.UID) })
+	plan, err := system.GetNow(sup.Sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sup.Sys, s.spec.Profiles, a.UID) })
 	if len(plan.Skipped) > 0 && s.Runs == 0 {
 		s.warnf("%s runs without some of its task_profiles: %s", s.Name(), strings.Join(plan.Skipped, "; "))
 	}

@@ -81,7 +81,7 @@ func (sup *Supervisor) findProgram(program string) error {
 	if sup.Sys.Cached(program) {
 		return nil
 	}
-	_, err := system.Brief(sup.Sys, func() (struct{}, error) { return struct{}{}, sup.Sys.FindProgram(program) })
+	_, err := system.GetNow(sup.Sys, func() (struct{}, error) { return struct{}{}, sup.Sys.FindProgram(program) })
 	if system.Missing(err) {
 		return fmt.Errorf("%w %s", errNoProgram, program)
 	} else if err != nil {
@@ -93,7 +93,7 @@ func (sup *Supervisor) findProgram(program string) error {
 // loadAccounts reads the account files once for all the starts of one turn.
 func (sup *Supervisor) loadAccounts() (db *accounts.DB, err error) {
 	if sup.accounts == nil {
-		if sup.accounts, err = system.Brief(sup.Sys, func() (*accounts.DB, error) { return accounts.Load(sup.Sys) }); err != nil {
+		if sup.accounts, err = system.GetNow(sup.Sys, func() (*accounts.DB, error) { return accounts.Load(sup.Sys) }); err != nil {
 			return nil, err
 		}
 		sup.Loop.Post(func() { sup.accounts = nil })

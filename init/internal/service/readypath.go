@@ -17,7 +17,7 @@ func (s *Service) clearPath(r *run) (err error) {
 	if file == "" {
 		return nil
 	}
-	r.StaleFile, err = system.Brief(sys, func() (string, error) {
+	r.StaleFile, err = system.GetNow(sys, func() (string, error) {
 		switch info, err := sys.Lstat(file); {
 		case err != nil:
 		case info.Is(system.TypeRegular) && info.Size > 0:

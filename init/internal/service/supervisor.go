@@ -26,7 +26,7 @@ type World struct {
 	Sys    system.System
 	Report *report.Reporter
 	Props  *property.Store
-	Logs   *output.Book
+	Logs   *output.Store
 
 	// Announce queues an event for the actions that are on it.
 	Announce func(from *loop.Task, event string)
@@ -212,8 +212,8 @@ func (sup *Supervisor) signal(pid int, alive bool, sig system.Signal) {
 	}
 }
 
-// Close ends all restarting, and starts the services that a shutdown needs.
-func (sup *Supervisor) Close() {
+// BeginShutdown ends all restarting, and starts the services that a shutdown needs.
+func (sup *Supervisor) BeginShutdown() {
 	sup.closing = true
 	for _, s := range slices.Clone(sup.services) {
 		if s.spec.ShutdownCritical && !s.Retired {

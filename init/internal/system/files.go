@@ -97,8 +97,24 @@ type DirEntry struct {
 	Type uint32 // such as TypeDir; a symlink is not followed
 }
 
+// FileReader is the part of [Files] that reads a file.
+type FileReader interface {
+	ReadFile(path string, limit int) ([]byte, error)
+}
+
+// DirMaker is the part of [Files] that [MkdirAll] needs.
+type DirMaker interface {
+	Stat(path string) (FileInfo, error)
+	Mkdir(path string, mode uint32) error
+}
+
+// LinkReader is the part of [Files] that reads a symlink.
+type LinkReader interface {
+	Readlink(path string) (string, error)
+}
+
 // MkdirAll makes dir and any missing parents.
-func MkdirAll(files Files, dir string, mode uint32) error {
+func MkdirAll(files DirMaker, dir string, mode uint32) error {
 	if _, err := files.Stat(dir); !Missing(err) {
 		return err
 	}
@@ -115,7 +131,7 @@ func MkdirAll(files Files, dir string, mode uint32) error {
 
 // ReadText reads a small file such as a sysfs attribute, without the blanks
 // and NULs around its text. It gives "" for a file that cannot be read.
-func ReadText(files Files, path string) string {
+func ReadText(files FileReader, path string) string {
 	data, _ := files.ReadFile(path, 1<<20)
 	return strings.Trim(string(data), " \t\n\x00")
 }
@@ -141,7 +157,7 @@ func TypeOf(mode fs.FileMode) uint32 {
 
 // ProcessStat returns the fields of /proc/PID/stat from the state on. The name
 // before them may hold anything, blanks and brackets too.
-func ProcessStat(files Files, pid int) []string {
+func ProcessStat(files FileReader, pid int) []string {
 	stat := ReadText(files, "/proc/"+strconv.Itoa(pid)+"/stat")
 	return strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
 }

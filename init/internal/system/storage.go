@@ -155,7 +155,7 @@ type Labels interface {
 
 // Resolve follows the links in name as a process whose root is root would, and
 // returns the path as that process would see it. The file need not exist.
-func Resolve(files Files, root, name string) (string, error) {
+func Resolve(files LinkReader, root, name string) (string, error) {
 	at, rest := "/", strings.Split(name, "/")
 	for links := 0; len(rest) > 0; {
 		next := path.Join(at, rest[0])

@@ -41,11 +41,11 @@ type Scheduler interface {
 	// Wait sleeps until something happens or Now reaches deadline, and hands
 	// the callback of each thing that happened to dispatch.
 	Wait(deadline time.Duration, dispatch func(callback func()))
-	// Aside runs work off the loop, then has Wait deliver done.
-	Aside(work, done func())
-	// Briefly runs work off the loop and waits a short, bounded time for it.
-	// After an error work may still be running; see [Brief].
-	Briefly(work func()) error
+	// OffLoop runs work off the loop, then has Wait deliver done.
+	OffLoop(work, done func())
+	// WaitOffLoop runs work off the loop and waits a short, bounded time for it.
+	// After an error work may still be running; see [GetNow].
+	WaitOffLoop(work func()) error
 	// AwaitPath has Wait deliver found once path exists.
 	AwaitPath(path string, found func()) (cancel func())
 	// OnSignal has Wait deliver the signals that init receives.
@@ -54,17 +54,22 @@ type Scheduler interface {
 	Trim()
 }
 
+// OffLoopWaiter is the part of [Scheduler] that [GetNow] needs.
+type OffLoopWaiter interface {
+	WaitOffLoop(work func()) error
+}
+
 // ErrStalled means that a call which should be quick did not return in time.
 var ErrStalled = errors.New("the filesystem does not answer")
 
-// Brief is for the few reads whose result the loop needs at once. A dead disk
+// GetNow is for the few reads whose result the loop needs at once. A dead disk
 // or network mount then costs a bounded pause and an error, not a hung init.
-func Brief[T any](s Scheduler, work func() (T, error)) (T, error) {
+func GetNow[T any](s OffLoopWaiter, work func() (T, error)) (T, error) {
 	var (
 		result T
 		err    error
 	)
-	if stalled := s.Briefly(func() { result, err = work() }); stalled != nil {
+	if stalled := s.WaitOffLoop(func() { result, err = work() }); stalled != nil {
 		var zero T
 		return zero, stalled
 	}

@@ -33,7 +33,7 @@ type assumptions struct {
 
 // WaitedInVain returns what [Options.Hopeless] should be for the same boot, or
 // nil if that would change nothing.
-func (r *Rehearsal) WaitedInVain() []Wait {
+func (r *DryRun) WaitedInVain() []Wait {
 	if !r.delayed {
 		return nil
 	}
@@ -43,7 +43,7 @@ func (r *Rehearsal) WaitedInVain() []Wait {
 // assume takes one hopeless wait as met, and reports whether there was one. The
 // wait that holds the queue goes first, as what follows it may satisfy the others.
 // Those are left alone until the boot has settled, unless their time is up.
-func (r *Rehearsal) assume(settled bool) bool {
+func (r *DryRun) assume(settled bool) bool {
 	waits := r.Engine.Loop.Expected()
 	for _, wait := range waits {
 		if r.holdsQueue(wait) && r.hopeless(wait) {
@@ -60,21 +60,21 @@ func (r *Rehearsal) assume(settled bool) bool {
 	return false
 }
 
-func (r *Rehearsal) holdsQueue(wait *loop.Expectation) bool {
+func (r *DryRun) holdsQueue(wait *loop.Expectation) bool {
 	return wait.Task == nil || r.Engine.Queue.HeldBy(wait.Task)
 }
 
 // expires reports whether a wait's timeout is the next thing to happen.
-func (r *Rehearsal) expires(wait *loop.Expectation) bool {
+func (r *DryRun) expires(wait *loop.Expectation) bool {
 	return wait.Timeout != system.Forever && r.next()-wait.Since >= wait.Timeout
 }
 
-func (r *Rehearsal) identify(wait *loop.Expectation) Wait {
+func (r *DryRun) identify(wait *loop.Expectation) Wait {
 	return Wait{wait.Pos, wait.What, r.seen[signature{kind: report.Command, pos: wait.Pos}].count}
 }
 
 // hopeless reports whether nothing is left to satisfy a wait, and it may be assumed.
-func (r *Rehearsal) hopeless(wait *loop.Expectation) bool {
+func (r *DryRun) hopeless(wait *loop.Expectation) bool {
 	if !r.expires(wait) && !r.stale(afterglow) && !slices.Contains(r.options.Hopeless, r.identify(wait)) {
 		return false
 	}
@@ -93,7 +93,7 @@ func (r *Rehearsal) hopeless(wait *loop.Expectation) bool {
 	return line < maxPerLine && (same == 0 || same < maxSameInAction && r.holdsQueue(wait))
 }
 
-func (r *Rehearsal) meet(wait *loop.Expectation) {
+func (r *DryRun) meet(wait *loop.Expectation) {
 	id := r.identify(wait)
 	r.assumed, r.delayed = append(r.assumed, id), r.delayed || r.Sys.Now() > wait.Since
 	r.Engine.Report.Cause = r.seen[signature{kind: report.Command, pos: wait.Pos}].id

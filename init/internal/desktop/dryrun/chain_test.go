@@ -10,7 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 )
 
-func bootFile(text string) *dryrun.Rehearsal {
+func bootFile(text string) *dryrun.DryRun {
 	return dryrun.Run(dryrun.Options{Root: fstest.MapFS{"init.rc": {Data: []byte(text)}}})
 }
 

@@ -61,7 +61,7 @@ type progress struct {
 	circling bool
 }
 
-func (r *Rehearsal) observe(e *report.Event) {
+func (r *DryRun) observe(e *report.Event) {
 	if e.Kind == report.Done {
 		return
 	}
@@ -76,17 +76,17 @@ func (r *Rehearsal) observe(e *report.Event) {
 }
 
 // stir notes that something new has happened.
-func (r *Rehearsal) stir() {
+func (r *DryRun) stir() {
 	r.news, r.newsTime, r.rounds, r.circling = report.ID(len(r.Events)), r.Sys.Now(), 0, false
 }
 
 // Promise says that the world will do something at the given time, so that the
 // rehearsal neither ends nor gives up on a wait before then.
-func (r *Rehearsal) Promise(at time.Duration) { r.promised = max(r.promised, at) }
+func (r *DryRun) Promise(at time.Duration) { r.promised = max(r.promised, at) }
 
 // stale reports whether the boot has only repeated itself for the given time,
 // and has no timer ahead that it has not seen fire.
-func (r *Rehearsal) stale(quiet time.Duration) bool {
+func (r *DryRun) stale(quiet time.Duration) bool {
 	next := r.next()
 	switch {
 	case next <= r.promised:
@@ -98,14 +98,14 @@ func (r *Rehearsal) stale(quiet time.Duration) bool {
 }
 
 // next is when something next happens by itself.
-func (r *Rehearsal) next() time.Duration { return min(r.Engine.Loop.Next(), r.Sys.Next()) }
+func (r *DryRun) next() time.Duration { return min(r.Engine.Loop.Next(), r.Sys.Next()) }
 
 // busy reports whether more happens at this instant. To the supervisor a deadline of
 // 0 is none, so what it wants done at once at the very start is due a nanosecond in.
-func (r *Rehearsal) busy() bool { return r.next() <= max(r.Sys.Now(), 1) }
+func (r *DryRun) busy() bool { return r.next() <= max(r.Sys.Now(), 1) }
 
 // over reports whether the boot has ended or has been cut off.
-func (r *Rehearsal) over() bool {
+func (r *DryRun) over() bool {
 	if len(r.Events) >= maxEvents && !r.cutOff {
 		why := "the dry run stops here, at its limit of a million events"
 		if _, cycle := r.Engine.Report.Chain.Cycle(); cycle != "" {
@@ -118,7 +118,7 @@ func (r *Rehearsal) over() bool {
 	return ended || r.cutOff || until > 0 && r.Sys.Now() >= until && !r.busy()
 }
 
-func (r *Rehearsal) giveUp(why string) {
+func (r *DryRun) giveUp(why string) {
 	var pos source.Pos
 	if a := r.Engine.Queue.Running(); a != nil {
 		pos = a.Pos
@@ -128,7 +128,7 @@ func (r *Rehearsal) giveUp(why string) {
 }
 
 // turn makes the next thing happen, or else moves the clock to limit.
-func (r *Rehearsal) turn(limit time.Duration) {
+func (r *DryRun) turn(limit time.Duration) {
 	if until := r.options.Until; until > 0 {
 		limit = min(limit, until)
 	}
@@ -145,7 +145,7 @@ func (r *Rehearsal) turn(limit time.Duration) {
 
 // Settle runs until the queue is idle and nothing more happens at this instant.
 // A queue that goes round and round, at a pace, counts as idle.
-func (r *Rehearsal) Settle() {
+func (r *DryRun) Settle() {
 	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
@@ -165,7 +165,7 @@ func (r *Rehearsal) Settle() {
 }
 
 // Linger runs on after the boot has settled, while there is anything new to see.
-func (r *Rehearsal) Linger() {
+func (r *DryRun) Linger() {
 	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
@@ -182,13 +182,13 @@ func (r *Rehearsal) Linger() {
 }
 
 // worthWaiting reports whether going on would show if a cycle is a loop.
-func (r *Rehearsal) worthWaiting() bool {
+func (r *DryRun) worthWaiting() bool {
 	now := r.Sys.Now()
 	return r.next() <= now+longestTurn && len(r.Events) < maxEvents/4 && r.Engine.Report.Growing(now-longestTurn)
 }
 
 // Advance runs until the clock shows the given time, or the boot is over.
-func (r *Rehearsal) Advance(to time.Duration) {
+func (r *DryRun) Advance(to time.Duration) {
 	defer r.Engine.Loop.Recycle()()
 	for !r.reached(to) {
 		if r.busy() || !r.assume(true) {
@@ -199,19 +199,19 @@ func (r *Rehearsal) Advance(to time.Duration) {
 
 // Pass is Advance without any assumption. It stops early once done, which may be
 // nil, holds at the end of an instant.
-func (r *Rehearsal) Pass(to time.Duration, done func() bool) {
+func (r *DryRun) Pass(to time.Duration, done func() bool) {
 	defer r.Engine.Loop.Recycle()()
 	for !r.reached(to) && (done == nil || r.busy() || !done()) {
 		r.turn(to)
 	}
 }
 
-func (r *Rehearsal) reached(to time.Duration) bool {
+func (r *DryRun) reached(to time.Duration) bool {
 	return r.over() || r.Sys.Now() >= to && !r.busy()
 }
 
 // Ticking reports whether timers were still set when the rehearsal ended.
-func (r *Rehearsal) Ticking() bool {
+func (r *DryRun) Ticking() bool {
 	_, ended := r.Engine.Ended()
 	return !ended && r.next() <= maxTime
 }

@@ -35,8 +35,8 @@ type Options struct {
 	Hopeless []Wait
 }
 
-// Rehearsal is a simulated machine and the boot on it.
-type Rehearsal struct {
+// DryRun is a simulated machine and the boot on it.
+type DryRun struct {
 	Sys    *sim.System
 	Engine *engine.Engine
 	// Events is all that has happened. Events[i] has the ID i+1.
@@ -52,7 +52,7 @@ type Rehearsal struct {
 }
 
 // New prepares a rehearsal, without starting the boot.
-func New(o Options) *Rehearsal {
+func New(o Options) *DryRun {
 	sys := sim.New(o.Root)
 	for _, entry := range o.Entries {
 		if data, ok := o.Supplied[entry.Path]; ok {
@@ -64,25 +64,25 @@ func New(o Options) *Rehearsal {
 
 // Reboot prepares the next boot of the same machine, whose disks are as this
 // one has left them.
-func (r *Rehearsal) Reboot(props []keyword.Field, cmdline string) *Rehearsal {
+func (r *DryRun) Reboot(props []keyword.Field, cmdline string) *DryRun {
 	o := r.options
 	o.Props, o.Cmdline = props, cmdline
 	return newOn(r.Sys.Reboot(), o)
 }
 
-func newOn(sys *sim.System, o Options) *Rehearsal {
-	r := &Rehearsal{Sys: sys, options: o, launches: map[report.ID]launch{}}
+func newOn(sys *sim.System, o Options) *DryRun {
+	r := &DryRun{Sys: sys, options: o, launches: map[report.ID]launch{}}
 	r.seen = map[signature]sighting{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
 	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
 	sys.NeverMade = r.lacksDisk
 	r.Engine = engine.New(engine.Options{
-		Sys: sys, Props: o.Props, Entries: o.Entries, Rehearsal: true, Sinks: []report.Sink{r.record},
+		Sys: sys, Props: o.Props, Entries: o.Entries, DryRun: true, Sinks: []report.Sink{r.record},
 	})
 	return r
 }
 
-func (r *Rehearsal) record(e report.Event) {
+func (r *DryRun) record(e report.Event) {
 	if len(r.Events) == cap(r.Events) { // append would copy a long record many more times
 		r.Events = slices.Grow(r.Events, max(len(r.Events), 256))
 	}
@@ -96,7 +96,7 @@ func (r *Rehearsal) record(e report.Event) {
 // Run rehearses a whole boot. Whether a wait is hopeless shows only once the
 // boot's timers have had their chance, so a boot that lost time to one is
 // rehearsed again without that delay.
-func Run(o Options) *Rehearsal {
+func Run(o Options) *DryRun {
 	r := run(o)
 	if o.Hopeless = r.WaitedInVain(); o.Hopeless != nil {
 		r.Close()
@@ -105,7 +105,7 @@ func Run(o Options) *Rehearsal {
 	return r
 }
 
-func run(o Options) *Rehearsal {
+func run(o Options) *DryRun {
 	r := New(o)
 	r.Engine.Start()
 	r.Finish()
@@ -113,10 +113,10 @@ func run(o Options) *Rehearsal {
 }
 
 // Close lets go of the machine. Nothing of the rehearsal may be used afterwards.
-func (r *Rehearsal) Close() { r.Engine.Loop.Close() }
+func (r *DryRun) Close() { r.Engine.Loop.Close() }
 
 // Finish takes a boot that has started through its triggers to the end.
-func (r *Rehearsal) Finish() {
+func (r *DryRun) Finish() {
 	r.Settle()
 	for _, event := range r.options.Triggers {
 		if !r.Engine.Closing() && !r.over() {
@@ -134,7 +134,7 @@ func (r *Rehearsal) Finish() {
 }
 
 // Event returns the event of an ID, or nil.
-func (r *Rehearsal) Event(id report.ID) *report.Event {
+func (r *DryRun) Event(id report.ID) *report.Event {
 	if id == 0 || int(id) > len(r.Events) {
 		return nil
 	}
@@ -143,7 +143,7 @@ func (r *Rehearsal) Event(id report.ID) *report.Event {
 
 // CauseOf is an event's Cause, except that an action of the one-time check of
 // property triggers is put down to the last set of a property that it tests.
-func (r *Rehearsal) CauseOf(e *report.Event) report.ID {
+func (r *DryRun) CauseOf(e *report.Event) report.ID {
 	if cause := r.Event(e.Cause); e.Kind == report.Action && (cause == nil || cause.Kind == report.Step) && strings.HasPrefix(e.Name, "property:") {
 		for _, set := range slices.Backward(r.Events[:e.ID]) {
 			if set.Kind == report.Property && strings.Contains(e.Name, "property:"+set.Name+"=") {
@@ -155,10 +155,10 @@ func (r *Rehearsal) CauseOf(e *report.Event) report.ID {
 }
 
 // Triggered reports whether an event is one of the options' Triggers.
-func (r *Rehearsal) Triggered(event string) bool { return slices.Contains(r.options.Triggers, event) }
+func (r *DryRun) Triggered(event string) bool { return slices.Contains(r.options.Triggers, event) }
 
 // Failed reports whether there was nothing to boot.
-func (r *Rehearsal) Failed() bool { return r.Engine.Rescued() }
+func (r *DryRun) Failed() bool { return r.Engine.Rescued() }
 
 // CutOff reports whether the rehearsal was given up, as its last event says.
-func (r *Rehearsal) CutOff() bool { return r.cutOff }
+func (r *DryRun) CutOff() bool { return r.cutOff }

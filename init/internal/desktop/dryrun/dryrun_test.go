@@ -22,7 +22,7 @@ func device(rc, lua string) fstest.MapFS {
 	return fstest.MapFS{"init.rc": {Data: []byte(rc)}, "init.lua": {Data: []byte(lua)}}
 }
 
-func text(t *testing.T, r *dryrun.Rehearsal) string {
+func text(t *testing.T, r *dryrun.DryRun) string {
 	t.Helper()
 	var out bytes.Buffer
 	if err := r.WriteText(&out); err != nil {
@@ -31,7 +31,7 @@ func text(t *testing.T, r *dryrun.Rehearsal) string {
 	return out.String()
 }
 
-func named(r *dryrun.Rehearsal, name string) (found []string) {
+func named(r *dryrun.DryRun, name string) (found []string) {
 	for _, e := range r.Events {
 		if e.Kind == report.Diagnostic && e.Name == name {
 			found = append(found, e.Text())
@@ -41,7 +41,7 @@ func named(r *dryrun.Rehearsal, name string) (found []string) {
 }
 
 // setAt is when the property done was first set, or -1.
-func setAt(r *dryrun.Rehearsal) float64 {
+func setAt(r *dryrun.DryRun) float64 {
 	for _, e := range r.Events {
 		if e.Kind == report.Property && e.Name == "done" {
 			return e.Time.Seconds()

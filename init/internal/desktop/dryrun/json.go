@@ -30,7 +30,7 @@ type Line struct {
 }
 
 // Lines returns the events of the contract, each command with its outcome.
-func (r *Rehearsal) Lines() []Line {
+func (r *DryRun) Lines() []Line {
 	lines := make([]Line, 0, len(r.Events))
 	commands := map[report.ID]int{}
 	for i := range r.Events {
@@ -67,7 +67,7 @@ func (r *Rehearsal) Lines() []Line {
 }
 
 // WriteJSON prints one object a line.
-func (r *Rehearsal) WriteJSON(w io.Writer) error {
+func (r *DryRun) WriteJSON(w io.Writer) error {
 	out := bufio.NewWriter(w)
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)

@@ -13,7 +13,7 @@ import (
 
 func onBoot(body string) string { return `on("boot", function() ` + body + " end)\n" }
 
-func findings(r *dryrun.Rehearsal) (found []string) {
+func findings(r *dryrun.DryRun) (found []string) {
 	for _, e := range r.Events {
 		if e.Kind == report.Diagnostic && e.Name != dryrun.Assumption {
 			found = append(found, e.Text())

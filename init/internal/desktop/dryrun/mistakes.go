@@ -14,7 +14,7 @@ const Mistake = "mistake"
 
 // author returns the command that is making a path, if the user wrote that path.
 // What init makes for itself on the way, such as the persistent store, has none.
-func (r *Rehearsal) author(path string) sim.Author {
+func (r *DryRun) author(path string) sim.Author {
 	if r.Engine == nil {
 		return 0
 	}
@@ -31,7 +31,7 @@ func (r *Rehearsal) author(path string) sim.Author {
 
 // attempted reports whether a command has failed on a folder or one above it,
 // which is then the news, and not what follows from it.
-func (r *Rehearsal) attempted(dir string) bool {
+func (r *DryRun) attempted(dir string) bool {
 	return slices.ContainsFunc(r.Events, func(e report.Event) bool {
 		return e.Kind == report.Done && e.Message != "" && slices.ContainsFunc(e.Argv, func(word string) bool {
 			return word != "" && strings.HasPrefix(dir+"/", word+"/")
@@ -40,10 +40,10 @@ func (r *Rehearsal) attempted(dir string) bool {
 }
 
 // Review reports the mistakes that show only in what has not happened so far.
-func (r *Rehearsal) Review() { r.Engine.Report.Because(0, r.Sys.Review) }
+func (r *DryRun) Review() { r.Engine.Report.Because(0, r.Sys.Review) }
 
 // mistake reports the command that came too early.
-func (r *Rehearsal) mistake(m sim.Mistake) {
+func (r *DryRun) mistake(m sim.Mistake) {
 	early, where := r.Event(report.ID(m.By)), ""
 	if now := r.Event(r.Engine.Report.Cause); now != nil && now.Pos.File != "" {
 		where = ", at " + now.Pos.String()

@@ -16,10 +16,10 @@ import (
 // kernel or init could make. This file knows the paths that neither of them makes.
 
 // lacksDisk is the simulation's NeverMade.
-func (r *Rehearsal) lacksDisk(device string) bool { return r.neverMade(device, true) }
+func (r *DryRun) lacksDisk(device string) bool { return r.neverMade(device, true) }
 
 // neverMade reports whether a path in /dev is absent, and stays so whatever hardware there is.
-func (r *Rehearsal) neverMade(name string, isDisk bool) bool {
+func (r *DryRun) neverMade(name string, isDisk bool) bool {
 	if !path.IsAbs(name) || r.Sys.Container() {
 		return false
 	}
@@ -31,13 +31,13 @@ func (r *Rehearsal) neverMade(name string, isDisk bool) bool {
 	return makers != nil && !r.mayHaveMade(name, makers)
 }
 
-func (r *Rehearsal) exists(name string) bool {
+func (r *DryRun) exists(name string) bool {
 	_, err := r.Sys.Stat(name)
 	return err == nil
 }
 
 // makersOf returns the programs without which a path in /dev does not appear, or nil if it needs none.
-func (r *Rehearsal) makersOf(name string, isDisk bool) []string {
+func (r *DryRun) makersOf(name string, isDisk bool) []string {
 	managers := strings.Fields("udevd systemd-udevd udevadm mdev mdevd")
 	parts := strings.Split(strings.TrimPrefix(name, "/dev/"), "/")
 	among := func(word, words string) bool { return slices.Contains(strings.Fields(words), word) }
@@ -67,7 +67,7 @@ func (r *Rehearsal) makersOf(name string, isDisk bool) []string {
 
 // mayHaveMade reports whether the boot has run one of the programs, or something
 // else of which the dry run cannot tell that it has not made the path.
-func (r *Rehearsal) mayHaveMade(name string, programs []string) bool {
+func (r *DryRun) mayHaveMade(name string, programs []string) bool {
 	var started [][]string
 	for _, s := range r.Engine.Services.All() {
 		if s.Runs > 0 {
@@ -100,7 +100,7 @@ func (r *Rehearsal) mayHaveMade(name string, programs []string) bool {
 	return scripted && slices.ContainsFunc(programs, r.installed)
 }
 
-func (r *Rehearsal) isScript(file string) bool {
+func (r *DryRun) isScript(file string) bool {
 	const longest = 256 << 10
 	if !path.IsAbs(file) {
 		return false
@@ -110,7 +110,7 @@ func (r *Rehearsal) isScript(file string) bool {
 }
 
 // installed reports whether the root holds a program, which any script may then run.
-func (r *Rehearsal) installed(program string) bool {
+func (r *DryRun) installed(program string) bool {
 	if program == "mdev" {
 		return false // every BusyBox has it, and few set it up to make such links
 	}
@@ -122,13 +122,13 @@ func awaitedPath(wait *loop.Expectation) (string, bool) {
 	return strings.CutSuffix(wait.What, " appears")
 }
 
-func (r *Rehearsal) isWaitCommand(wait *loop.Expectation) bool {
+func (r *DryRun) isWaitCommand(wait *loop.Expectation) bool {
 	command := r.Event(r.seen[signature{kind: report.Command, pos: wait.Pos}].id)
 	return command != nil && command.Argv[0] == "wait"
 }
 
 // warnOfNeverMade adds to the assumption for a `wait` that it holds on no device.
-func (r *Rehearsal) warnOfNeverMade(wait *loop.Expectation) {
+func (r *DryRun) warnOfNeverMade(wait *loop.Expectation) {
 	name, ok := awaitedPath(wait)
 	if !ok || !r.neverMade(name, false) {
 		return

@@ -27,7 +27,7 @@ type Row struct {
 }
 
 // Stage names the part of the boot that an action belongs to.
-func (r *Rehearsal) Stage(action *report.Event) string {
+func (r *DryRun) Stage(action *report.Event) string {
 	switch cause := r.Event(action.Cause); {
 	case cause != nil && cause.Kind == report.Trigger:
 		return cause.Name
@@ -38,7 +38,7 @@ func (r *Rehearsal) Stage(action *report.Event) string {
 }
 
 // Spec returns the definition of a service, or nil.
-func (r *Rehearsal) Spec(name string) *unit.Spec {
+func (r *DryRun) Spec(name string) *unit.Spec {
 	if s, err := r.Engine.Services.Find(name); err == nil {
 		return s.Spec()
 	}
@@ -51,7 +51,7 @@ type launch struct {
 	user          string
 }
 
-func (r *Rehearsal) noteLaunch(e *report.Event) {
+func (r *DryRun) noteLaunch(e *report.Event) {
 	s, err := r.Engine.Services.Find(e.Name)
 	if err != nil || s.Run == nil {
 		return
@@ -70,7 +70,7 @@ func (r *Rehearsal) noteLaunch(e *report.Event) {
 }
 
 // Describe is an event's text without its place.
-func (r *Rehearsal) Describe(e *report.Event) string {
+func (r *DryRun) Describe(e *report.Event) string {
 	plain := *e
 	plain.Pos = source.Pos{}
 	if l, ok := r.launches[e.ID]; ok {
@@ -91,7 +91,7 @@ func (r *Rehearsal) Describe(e *report.Event) string {
 const Direction = "scenario"
 
 // Directed reports whether an event is a command that a scenario gave.
-func (r *Rehearsal) Directed(e *report.Event) bool {
+func (r *DryRun) Directed(e *report.Event) bool {
 	cause := r.Event(e.Cause)
 	return e.Kind == report.Command && cause != nil && cause.Kind == report.Log && cause.Name == Direction && cause.Pos == e.Pos
 }
@@ -102,7 +102,7 @@ func Echo(name string) bool {
 }
 
 // noteworthy reports whether an event tells a person anything that the lines around it do not.
-func (r *Rehearsal) noteworthy(e *report.Event, all bool) bool {
+func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 	cause := r.Event(e.Cause)
 	switch e.Kind {
 	case report.Trigger, report.Step, report.Source:
@@ -124,7 +124,7 @@ func (r *Rehearsal) noteworthy(e *report.Event, all bool) bool {
 
 // Outline returns the boot by stage and action, with effects under their causes.
 // Unless all is set, it leaves out routine properties and long repetitions.
-func (r *Rehearsal) Outline(all bool) (rows []Row) {
+func (r *DryRun) Outline(all bool) (rows []Row) {
 	type open struct {
 		depth int
 		top   *report.Event

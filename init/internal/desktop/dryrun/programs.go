@@ -25,7 +25,7 @@ type programs struct {
 }
 
 // play decides how a program that does its job and exits behaves.
-func (r *Rehearsal) play(p *sim.Process) {
+func (r *DryRun) play(p *sim.Process) {
 	if !p.Script.Exits {
 		return
 	}

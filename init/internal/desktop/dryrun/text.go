@@ -23,10 +23,10 @@ const (
 )
 
 // WriteText prints the boot for a person, without colour.
-func (r *Rehearsal) WriteText(w io.Writer) error { return r.Print(w, style.Style{}, false) }
+func (r *DryRun) WriteText(w io.Writer) error { return r.Print(w, style.Style{}, false) }
 
 // Print prints the outline of the boot, and a summary.
-func (r *Rehearsal) Print(w io.Writer, s style.Style, all bool) error {
+func (r *DryRun) Print(w io.Writer, s style.Style, all bool) error {
 	out := bufio.NewWriter(w)
 	printf := func(format string, args ...any) { _, _ = fmt.Fprintf(out, format, args...) } // Flush returns the error
 	shown, gap := time.Duration(-1), ""
@@ -107,7 +107,7 @@ func fold(text string, width int) (lines []string) {
 }
 
 // Findings returns the errors and warnings, each only once.
-func (r *Rehearsal) Findings() (found []*report.Event) {
+func (r *DryRun) Findings() (found []*report.Event) {
 	seen := map[string]bool{}
 	for i := range r.Events {
 		if e := &r.Events[i]; e.Level <= report.Warning && !seen[e.Text()] {
@@ -124,7 +124,7 @@ type Fact struct {
 }
 
 // Ending says how the rehearsal came to its end.
-func (r *Rehearsal) Ending() string {
+func (r *DryRun) Ending() string {
 	power, ended := r.Engine.Ended()
 	switch {
 	case ended:
@@ -142,7 +142,7 @@ func (r *Rehearsal) Ending() string {
 }
 
 // Summary says how the boot went.
-func (r *Rehearsal) Summary() []Fact {
+func (r *DryRun) Summary() []Fact {
 	counts, started := map[report.Kind]int{}, map[string]bool{}
 	for key, seen := range r.seen {
 		if counts[key.kind] += seen.count; key.kind == report.Service && key.state == "running" {

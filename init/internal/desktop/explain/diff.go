@@ -48,10 +48,10 @@ func (f fact) key() [2]string {
 }
 
 // Diff returns what the second boot does differently from the first.
-func Diff(a, b *dryrun.Rehearsal) (changes []Change) {
+func Diff(a, b *dryrun.DryRun) (changes []Change) {
 	for _, section := range []struct {
 		name    string
-		facts   func(*dryrun.Rehearsal) []fact
+		facts   func(*dryrun.DryRun) []fact
 		ordered bool
 	}{
 		{"commands", commands, true}, {"services", services, false}, {"properties", properties, false},
@@ -152,7 +152,7 @@ func longestRise(values []int) []bool {
 	return marked
 }
 
-func commands(r *dryrun.Rehearsal) (facts []fact) {
+func commands(r *dryrun.DryRun) (facts []fact) {
 	within := make([]string, len(r.Events)+1)
 	for i := range r.Events {
 		e := &r.Events[i]
@@ -168,7 +168,7 @@ func commands(r *dryrun.Rehearsal) (facts []fact) {
 	return facts
 }
 
-func services(r *dryrun.Rehearsal) (facts []fact) {
+func services(r *dryrun.DryRun) (facts []fact) {
 	started := map[string]string{}
 	for _, e := range slices.Backward(r.Events) {
 		if e.Kind == report.Service && e.Value == "running" {
@@ -217,7 +217,7 @@ func lastSetAt(spec *unit.Spec, options unit.Table, name string) source.Pos {
 	return spec.Pos()
 }
 
-func properties(r *dryrun.Rehearsal) (facts []fact) {
+func properties(r *dryrun.DryRun) (facts []fact) {
 	last := map[string]fact{}
 	for i := range r.Events {
 		if e := &r.Events[i]; e.Kind == report.Property && !dryrun.Echo(e.Name) {
@@ -234,7 +234,7 @@ func properties(r *dryrun.Rehearsal) (facts []fact) {
 	return facts
 }
 
-func findings(r *dryrun.Rehearsal) (facts []fact) {
+func findings(r *dryrun.DryRun) (facts []fact) {
 	for _, e := range r.Findings() {
 		facts = append(facts, fact{text: r.Describe(e), pos: e.Pos, prose: true})
 	}
@@ -253,6 +253,6 @@ func withoutLines(text string) string {
 	return text
 }
 
-func ending(r *dryrun.Rehearsal) []fact {
+func ending(r *dryrun.DryRun) []fact {
 	return []fact{{text: "at " + dryrun.Seconds(r.Sys.Now()) + ", " + r.Ending(), prose: true}}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/desktop/explain"
 )
 
-func boot(rc, lua string) *dryrun.Rehearsal {
+func boot(rc, lua string) *dryrun.DryRun {
 	return dryrun.Run(dryrun.Options{Root: fstest.MapFS{
 		"init.rc": {Data: []byte(rc)}, "init.lua": {Data: []byte(lua)}, "default.prop": {Data: []byte("# a board\nro.board=acme\n")},
 	}})

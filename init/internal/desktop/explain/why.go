@@ -39,7 +39,7 @@ type Step struct {
 
 // inquiry is one question.
 type inquiry struct {
-	*dryrun.Rehearsal
+	*dryrun.DryRun
 	sites   []site
 	answers []Answer
 	// asked keeps the search for what did not happen from going round in circles.
@@ -47,8 +47,8 @@ type inquiry struct {
 }
 
 // Why explains whatever has the name: a service, a property, an event.
-func Why(r *dryrun.Rehearsal, name string) ([]Answer, error) {
-	q := &inquiry{Rehearsal: r, sites: sites(r), asked: map[string]bool{}}
+func Why(r *dryrun.DryRun, name string) ([]Answer, error) {
+	q := &inquiry{DryRun: r, sites: sites(r), asked: map[string]bool{}}
 	known := q.names()
 	if s, err := r.Engine.Services.Find(name); err == nil {
 		q.service(s)

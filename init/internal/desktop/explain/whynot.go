@@ -23,7 +23,7 @@ type site struct {
 	service string
 }
 
-func sites(r *dryrun.Rehearsal) (all []site) {
+func sites(r *dryrun.DryRun) (all []site) {
 	cfg := r.Engine.Config
 	for _, a := range cfg.Actions {
 		for _, line := range a.Lines {

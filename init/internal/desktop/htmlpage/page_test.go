@@ -104,7 +104,7 @@ func TestHostileNamesStayText(t *testing.T) {
 	const hostile = `</script><img/src=x/onerror=errors.push(1)><!--/*data*/&amp;`
 	root := fstest.MapFS{"etc/moonrise/<u>.rc": {Data: []byte(strings.ReplaceAll(
 		"on boot\n trigger @\n @\non @\n start web\n write /a @\n exec /bin/sleep 2\nservice web /bin/web @\n needs db\n wants @\nservice db /bin/db\n ready notify\n", "@", hostile))}}
-	b := htmlpage.OfRehearsal(hostile, dryrun.Run(dryrun.Options{Root: root}))
+	b := htmlpage.OfDryRun(hostile, dryrun.Run(dryrun.Options{Root: root}))
 	if document := render(t, b); strings.Contains(document, "<img") || strings.Contains(document, "src=\"") || strings.Contains(document, "url(") {
 		t.Error("the page holds markup from a file, or refers to something outside")
 	}
@@ -147,7 +147,7 @@ func TestALargeDeviceStaysReadable(t *testing.T) {
 		return nil
 	})
 	r := dryrun.Run(dryrun.Options{Root: root, Props: []keyword.Field{{Name: "ro.zygote", Value: "zygote64"}}, Triggers: []string{"nonencrypted"}})
-	s := look(t, htmlpage.OfRehearsal("aosp-15", r), "service zygote")
+	s := look(t, htmlpage.OfDryRun("aosp-15", r), "service zygote")
 	if len(s.Rows) < 20 || len(s.Nodes) < 40 || !slices.Equal(s.Lit, []string{"late-init", "zygote-start", "zygote"}) {
 		t.Errorf("%d rows and %d nodes; the search lights %q", len(s.Rows), len(s.Nodes), s.Lit)
 	}
@@ -163,7 +163,7 @@ func TestPicture(t *testing.T) {
 		if r.Failure != nil {
 			t.Fatal(r.Explain())
 		}
-		browse(t, render(t, htmlpage.OfRehearsal("dry run of the demo", r.Boots[0])), "--disable-lcd-text", "--window-size=1000,640", "--screenshot="+picture)
+		browse(t, render(t, htmlpage.OfDryRun("dry run of the demo", r.Boots[0])), "--disable-lcd-text", "--window-size=1000,640", "--screenshot="+picture)
 		return false
 	})
 }

@@ -26,8 +26,8 @@ const (
 type machine struct {
 	described dryrun.Device
 	// r is the latest of boots. Until it has started, the scenario sets its stage.
-	r       *dryrun.Rehearsal
-	boots   []*dryrun.Rehearsal
+	r       *dryrun.DryRun
+	boots   []*dryrun.DryRun
 	started bool
 	// early are the things to do to the machine as soon as there is one.
 	early []func()

@@ -42,7 +42,7 @@ type Result struct {
 	File, Name string
 	Device     dryrun.Device
 	// Boots has more than one if the scenario rebooted, and none if it never began.
-	Boots []*dryrun.Rehearsal
+	Boots []*dryrun.DryRun
 	// Failure is nil if it passed.
 	Failure *Failure
 	// Warning, if set, says why a pass means little.

@@ -227,7 +227,7 @@ func readahead(c *Call) error {
 		}
 		return err
 	}
-	loop.Aside(c.Loop, func() (struct{}, error) { return struct{}{}, walk(root, info.Mode&system.TypeMask) }, func(_ struct{}, err error) {
+	loop.OffLoop(c.Loop, func() (struct{}, error) { return struct{}{}, walk(root, info.Mode&system.TypeMask) }, func(_ struct{}, err error) {
 		if err != nil {
 			c.Report.Errorf(c.Pos, "cannot read %s ahead: %v", root, err)
 		}

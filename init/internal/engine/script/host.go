@@ -77,7 +77,7 @@ func read[T any](h host, t luart.Thread, work func(files system.Files) (T, error
 	call := func() (T, error) { return work(h.r.Sys) }
 	th, ok := t.(*thread)
 	if !ok {
-		return system.Brief(h.r.Sys, call)
+		return system.GetNow(h.r.Sys, call)
 	}
 	result, err := loop.Get(th.task, call)
 	return result, th.resume(err)

@@ -11,7 +11,7 @@ import (
 )
 
 type rehearsal struct {
-	*dryrun.Rehearsal
+	*dryrun.DryRun
 	t *testing.T
 }
 

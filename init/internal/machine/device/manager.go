@@ -56,8 +56,8 @@ type World struct {
 	Passive func() bool
 	// Added hears of each new device as soon as it has its files.
 	Added func(News)
-	// Rehearsal is set in a dry run, whose root may lack the modules.
-	Rehearsal bool
+	// DryRun is set in a dry run, whose root may lack the modules.
+	DryRun bool
 }
 
 // Manager is the machine's devices. It does nothing until Start.

@@ -74,7 +74,7 @@ func (m *Manager) Modprobe(t *loop.Task, name string) error {
 	if err := t.Do(func() error { r.findModules(); return nil }); err != nil {
 		return err
 	}
-	if len(r.moduleDirs) == 0 && m.Rehearsal {
+	if len(r.moduleDirs) == 0 && m.DryRun {
 		return nil
 	} else if len(r.moduleDirs) == 0 {
 		return errors.New("cannot find modules.dep in /lib/modules or a partition's lib/modules; run depmod")

@@ -160,7 +160,7 @@ func (p *Policy) SocketLabel(process *system.Process) string {
 	if process.Label != "" {
 		return process.Label
 	}
-	file, err := system.Brief(p.sys, func() (string, error) {
+	file, err := system.GetNow(p.sys, func() (string, error) {
 		program, _ := system.Resolve(p.sys, "/", process.Argv[0])
 		return p.sys.Label(program)
 	})
@@ -175,7 +175,7 @@ func (p *Policy) SocketLabel(process *system.Process) string {
 
 // Created implements [service.Labeller].
 func (p *Policy) Created(name string, links ...string) {
-	if _, err := system.Brief(p.sys, func() (string, error) { return "", p.restoreOne(name, links) }); err != nil && !system.Missing(err) {
+	if _, err := system.GetNow(p.sys, func() (string, error) { return "", p.restoreOne(name, links) }); err != nil && !system.Missing(err) {
 		p.report.Errorf(source.Pos{}, "%v", err)
 	}
 }

@@ -66,7 +66,7 @@ func kernel(file, question string) (string, error) {
 }
 
 // boot returns the rehearsal, and its errors and warnings.
-func boot(files map[string]string, prepare func(*sim.System)) (r *dryrun.Rehearsal, said []string) {
+func boot(files map[string]string, prepare func(*sim.System)) (r *dryrun.DryRun, said []string) {
 	r = dryrun.New(dryrun.Options{Root: root(files)})
 	r.Sys.Policy, r.Sys.Context, r.Sys.ClientContext = kernel, "u:r:init", "u:r:client"
 	prepare(r.Sys)

@@ -174,9 +174,9 @@ func (s *Session) attach(e *fstab.Entry, file string, readOnly bool) (device str
 			let    func()
 			failed error
 		)
-		s.Sys.Aside(func() { made, let, failed = s.Sys.AttachLoop(file, window[0], window[1], readOnly) }, func() {
+		s.Sys.OffLoop(func() { made, let, failed = s.Sys.AttachLoop(file, window[0], window[1], readOnly) }, func() {
 			if failed == nil {
-				device, release = made, func() { s.Sys.Aside(let, func() {}) }
+				device, release = made, func() { s.Sys.OffLoop(let, func() {}) }
 				if s.Task.Cancelled() {
 					release()
 				}

@@ -45,7 +45,7 @@ func holding(fstype, label string) system.Disk {
 
 func blank() system.Disk { return system.Disk{Blank: true, Size: 1 << 20} }
 
-func (s story) rehearse() *dryrun.Rehearsal {
+func (s story) rehearse() *dryrun.DryRun {
 	if s.rc == "" {
 		s.rc = "mount_all"
 	}
@@ -322,16 +322,16 @@ func (s stuck) Unmount(target string, flags int) error {
 	return s.System.Unmount(target, flags)
 }
 
-func (s stuck) Aside(work, done func()) {
+func (s stuck) OffLoop(work, done func()) {
 	*s.hangs = false
 	if work(); !*s.hangs {
-		s.System.Aside(func() {}, done)
+		s.System.OffLoop(func() {}, done)
 	}
 }
 
 func TestADeadMountDoesNotHoldTheShutdown(t *testing.T) {
 	sys := sim.New(fstest.MapFS{"init.rc": {Data: []byte("on fs\nmount ext4 /dev/a /data\nmount nfs server:/ /dead\npowerctl reboot\n")}})
-	e := engine.New(engine.Options{Sys: stuck{sys, new(bool)}, Rehearsal: true})
+	e := engine.New(engine.Options{Sys: stuck{sys, new(bool)}, DryRun: true})
 	e.Start()
 	for _, ended := e.Ended(); !ended; _, ended = e.Ended() {
 		if e.Loop.Turn(sys.Now() + time.Second); sys.Now() > 15*time.Second {

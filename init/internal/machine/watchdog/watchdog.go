@@ -120,7 +120,7 @@ func (f *Feeder) open(t *loop.Task) error {
 	)
 	return t.Await(system.Forever, func(wake func(error)) {
 		f.opening = true
-		loop.Aside(f.Loop, func() (_ struct{}, err error) {
+		loop.OffLoop(f.Loop, func() (_ struct{}, err error) {
 			fd, actual, err = f.Sys.OpenWatchdog(path, asked)
 			return struct{}{}, err
 		}, func(_ struct{}, err error) {

@@ -16,7 +16,7 @@ func (s *System) prepareThenRelease(l *pending, paths []string, writes []system.
 		err   error
 	)
 	pid := l.child.PID
-	s.Aside(func() {
+	s.OffLoop(func() {
 		fixed, err = fixPaths(paths)
 		if err == nil {
 			err = s.writePID(pid, writes)

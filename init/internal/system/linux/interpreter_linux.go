@@ -21,7 +21,7 @@ func (s *System) explainLaunch(program string, err error) error {
 		return err
 	}
 	var explained error
-	if s.Briefly(func() { explained = s.explainExec(program, errors.Unwrap(err)) }) != nil {
+	if s.WaitOffLoop(func() { explained = s.explainExec(program, errors.Unwrap(err)) }) != nil {
 		return err
 	}
 	return fmt.Errorf("%s: %w", step, explained)

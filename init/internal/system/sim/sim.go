@@ -140,15 +140,15 @@ func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
 	}
 }
 
-// Aside implements [system.Scheduler].
-func (s *System) Aside(work, done func()) {
+// OffLoop implements [system.Scheduler].
+func (s *System) OffLoop(work, done func()) {
 	work()
 	s.ready = append(s.ready, done)
 }
 
-// Briefly implements [system.Scheduler].
-func (s *System) Briefly(work func()) error {
-	if s.fault("Briefly", "") != nil {
+// WaitOffLoop implements [system.Scheduler].
+func (s *System) WaitOffLoop(work func()) error {
+	if s.fault("WaitOffLoop", "") != nil {
 		return system.ErrStalled
 	}
 	work()

@@ -29,7 +29,7 @@ func dispatchTime(unrelated int) func() (float64, error) {
 		text = fmt.Appendf(text, "on event-%[1]d\n    setprop x 1\non property:other.%[1]d=1\n    setprop x 1\n", i)
 	}
 	sys := sim.New(fstest.MapFS{"init.rc": {Data: text}})
-	e := engine.New(engine.Options{Sys: sys, Rehearsal: true})
+	e := engine.New(engine.Options{Sys: sys, DryRun: true})
 	settle := func() {
 		for !e.Settled() {
 			e.Loop.Turn(sys.Now() + 1)

@@ -37,8 +37,8 @@ type Options struct {
 	Keep     int    `json:"keep,omitempty"` // rotated files
 }
 
-// Book holds all the logs.
-type Book struct {
+// Store holds all the logs.
+type Store struct {
 	loop   *loop.Loop
 	sys    system.System
 	report *report.Reporter
@@ -62,8 +62,8 @@ type Book struct {
 }
 
 // New returns an empty book.
-func New(l *loop.Loop, sys system.System, r *report.Reporter) *Book {
-	return &Book{loop: l, sys: sys, report: r, rings: map[string]*ring{}, streams: map[system.FD]*Stream{}, files: map[string]*file{}}
+func New(l *loop.Loop, sys system.System, r *report.Reporter) *Store {
+	return &Store{loop: l, sys: sys, report: r, rings: map[string]*ring{}, streams: map[system.FD]*Stream{}, files: map[string]*file{}}
 }
 
 // ring drops its oldest lines to stay within a size.
@@ -85,9 +85,9 @@ func (r *ring) add(line protocol.LogLine, limit int) {
 }
 
 // Note adds a line, which must be printable, to init's own log.
-func (b *Book) Note(text string) { b.add(Init, text, 2*DefaultSize) }
+func (b *Store) Note(text string) { b.add(Init, text, 2*DefaultSize) }
 
-func (b *Book) add(source, text string, size int) {
+func (b *Store) add(source, text string, size int) {
 	b.seq++
 	line := protocol.LogLine{Seq: b.seq, Time: protocol.Seconds(b.loop.Now()), Source: source, Text: text}
 	b.ring(source).add(line, cmp.Or(size, DefaultSize))
@@ -99,7 +99,7 @@ func (b *Book) add(source, text string, size int) {
 	}
 }
 
-func (b *Book) ring(source string) *ring {
+func (b *Store) ring(source string) *ring {
 	if b.rings[source] == nil {
 		b.rings[source] = &ring{}
 	}
@@ -107,10 +107,10 @@ func (b *Book) ring(source string) *ring {
 }
 
 // Forget drops the lines of a service that no longer exists.
-func (b *Book) Forget(source string) { delete(b.rings, source) }
+func (b *Store) Forget(source string) { delete(b.rings, source) }
 
 // Lines returns the lines of one source, or for "" those of all, oldest first.
-func (b *Book) Lines(source string) (lines []protocol.LogLine) {
+func (b *Store) Lines(source string) (lines []protocol.LogLine) {
 	for name, r := range b.rings {
 		if source == "" || source == name {
 			lines = append(lines, r.lines...)
@@ -123,13 +123,13 @@ func (b *Book) Lines(source string) (lines []protocol.LogLine) {
 // Follower receives lines as they come. If it falls behind it loses the oldest.
 type Follower struct {
 	ring
-	book   *Book
+	book   *Store
 	source string
 	more   loop.Waiters
 }
 
 // Follow starts collecting new lines of one source, or for "" of all.
-func (b *Book) Follow(source string) *Follower {
+func (b *Store) Follow(source string) *Follower {
 	f := &Follower{book: b, source: source}
 	b.followers = append(b.followers, f)
 	return f
@@ -161,7 +161,7 @@ type State struct {
 }
 
 // Save returns the state to hand over.
-func (b *Book) Save() State {
+func (b *Store) Save() State {
 	state := State{Lines: b.Lines("")}
 	for _, s := range b.streams {
 		state.Streams = append(state.Streams, s)
@@ -171,7 +171,7 @@ func (b *Book) Save() State {
 }
 
 // Restore takes over from Save.
-func (b *Book) Restore(state State) {
+func (b *Store) Restore(state State) {
 	clear(b.rings)
 	for _, line := range state.Lines {
 		b.ring(line.Source).add(line, 1<<30)

@@ -14,17 +14,17 @@ import (
 // threads in reserve, and lets only so many calls run aside at once.
 const (
 	// maxPrompt calls may run at once. One that has taken stuckAfter makes room
-	// for another, up to maxAside in all.
+	// for another, up to maxOffLoop in all.
 	maxPrompt  = 3
 	stuckAfter = 250 * time.Millisecond
-	maxAside   = 64
+	maxOffLoop = 64
 	// spareThreads covers those calls, the loop, its poller, a brief call, the
 	// log's two writers, and a wait for a file.
 	spareThreads = maxPrompt + 6
 	// reserveAfter keeps making them out of the way of the first services.
 	reserveAfter = 200 * time.Millisecond
 
-	// briefLimit is how long Briefly may hold the loop up, and maxStalled how
+	// briefLimit is how long WaitOffLoop may hold the loop up, and maxStalled how
 	// many of its calls may be left stuck.
 	briefLimit = 2 * time.Second
 	maxStalled = 16
@@ -32,7 +32,7 @@ const (
 
 type workers struct {
 	prompt, running chan struct{} // semaphores
-	stalled         atomic.Int32  // calls of Briefly that have not ended
+	stalled         atomic.Int32  // calls of WaitOffLoop that have not ended
 
 	// Every start makes a brief call, so these are kept for the next.
 	brief      chan any
@@ -40,7 +40,7 @@ type workers struct {
 }
 
 func newWorkers() workers {
-	return workers{prompt: make(chan struct{}, maxPrompt), running: make(chan struct{}, maxAside)}
+	return workers{prompt: make(chan struct{}, maxPrompt), running: make(chan struct{}, maxOffLoop)}
 }
 
 // reserveThreads makes the runtime start threads now. It never ends an idle one.
@@ -57,8 +57,8 @@ func reserveThreads() {
 	}
 }
 
-// Aside implements [system.Scheduler].
-func (p *poller) Aside(work, done func()) {
+// OffLoop implements [system.Scheduler].
+func (p *poller) OffLoop(work, done func()) {
 	go func() {
 		p.running <- struct{}{}
 		p.prompt <- struct{}{}
@@ -72,8 +72,8 @@ func (p *poller) Aside(work, done func()) {
 	}()
 }
 
-// Briefly implements [system.Scheduler].
-func (p *poller) Briefly(work func()) error {
+// WaitOffLoop implements [system.Scheduler].
+func (p *poller) WaitOffLoop(work func()) error {
 	if p.stalled.Load() >= maxStalled {
 		return system.ErrStalled
 	}

@@ -59,7 +59,7 @@ func addRehearsalFlags(flags *pflag.FlagSet, device *deviceFlags) *rehearsalFlag
 
 // rehearse runs the boot. A scenario that fails still gives its boots, and has
 // been explained when the returned function has run.
-func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehearsal, verdict func() error, err error) {
+func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.DryRun, verdict func() error, err error) {
 	o, err := f.options(files)
 	if err != nil {
 		return nil, nil, err
@@ -78,7 +78,7 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.Rehe
 	debug.SetGCPercent(400)
 	var result scenario.Result
 	if f.scenario == "" {
-		result.Boots = []*dryrun.Rehearsal{dryrun.Run(o)}
+		result.Boots = []*dryrun.DryRun{dryrun.Run(o)}
 	} else {
 		options := scenario.Options{Device: f.device(files), Match: f.match, Whole: true, Triggers: o.Triggers, Until: o.Until}
 		scenario.Run(f.scenario, options, func(r scenario.Result) bool { result = r; return false })
@@ -107,7 +107,7 @@ func dryRun(flags *pflag.FlagSet) func(*call) error {
 		boots, verdict, err := rehearsal.rehearse(c, c.args)
 		if err == nil && *html != "" {
 			title := cmp.Or(strings.Join(c.args, " "), rehearsal.root, rehearsal.scenario, "the demo")
-			if err = c.writePage(*html, htmlpage.OfRehearsal("dry run of "+title, boots[len(boots)-1])); *html == "-" {
+			if err = c.writePage(*html, htmlpage.OfDryRun("dry run of "+title, boots[len(boots)-1])); *html == "-" {
 				boots = nil
 			}
 		}

@@ -12,8 +12,8 @@ import (
 // maxPhases keeps a crash loop of days from swelling the page.
 const maxPhases = 600
 
-// OfRehearsal draws a dry run.
-func OfRehearsal(title string, r *dryrun.Rehearsal) *Boot {
+// OfDryRun draws a dry run.
+func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 	b := &Boot{Title: source.Printable(title), Facts: r.Summary()}
 	for _, e := range r.Findings() {
 		b.Findings = append(b.Findings, Line{Text: r.Describe(e), Place: place(e.Pos), Tone: tone(e)})
