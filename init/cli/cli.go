@@ -218,7 +218,7 @@ func (cmd *command) run(c *call, args []string) error {
 	}
 	c.args = flags.Args()
 	usage := keyword.Keyword{Usage: cmd.args}
-	if least, most := usage.Arity(); len(c.args) < least || most >= 0 && len(c.args) > most {
+	if least, most := usage.Arity(); len(c.args) < least || (most >= 0 && len(c.args) > most) {
 		return usagef("usage: %s", cmd.synopsis())
 	}
 	return run(c)

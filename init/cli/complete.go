@@ -75,7 +75,7 @@ func completionCommands() []command {
 
 // candidates returns the words that may follow others, or nil for a file.
 func candidates(before []string, current string) (words []string) {
-	if len(before) == 0 || len(before) == 1 && before[0] == "help" {
+	if len(before) == 0 || (len(before) == 1 && before[0] == "help") {
 		for _, cmd := range commands() {
 			if !cmd.hidden {
 				words = append(words, cmd.name)

@@ -76,7 +76,8 @@ func rebootCommand(flags *pflag.FlagSet) func(*call) error {
 func reexec(s *session) (err error) {
 	binary := s.arg(0)
 	if binary != "" {
-		if binary, err = filepath.Abs(binary); err != nil {
+		binary, err = filepath.Abs(binary)
+		if err != nil {
 			return err
 		}
 	}

@@ -69,7 +69,8 @@ func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.DryR
 	}
 	o.Triggers = f.triggers
 	if f.until != "" {
-		if o.Until, err = keyword.ParseSeconds(f.until); err != nil {
+		o.Until, err = keyword.ParseSeconds(f.until)
+		if err != nil {
 			return nil, nil, usagef("--until: %w", err)
 		}
 		o.Until = max(o.Until, 1)
@@ -107,7 +108,8 @@ func dryRun(flags *pflag.FlagSet) func(*call) error {
 		boots, verdict, err := rehearsal.rehearse(c, c.args)
 		if err == nil && *html != "" {
 			title := cmp.Or(strings.Join(c.args, " "), rehearsal.root, rehearsal.scenario, "the demo")
-			if err = c.writePage(*html, htmlpage.OfDryRun("dry run of "+title, boots[len(boots)-1])); *html == "-" {
+			err = c.writePage(*html, htmlpage.OfDryRun("dry run of "+title, boots[len(boots)-1]))
+			if *html == "-" {
 				boots = nil
 			}
 		}

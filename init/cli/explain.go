@@ -71,14 +71,15 @@ func diffCommand(flags *pflag.FlagSet) func(*call) error {
 		for i, arg := range c.args {
 			var files []string
 			device.root = arg
-			if info, err := os.Stat(arg); arg == "" || err == nil && !info.IsDir() {
+			if info, err := os.Stat(arg); arg == "" || (err == nil && !info.IsDir()) {
 				device.root, files = "", []string{arg}
 			}
 			boots, verdict, err := rehearsal.rehearse(c, files)
 			if err != nil {
 				return usageError{err}
 			}
-			if sides[i] = boots[len(boots)-1]; sides[i].Failed() {
+			sides[i] = boots[len(boots)-1]
+			if sides[i].Failed() {
 				return usagef("there is nothing to boot in %s", arg)
 			}
 			_ = verdict() // a scenario that fails on one side is worth a word, and is no reason to stop
@@ -107,12 +108,14 @@ func (c *call) printDiff(changes []explain.Change) {
 		}
 		margin := "  "
 		if change.Within != "" {
-			if margin += "  "; change.Within != above.Within {
+			margin += "  "
+			if change.Within != above.Within {
 				c.printf("  %s\n", style.Notable(change.Within))
 			}
 		}
 		text, paint := "~ "+change.Text, style.Doubtful
-		switch counts[change.Change]++; change.Change {
+		counts[change.Change]++
+		switch change.Change {
 		case explain.Added:
 			text, paint = "+ "+change.Text, style.Good
 		case explain.Removed:
@@ -147,7 +150,8 @@ func convertCommand(flags *pflag.FlagSet) func(*call) error {
 		script, found := convert.ToLua(filepath.ToSlash(file), data)
 		var verdict error
 		for _, d := range found {
-			if c.errorf("%s\n", d); d.Severity == source.Error {
+			c.errorf("%s\n", d)
+			if d.Severity == source.Error {
 				verdict = exitCode(exitFailure)
 			}
 		}

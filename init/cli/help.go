@@ -86,7 +86,8 @@ func versionCommand(flags *pflag.FlagSet) func(*call) error {
 				}
 			}
 		}
-		if b.Version = cmp.Or(b.Version, "devel"); *asJSON {
+		b.Version = cmp.Or(b.Version, "devel")
+		if *asJSON {
 			return c.printJSON(b)
 		}
 		c.printf("moonrise %s (%s)\n", b.Version, strings.TrimSpace(b.Go+" "+b.Platform+" "+b.Commit[:min(len(b.Commit), 12)]))

@@ -22,9 +22,13 @@ func status(s *session) error {
 	}
 	rows := [][]string{{"SERVICE", "STATE", "PID", "FOR", "RESTARTS", "MEMORY", "CPU", "NOTE"}}
 	for _, service := range state.Services {
-		pid, memory, cpu := "-", "-", "-"
+		pid := "-"
+		memory := "-"
+		cpu := "-"
 		if service.PID != 0 {
-			pid, memory, cpu = strconv.Itoa(service.PID), size(service.MemoryBytes), span(service.CPUSeconds)
+			pid = strconv.Itoa(service.PID)
+			memory = size(service.MemoryBytes)
+			cpu = span(service.CPUSeconds)
 		}
 		rows = append(rows, []string{
 			service.Name, service.State, pid, span(state.Uptime - service.Since), strconv.Itoa(service.Restarts),

@@ -87,7 +87,9 @@ func (t *tester) report(r scenario.Result) bool {
 	t.began = time.Now()
 	line := testLine{Event: "pass", Name: r.Name, File: r.File}
 	if f := r.Failure; f != nil {
-		line.Event, line.Line, line.Message = "fail", f.Pos.Line, f.Message
+		line.Event = "fail"
+		line.Line = f.Pos.Line
+		line.Message = f.Message
 		t.failed++
 	} else {
 		t.passed++

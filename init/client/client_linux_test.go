@@ -109,19 +109,22 @@ func TestControl(t *testing.T) {
 	must(t, c.Start(ctx, "web"))
 	first := web()
 	for line, err := range c.Follow(ctx, "web") {
-		if must(t, err); line.Text == "hello" {
+		must(t, err)
+		if line.Text == "hello" {
 			break
 		}
 	}
 	lines, err := c.Logs(ctx, "web")
-	if must(t, err); !slices.ContainsFunc(lines, func(l client.LogLine) bool { return l.Text == "hello" }) {
+	must(t, err)
+	if !slices.ContainsFunc(lines, func(l client.LogLine) bool { return l.Text == "hello" }) {
 		t.Errorf("the log is %v", lines)
 	}
 	must(t, c.Restart(ctx, "web"))
 	if second := web(); first.State != "running" || second.State != "running" || second.PID == first.PID {
 		t.Errorf("%+v restarted as %+v", first, second)
 	}
-	if must(t, c.Stop(ctx, "web")); web().State != "stopped" {
+	must(t, c.Stop(ctx, "web"))
+	if web().State != "stopped" {
 		t.Errorf("after a stop it is %+v", web())
 	}
 	if err := c.Start(ctx, "wbe"); code(err) != propwire.ControlFailed || err.Error() != `unknown service "wbe"; did you mean "web"?` {

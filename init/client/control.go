@@ -40,7 +40,8 @@ func (c *Client) exchange(ctx context.Context, request protocol.Request) iter.Se
 		_ = json.NewEncoder(conn).Encode(request) // the answer, or its absence, tells
 		for decoder := json.NewDecoder(conn); err == nil; {
 			var response protocol.Response
-			if err = decoder.Decode(&response); err != nil {
+			err = decoder.Decode(&response)
+			if err != nil {
 				err = fmt.Errorf("init did not answer: %w", conn.explain(err))
 			} else if response.Error != "" {
 				err = &Error{Code: propwire.Code(response.Code), Message: response.Error}

@@ -74,7 +74,8 @@ func dial(ctx context.Context, path string) (*conn, error) {
 	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
 		err = unix.Connect(fd, &unix.SockaddrUnix{Name: path})
 	}
-	if err = cmp.Or(ctx.Err(), err); err != nil {
+	err = cmp.Or(ctx.Err(), err)
+	if err != nil {
 		c.close()
 		return nil, fmt.Errorf("cannot reach init at %s: %w", path, err)
 	}
@@ -95,7 +96,7 @@ func (c *conn) Read(p []byte) (int, error) {
 	for {
 		switch n, err := unix.Read(c.fd, p); {
 		case errors.Is(err, unix.EINTR):
-		case n == 0 && len(p) > 0 || errors.Is(err, unix.ECONNRESET):
+		case (n == 0 && len(p) > 0) || errors.Is(err, unix.ECONNRESET):
 			return 0, io.EOF
 		default:
 			return max(n, 0), err

@@ -112,7 +112,8 @@ func (c *Config) declare(b keyword.Block, origin uint64) {
 		}
 		b.Lines = c.withoutExcessJunk(b.Lines)
 		spec, found := c.service(b)
-		if c.note(found...); spec != nil {
+		c.note(found...)
+		if spec != nil {
 			if header.Func != nil {
 				spec.Origin = origin
 			}

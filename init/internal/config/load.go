@@ -98,14 +98,16 @@ var (
 
 func (l *loader) read(file string) (content, error) {
 	return loop.Get(l.task, func() (c content, err error) {
-		if c.info, err = l.files.Stat(file); err != nil {
+		c.info, err = l.files.Stat(file)
+		if err != nil {
 			return c, err
 		}
 		switch {
 		case c.info.Is(system.TypeDir):
 			c.entries, err = l.files.ReadDir(file)
 		case c.info.Is(system.TypeRegular):
-			if c.data, err = l.files.ReadFile(file, source.MaxFileSize); errors.Is(err, system.ErrTooLarge) {
+			c.data, err = l.files.ReadFile(file, source.MaxFileSize)
+			if errors.Is(err, system.ErrTooLarge) {
 				err = errTooBig
 			}
 		default:

@@ -28,7 +28,8 @@ func (t Tally) Append(list []source.Diagnostic, d source.Diagnostic) []source.Di
 	if t[key] > maxFindings {
 		return list
 	}
-	if t[key]++; t[key] > maxFindings {
+	t[key]++
+	if t[key] > maxFindings {
 		d.Message = "too many " + string(d.Severity) + "s; the rest in this file are not shown"
 	}
 	d.Message = report.Shorten(d.Message, maxMessage)

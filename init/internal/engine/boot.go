@@ -20,15 +20,18 @@ func (e *Engine) boot(t *loop.Task) {
 	var sockets [2]system.FD
 	for i, file := range [...]string{propwire.SocketPath, protocol.SocketPath} {
 		var err error
-		if sockets[i], err = listener.Bind(e.Sys, file); err != nil {
+		sockets[i], err = listener.Bind(e.Sys, file)
+		if err != nil {
 			e.Report.Errorf(source.Pos{}, "cannot listen on %s: %v", file, err)
 		}
 	}
 	e.makeServers(sockets)
-	if e.Load(t); t.Cancelled() || !e.secure(t) {
+	e.Load(t)
+	if t.Cancelled() || !e.secure(t) {
 		return
 	}
-	if e.prepareDevices(t); t.Cancelled() {
+	e.prepareDevices(t)
+	if t.Cancelled() {
 		return
 	}
 	e.Timeline.Reserve(len(e.Config.Services))

@@ -53,7 +53,8 @@ func TestChaosAtEveryCall(t *testing.T) {
 			t.Fatalf("with call %d failing: %v\n%s", target, err, c.story())
 		}
 		if calls < target {
-			if t.Logf("failed each of %d calls", calls); calls < 100 {
+			t.Logf("failed each of %d calls", calls)
+			if calls < 100 {
 				t.Errorf("the boot made only %d calls", calls)
 			}
 			return
@@ -265,7 +266,7 @@ func (c *chaos) consistent(s *service.Service, pid int) error {
 		return errors.New("it is still marked ready")
 	}
 	for _, name := range s.Spec().Needs {
-		if need, err := c.engine.Services.Find(name); s.State == service.Running && (err != nil || !need.Ready && !need.Spec().OnDemand) {
+		if need, err := c.engine.Services.Find(name); s.State == service.Running && (err != nil || (!need.Ready && !need.Spec().OnDemand)) {
 			return fmt.Errorf("it runs without %s", name)
 		}
 	}
@@ -328,7 +329,7 @@ func (c *chaos) shutsDown() error {
 func (c *chaos) story() string {
 	text := strings.Join(c.stanzas, "")
 	events := slices.DeleteFunc(slices.Clone(c.events), func(e report.Event) bool {
-		return e.Kind == report.Property || e.Kind == report.Done && e.Message == ""
+		return e.Kind == report.Property || (e.Kind == report.Done && e.Message == "")
 	})
 	for _, e := range events[max(len(events)-30, 0):] {
 		text += fmt.Sprintf("%v %s\n", e.Time, e.Text())

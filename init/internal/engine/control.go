@@ -207,7 +207,8 @@ func (e *Engine) follow(c *listener.Conn, name string) {
 	for err := error(nil); err == nil && c.Send(encode(response, nil)) == nil; {
 		c.Lasting = true // having been answered once, it knows to come back after a re-exec
 		// A client has nothing more to say, so readable means gone.
-		if err = e.Sys.Watch(c.Conn, system.Readable, c.Task.Cancel); err == nil {
+		err = e.Sys.Watch(c.Conn, system.Readable, c.Task.Cancel)
+		if err == nil {
 			response.Lines, err = follower.Next(c.Task)
 		}
 	}

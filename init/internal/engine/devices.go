@@ -190,7 +190,8 @@ func (e *Engine) devicesReconfigured() {
 
 // prepareDevices does what comes before any action.
 func (e *Engine) prepareDevices(t *loop.Task) {
-	if e.mark(t, device.BootingMarker); !e.Sys.Container() {
+	e.mark(t, device.BootingMarker)
+	if !e.Sys.Container() {
 		e.startWatchdog(t)
 		e.Devices.LoadListed(t)
 		e.Watchdog.Retry()

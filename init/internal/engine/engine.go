@@ -185,7 +185,7 @@ func (e *Engine) log(event report.Event) {
 		e.options.Log.Event(event)
 	}
 	// The routine news of services would only repeat what `status` says.
-	routine := event.Kind == report.Service && event.Message == "" || event.Kind == report.Log && event.Name != ""
+	routine := (event.Kind == report.Service && event.Message == "") || (event.Kind == report.Log && event.Name != "")
 	if event.Level <= max(e.logLevel, report.Info) && !routine && e.Logs != nil {
 		e.Logs.Note(event.Text())
 	}

@@ -66,7 +66,8 @@ func (e *Engine) read(t *loop.Task, safe bool) (*config.Config, *script.Runtime)
 func (e *Engine) readInto(t *loop.Task, cfg *config.Config) {
 	// A late load may come while this one waits for the disk.
 	for i := 0; i < len(e.loads); i++ {
-		switch cfg.ExpandWith(e.pinned(e.loads[i])); {
+		cfg.ExpandWith(e.pinned(e.loads[i]))
+		switch {
 		case i > 0:
 			cfg.Load(t, e.loads[i].Entries)
 		case e.options.Entries != nil:
@@ -118,7 +119,8 @@ func (e *Engine) LoadLate(t *loop.Task, entries []config.Entry) {
 	cfg := e.Config
 	cfg.ExpandWith(e.pinned(e.loads[i]))
 	reported := len(cfg.Diagnostics)
-	if cfg.Load(t, entries); cfg != e.Config || t.Cancelled() {
+	cfg.Load(t, entries)
+	if cfg != e.Config || t.Cancelled() {
 		return
 	}
 	e.reportFindings(reported)

@@ -103,7 +103,8 @@ func (m *machine) connect(socket string, uid uint32, message []byte) (*client, e
 func (c *client) closed() bool {
 	for buf := make([]byte, 4096); ; {
 		n, err := c.sys.Read(c.fd, buf)
-		if c.answer = append(c.answer, buf[:n]...); n == 0 {
+		c.answer = append(c.answer, buf[:n]...)
+		if n == 0 {
 			return !errors.Is(err, syscall.EAGAIN)
 		}
 	}

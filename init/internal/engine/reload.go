@@ -76,7 +76,8 @@ func (e *Engine) newErrors(cfg *config.Config, known []string) (fresh []string) 
 	}
 	for _, d := range cfg.Diagnostics {
 		if key := gist(d); d.Severity == source.Error {
-			if left[key]--; left[key] < 0 {
+			left[key]--
+			if left[key] < 0 {
 				e.Report.Diagnose(d)
 				fresh = append(fresh, d.String())
 			}

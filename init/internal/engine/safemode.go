@@ -83,7 +83,8 @@ func (e *Engine) watchUncounted() {
 		if event.Kind != report.Action {
 			return
 		}
-		if timer.Stop(); e.safe.Counted || e.Queue.Armed() || !isVendor(event.Pos.File) {
+		timer.Stop()
+		if e.safe.Counted || e.Queue.Armed() || !isVendor(event.Pos.File) {
 			return
 		}
 		timer = e.Loop.After(limit, func() {

@@ -145,7 +145,8 @@ func (s *script) behave(p *sim.Process) {
 		case "ready":
 			p.ReadyAfter = s.seconds(value)
 		case "exit":
-			if p.Code = s.number(value); p.ExitAfter == system.Forever {
+			p.Code = s.number(value)
+			if p.ExitAfter == system.Forever {
 				p.ExitAfter = 0
 			}
 		case "after":
@@ -257,7 +258,7 @@ func (s *script) print(kinds []string) error {
 	}
 	s.printf("")
 	for _, e := range s.events[s.printed:] {
-		if !slices.Contains(kinds, string(e.Kind)) || e.Kind == report.Done && e.Message == "" {
+		if !slices.Contains(kinds, string(e.Kind)) || (e.Kind == report.Done && e.Message == "") {
 			continue
 		}
 		if e.Kind == report.Command {

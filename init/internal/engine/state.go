@@ -102,7 +102,9 @@ func (e *Engine) restore(state *State) {
 	e.Props.Restore(state.Properties)
 	e.Logs.Restore(state.Logs)
 	e.Access.Grants = state.Grants
-	e.loads, e.safe, e.logLevel = state.Loads, state.Safe, state.LogLevel
+	e.loads = state.Loads
+	e.safe = state.Safe
+	e.logLevel = state.LogLevel
 	e.Timeline.Restore(state.Timeline)
 	for _, l := range state.Limits {
 		_ = e.Sys.SetLimit(l) // it was allowed before

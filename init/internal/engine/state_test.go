@@ -87,7 +87,10 @@ func takeState(t *testing.T) (state []byte) {
 		case "/init":
 			p.Output = engine.TrialPassed
 		case "/bin/crasher":
-			p.ExitAfter, p.Code, p.ReadyAfter, p.Output = time.Second, 3, system.Forever, "no licence\n"
+			p.ExitAfter = time.Second
+			p.Code = 3
+			p.ReadyAfter = system.Forever
+			p.Output = "no licence\n"
 		case "/bin/background":
 			p.ExitAfter = system.Forever
 		case "/bin/db":
@@ -97,7 +100,8 @@ func takeState(t *testing.T) (state []byte) {
 	m.sys.OnExec = func(_ string, _ []string, keep []system.FD) error {
 		state = make([]byte, 1<<20)
 		n, _ := m.sys.Read(keep[len(keep)-1], state)
-		if state = state[:n]; m.sys.Now() < 15*time.Second {
+		state = state[:n]
+		if m.sys.Now() < 15*time.Second {
 			t.Errorf("at %v the re-exec did not wait for the running action", m.sys.Now())
 		}
 		return syscall.ENOEXEC
@@ -226,7 +230,8 @@ func TestStateNamesEveryField(t *testing.T) {
 		if seen[typ] {
 			return
 		}
-		switch seen[typ] = true; typ.Kind() {
+		seen[typ] = true
+		switch typ.Kind() {
 		case reflect.Pointer, reflect.Slice, reflect.Array, reflect.Map:
 			visit(typ.Elem())
 		case reflect.Interface:

@@ -15,7 +15,7 @@ func escapeBytes(s string) string {
 	var out []byte
 	for s != "" {
 		r, size := utf8.DecodeRuneInString(s)
-		if r == 0 || r == utf8.RuneError && size == 1 {
+		if r == 0 || (r == utf8.RuneError && size == 1) {
 			out = utf8.AppendRune(append(out, 0), rune(s[0]))
 		} else {
 			out = append(out, s[:size]...)

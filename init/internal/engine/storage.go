@@ -64,7 +64,8 @@ func (e *Engine) secure(t *loop.Task) bool {
 	}
 	var plan selinux.Plan
 	err := t.Do(func() error {
-		if plan = selinux.Find(e.Sys); plan.File == "" {
+		plan = selinux.Find(e.Sys)
+		if plan.File == "" {
 			return nil // an earlier init loaded the policy, and chose the mode
 		}
 		return selinux.SetEnforcing(e.Sys, plan.Enforcing)

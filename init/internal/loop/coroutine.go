@@ -61,7 +61,9 @@ func (l *Loop) coroutine() *coroutine {
 
 func (c *coroutine) run() {
 	l, body := c.task.loop, c.body
-	c.body, c.place, l.busy = nil, len(l.busy), append(l.busy, c)
+	c.body = nil
+	c.place = len(l.busy)
+	l.busy = append(l.busy, c)
 	defer func() {
 		last := len(l.busy) - 1
 		l.busy[c.place], l.busy[last].place = l.busy[last], c.place

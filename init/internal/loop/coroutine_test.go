@@ -12,7 +12,9 @@ import (
 )
 
 func TestRecycledTasksStartCleanAndLeaveNothing(t *testing.T) {
-	sys, faults, slept := sim.New(nil), 0, 0
+	sys := sim.New(nil)
+	faults := 0
+	slept := 0
 	l := loop.New(sys, report.New(sys.Now, func(report.Event) { faults++ }))
 	before, stop := runtime.NumGoroutine(), l.Recycle()
 	for range 100 {
@@ -28,7 +30,8 @@ func TestRecycledTasksStartCleanAndLeaveNothing(t *testing.T) {
 		}
 	}
 	during := runtime.NumGoroutine()
-	if stop(); faults != 100 || slept != 100 || during > before+1 || runtime.NumGoroutine() > before {
+	stop()
+	if faults != 100 || slept != 100 || during > before+1 || runtime.NumGoroutine() > before {
 		t.Errorf("%d faults and %d sleeps; goroutines went from %d to %d to %d", faults, slept, before, during, runtime.NumGoroutine())
 	}
 }

@@ -38,7 +38,9 @@ type Task struct {
 func (l *Loop) Go(body func(t *Task)) *Task {
 	t := &Task{loop: l}
 	c := l.coroutine()
-	c.task, c.body, t.resume = t, body, c.resume
+	c.task = t
+	c.body = body
+	t.resume = c.resume
 	defer l.report.Enter(l.report.Chain)()
 	l.report.Because(l.report.Cause, t.run)
 	return t
@@ -47,7 +49,8 @@ func (l *Loop) Go(body func(t *Task)) *Task {
 func (t *Task) run() { t.resume() }
 
 func (t *Task) pause() {
-	if t.suspend(struct{}{}); t.abandoned {
+	t.suspend(struct{}{})
+	if t.abandoned {
 		panic(abandoned{})
 	}
 }

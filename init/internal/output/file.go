@@ -56,13 +56,16 @@ func (b *Store) flush(f *file, o Options) {
 	if f.lost > 0 {
 		lines = append(lines, fmt.Appendf(nil, "%d lines lost: the disk fell behind\n", f.lost))
 	}
-	f.pending, f.size, f.lost = nil, 0, 0
+	f.pending = nil
+	f.size = 0
+	f.lost = 0
 	loop.OffLoop(b.loop, func() (struct{}, error) { return struct{}{}, b.store(o, lines) }, func(_ struct{}, err error) {
 		if err != nil && !f.failing {
 			b.report.Errorf(source.Pos{}, "cannot write the log %s: %v", o.File, err)
 		}
 		f.failing = err != nil
-		if f.writing = len(f.pending) > 0; f.writing {
+		f.writing = len(f.pending) > 0
+		if f.writing {
 			b.flush(f, o)
 		}
 		b.Written.Notify()
@@ -88,10 +91,11 @@ func appendLines(files system.Files, o Options, lines [][]byte) error {
 	}
 	for err == nil && len(lines) > 0 {
 		var batch []byte
-		for len(lines) > 0 && (size+int64(len(batch)+len(lines[0])) <= o.FileSize || size == 0 && batch == nil) {
+		for len(lines) > 0 && (size+int64(len(batch)+len(lines[0])) <= o.FileSize || (size == 0 && batch == nil)) {
 			batch, lines = append(batch, lines[0]...), lines[1:]
 		}
-		if _, err = files.AppendFile(o.File, batch); err == nil && len(lines) > 0 {
+		_, err = files.AppendFile(o.File, batch)
+		if err == nil && len(lines) > 0 {
 			size, err = 0, rotate(files, o)
 		}
 	}

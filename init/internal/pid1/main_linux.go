@@ -66,12 +66,14 @@ func (p *process) boot(words []string) (power system.Power, failed bool) {
 		p.say(report.Warning, "%v", err)
 	}
 	p.sealDescriptors()
-	if options.Program, _ = os.Executable(); options.Program == "" {
+	options.Program, _ = os.Executable()
+	if options.Program == "" {
 		options.Program = os.Args[0]
 	}
 	if resuming {
 		var err error
-		if options.Resume, err = readState(stash); err != nil {
+		options.Resume, err = readState(stash)
+		if err != nil {
 			// Booting afresh would start every service a second time.
 			p.abandon(err.Error())
 			return system.Power{Reboot: true}, true

@@ -98,7 +98,8 @@ func (p *process) mount(m earlyMount) (err error) {
 	}
 	_ = p.sys.Mkdir(m.target, 0o755) // the mount tells if it is missing
 	for _, fstype := range m.types {
-		if err = p.sys.Mount(cmp.Or(m.source, fstype), m.target, fstype, m.flags, m.data); err == nil {
+		err = p.sys.Mount(cmp.Or(m.source, fstype), m.target, fstype, m.flags, m.data)
+		if err == nil {
 			break
 		}
 	}

@@ -70,7 +70,8 @@ func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(error) e
 }
 
 func (s *Store) nextJob() {
-	if s.disk.jobs = slices.Delete(s.disk.jobs, 0, 1); len(s.disk.jobs) > 0 {
+	s.disk.jobs = slices.Delete(s.disk.jobs, 0, 1)
+	if len(s.disk.jobs) > 0 {
 		s.disk.jobs[0]()
 	}
 	s.disk.idle.Notify()

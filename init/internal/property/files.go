@@ -111,7 +111,7 @@ func (r *fileReader) read(file, filter string) error {
 			if filter == "" { // a filtered file could escape its filter otherwise
 				r.follow(e)
 			}
-		case !propfile.Matches(filter, e.Name) || e.Optional && r.lookup(e.Name) != "":
+		case !propfile.Matches(filter, e.Name) || (e.Optional && r.lookup(e.Name) != ""):
 		case known:
 			r.entries[i] = e
 		default:

@@ -25,7 +25,8 @@ func (s *Store) Serve(c *listener.Conn) {
 		}
 		err = &propwire.Error{Code: code}
 	} else if err == nil {
-		if err = s.Set(c.Task, &c.Caller, request.Name, request.Value); err != nil {
+		err = s.Set(c.Task, &c.Caller, request.Name, request.Value)
+		if err != nil {
 			c.Refused(err)
 		}
 	}

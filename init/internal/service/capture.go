@@ -19,7 +19,8 @@ type Captured struct {
 // to limit bytes of each stream.
 func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (result Captured, err error) {
 	stdout, stderr := sup.collector(limit), sup.collector(limit)
-	if job.stdio[1], err = stdout.open(); err == nil {
+	job.stdio[1], err = stdout.open()
+	if err == nil {
 		job.stdio[2], err = stderr.open()
 	}
 	if err == nil && len(input) > 0 {
@@ -56,7 +57,8 @@ func (sup *Supervisor) collector(limit int) *collector {
 }
 
 func (c *collector) open() (w system.FD, err error) {
-	if c.fd, w, err = c.sys.Pipe(); err != nil {
+	c.fd, w, err = c.sys.Pipe()
+	if err != nil {
 		return system.NoFD, err
 	}
 	return w, c.sys.Watch(c.fd, system.Readable, c.readable)

@@ -49,7 +49,7 @@ func (s *Service) bringUp(pulled map[*Service]bool) {
 	if r := s.Run; r == nil {
 		s.pull(pulled)
 		s.begin()
-	} else if r.Ending == stopped || s.Oneshot && r.Ending != suspended {
+	} else if r.Ending == stopped || (s.Oneshot && r.Ending != suspended) {
 		r.Ending = restarted
 		s.noteRestart()
 		s.pull(pulled)
@@ -146,7 +146,10 @@ func (s *Service) Restart(hurry bool) error {
 		}
 		return s.Start(nil)
 	}
-	s.Enabled, s.Passed, s.lastErr, s.cause = true, false, nil, s.sup.Report.Cause
+	s.Enabled = true
+	s.Passed = false
+	s.lastErr = nil
+	s.cause = s.sup.Report.Cause
 	s.Run.Hurry = s.Run.Hurry || hurry
 	if s.Run.Ending == exited || s.Run.Ending == faulted {
 		s.bringUp(map[*Service]bool{}) // a crash stays a crash
@@ -158,7 +161,8 @@ func (s *Service) Restart(hurry bool) error {
 
 // Enable undoes `disabled`, and starts the service if its class has been started.
 func (s *Service) Enable() error {
-	if s.Enabled = true; s.Passed {
+	s.Enabled = true
+	if s.Passed {
 		return s.Start(nil)
 	}
 	return nil
@@ -239,7 +243,8 @@ func (s *Service) startInClass(pulled map[*Service]bool) {
 	case s.Enabled:
 		_ = s.start(nil, pulled) // it has been reported
 	case s.State == Stopped:
-		if s.Passed = true; s.Reason == "" {
+		s.Passed = true
+		if s.Reason == "" {
 			s.Reason = "it is disabled"
 		}
 	default:

@@ -61,12 +61,16 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 			fresh = append(fresh, sup.add(spec))
 			changes.Added = append(changes.Added, spec.Name)
 		case s.Retired:
-			s.spec, s.Retired, s.Dynamic, s.FunctionsLost = spec, false, false, false
+			s.spec = spec
+			s.Retired = false
+			s.Dynamic = false
+			s.FunctionsLost = false
 			s.takeDefaults()
 			fresh = append(fresh, s)
 			changes.Added = append(changes.Added, spec.Name)
 		default:
-			if s.Dynamic = false; s.redefine(spec) {
+			s.Dynamic = false
+			if s.redefine(spec) {
 				changed = append(changed, s)
 				changes.Changed = append(changes.Changed, spec.Name)
 			}
@@ -135,7 +139,8 @@ func (sup *Supervisor) rewire() {
 // redefine swaps in a definition, and reports whether it differs.
 func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	old := s.spec
-	if s.spec = spec; old == spec {
+	s.spec = spec
+	if old == spec {
 		return false
 	}
 	s.FunctionsLost = false
@@ -151,7 +156,8 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	// A service that was stopped or that has done its job stays down, but one
 	// that could not start gets another chance.
 	enabled := s.Enabled || s.lastErr != nil
-	if s.takeDefaults(); old.Disabled == spec.Disabled {
+	s.takeDefaults()
+	if old.Disabled == spec.Disabled {
 		s.Enabled = enabled
 	}
 	s.Backoff, s.Crashes = 0, nil
@@ -202,7 +208,8 @@ func (sup *Supervisor) Declare(spec *unit.Spec) error {
 		return fmt.Errorf("service %s is already defined at %s", spec.Name, s.spec.Pos())
 	}
 	differs := s.redefine(spec)
-	if sup.rewire(); differs && s.State != Stopped {
+	sup.rewire()
+	if differs && s.State != Stopped {
 		s.renew()
 	}
 	return nil

@@ -20,7 +20,10 @@ func (s *Service) exited(r *run, exit system.Exit) {
 	s.readReadyFD(r)
 	r.output.Drain()
 
-	r.Exit, r.ReadyBy, r.BeatBy, r.EndBy = &exit, 0, 0, 0
+	r.Exit = &exit
+	r.ReadyBy = 0
+	r.BeatBy = 0
+	r.EndBy = 0
 	s.endChecks(r)
 	if r.Ending == "" {
 		r.Ending = exited
@@ -83,7 +86,7 @@ func (s *Service) finish() {
 	}
 	s.LastExit = r.Exit
 	s.Runs++
-	failed := r.Ending == faulted || r.Ending == timedOut || r.Ending == exited && !r.Exit.OK()
+	failed := r.Ending == faulted || r.Ending == timedOut || (r.Ending == exited && !r.Exit.OK())
 	if r.failure != nil && r.Ending == exited {
 		reason = "it could not start: " + r.failure.Error()
 		s.startFailed(r.failure)

@@ -88,7 +88,8 @@ func (s *Service) check(t *loop.Task, h *unit.Health) error {
 	conn, err := sys.Dial(h.TCP)
 	if err == nil {
 		defer sys.Close(conn)
-		if err = t.AwaitFD(sys, conn, system.Writable, system.Forever); err == nil {
+		err = t.AwaitFD(sys, conn, system.Writable, system.Forever)
+		if err == nil {
 			err = sys.DialResult(conn)
 		}
 	}

@@ -20,7 +20,8 @@ func (s *Service) runHook(body func(*loop.Task)) {
 	s.sup.Loop.Go(func(t *loop.Task) {
 		s.hook = t
 		defer func() {
-			if s.sup.hooks--; s.hook == t {
+			s.sup.hooks--
+			if s.hook == t {
 				s.hook = nil
 				s.arm()
 			}
@@ -100,7 +101,7 @@ func (s *Service) runOnRestart(exit system.Exit) {
 // files get their new functions; those that handlers declared have none.
 func (sup *Supervisor) LoseFunctions() {
 	for _, s := range sup.services {
-		s.FunctionsLost = s.FunctionsLost || s.Dynamic && s.spec.Scripted()
+		s.FunctionsLost = s.FunctionsLost || (s.Dynamic && s.spec.Scripted())
 	}
 }
 

@@ -54,7 +54,9 @@ func (job Job) abandon(sys system.System) {
 // start spawns a job. Ended hears why it could not run, or else how it ended.
 func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, error) {
 	a := &assembly{sup: sup, lent: job.stdio[:]}
-	a.Label, a.NetNamespace, a.Script.Exits = job.Label, job.NetNamespace, true
+	a.Label = job.Label
+	a.NetNamespace = job.NetNamespace
+	a.Script.Exits = true
 	defer a.close()
 	if err := sup.assemble(a, job.Argv, job.User, job.Groups, job.Env); err != nil {
 		return 0, err
@@ -83,7 +85,8 @@ func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, erro
 		sup.jobEnded(running, exit, failure)
 		ended(exit, failure)
 	})
-	if running.PID = pid; err == nil {
+	running.PID = pid
+	if err == nil {
 		sup.Jobs = append(sup.Jobs, running)
 	}
 	return pid, err

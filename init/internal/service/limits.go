@@ -17,7 +17,8 @@ import (
 func (s *Service) addCgroup(a *assembly, r *run) (err error) {
 	limits := slices.Concat(s.memoryLimits(), s.spec.Cgroup)
 	tree := s.sup.cgroups
-	if r.Cgroup, err = tree.Make(s.Name()); errors.Is(err, cgroup.ErrUnavailable) {
+	r.Cgroup, err = tree.Make(s.Name())
+	if errors.Is(err, cgroup.ErrUnavailable) {
 		if len(limits) > 0 && s.Runs == 0 {
 			s.warnf("%s runs without its cgroup limits: %v", s.Name(), err)
 		}

@@ -53,7 +53,8 @@ func (s *Service) openListeners() error {
 func (s *Service) bindListener(l unit.Listener) (fd system.FD, err error) {
 	socket := system.Socket{Type: l.Type, Addr: l.Addr, Path: l.Path, Mode: l.Mode, Listen: l.Type != system.Datagram, ForChild: true}
 	if l.User != "" || l.Group != "" {
-		if socket.UID, socket.GID, err = s.sup.owner([]string{cmp.Or(l.User, "0"), cmp.Or(l.Group, "0")}); err != nil {
+		socket.UID, socket.GID, err = s.sup.owner([]string{cmp.Or(l.User, "0"), cmp.Or(l.Group, "0")})
+		if err != nil {
 			return system.NoFD, err
 		}
 	}
@@ -77,7 +78,8 @@ func (sup *Supervisor) bind(socket system.Socket) (system.FD, error) {
 
 func (s *Service) closeListeners() {
 	for _, l := range s.Listeners {
-		if s.sup.Sys.Close(l.FD); l.FD != system.NoFD && l.Path != "" {
+		s.sup.Sys.Close(l.FD)
+		if l.FD != system.NoFD && l.Path != "" {
 			_ = s.sup.Sys.Remove(l.Path) // the service may have removed it
 		}
 	}

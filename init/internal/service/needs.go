@@ -99,7 +99,7 @@ func (s *Service) coming() bool {
 	if s.State == Stopping {
 		return s.Run.Ending == suspended || s.Run.Ending == restarted
 	}
-	return s.State == Starting || s.State == Running || s.State == Waiting && !s.doomed()
+	return s.State == Starting || s.State == Running || (s.State == Waiting && !s.doomed())
 }
 
 // doomed reports whether the service waits for a need that has failed or stopped.
@@ -177,7 +177,8 @@ func (s *Service) setReady(ready bool) {
 		return
 	}
 	sup := s.sup
-	if s.Ready = ready; !ready {
+	s.Ready = ready
+	if !ready {
 		sup.Props.Publish("init.ready."+s.Name(), "0")
 		return
 	}

@@ -28,7 +28,9 @@ type assembly struct {
 
 // assemble starts on a process that has what every child has.
 func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups, env []string) error {
-	a.sup, a.Argv, a.Files = sup, argv, append(a.Files[:0], system.File{}, system.File{}, system.File{})
+	a.sup = sup
+	a.Argv = argv
+	a.Files = append(a.Files[:0], system.File{}, system.File{}, system.File{})
 	a.GroupOnly = expectsAndroidInit(argv)
 	a.Env = append(a.Env[:0], sup.Env...)
 	for _, entry := range env {
@@ -39,7 +41,8 @@ func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups,
 		if err != nil {
 			return err
 		}
-		if a.UID, err = db.User(cmp.Or(user, "0")); err != nil {
+		a.UID, err = db.User(cmp.Or(user, "0"))
+		if err != nil {
 			return err
 		}
 		for i, name := range groups {
@@ -93,7 +96,8 @@ func (sup *Supervisor) findProgram(program string) error {
 // loadAccounts reads the account files once for all the starts of one turn.
 func (sup *Supervisor) loadAccounts() (db *accounts.DB, err error) {
 	if sup.accounts == nil {
-		if sup.accounts, err = system.GetNow(sup.Sys, func() (*accounts.DB, error) { return accounts.Load(sup.Sys) }); err != nil {
+		sup.accounts, err = system.GetNow(sup.Sys, func() (*accounts.DB, error) { return accounts.Load(sup.Sys) })
+		if err != nil {
 			return nil, err
 		}
 		sup.Loop.Post(func() { sup.accounts = nil })
@@ -115,7 +119,7 @@ func (sup *Supervisor) owner(names []string) (uid, gid uint32, err error) {
 // pass gives the child a descriptor in the next free place, and returns that.
 func (a *assembly) pass(f system.File) string {
 	place := 3
-	for place < len(a.Files) && a.Files[place] != (system.File{}) || place == a.taken {
+	for (place < len(a.Files) && a.Files[place] != (system.File{})) || place == a.taken {
 		place++
 	}
 	a.put(place, f)
@@ -197,7 +201,7 @@ func (s *Service) addListeners(a *assembly, _ *run) error {
 func variable(prefix, name string) string {
 	key := []byte(prefix + name)
 	for i, c := range key {
-		if !('a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9') { //nolint:staticcheck // this reads better
+		if !(('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9')) { //nolint:staticcheck // this reads better
 			key[i] = '_'
 		}
 	}
@@ -207,7 +211,8 @@ func variable(prefix, name string) string {
 func (s *Service) addSockets(a *assembly, r *run) (err error) {
 	for _, spec := range s.spec.Sockets {
 		socket := spec.Socket
-		if socket.UID, socket.GID, err = s.sup.owner(spec.Owner); err != nil {
+		socket.UID, socket.GID, err = s.sup.owner(spec.Owner)
+		if err != nil {
 			return fmt.Errorf("socket %s: %w", spec.Name, err)
 		}
 		if labeller := s.sup.Labeller; labeller == nil {
@@ -256,7 +261,8 @@ func (s *Service) addReadiness(a *assembly, r *run) (err error) {
 		if a.UID == 0 {
 			socket.Mode = 0o666 // a daemon may drop root before it reports; senders are checked anyway
 		}
-		if r.NotifyFD, err = sup.bind(socket); err != nil {
+		r.NotifyFD, err = sup.bind(socket)
+		if err != nil {
 			return fmt.Errorf("cannot make its notify socket: %w", err)
 		}
 		r.Unlink = append(r.Unlink, file)
@@ -268,7 +274,8 @@ func (s *Service) addReadiness(a *assembly, r *run) (err error) {
 	}
 	if spec.Ready.FD != 0 {
 		var w system.FD
-		if r.ReadyFD, w, err = sup.Sys.Pipe(); err != nil {
+		r.ReadyFD, w, err = sup.Sys.Pipe()
+		if err != nil {
 			return fmt.Errorf("cannot make its readiness pipe: %w", err)
 		}
 		a.put(spec.Ready.FD, a.lend(w))

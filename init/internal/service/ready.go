@@ -74,7 +74,7 @@ func (s *Service) readReadyFD(r *run) (cost time.Duration) {
 	buf := make([]byte, maxNotification)
 	n, err := s.sup.Sys.Read(r.ReadyFD, buf)
 	ready := bytes.IndexByte(buf[:n], '\n') >= 0
-	if ready || n == 0 && !errors.Is(err, syscall.EAGAIN) {
+	if ready || (n == 0 && !errors.Is(err, syscall.EAGAIN)) {
 		s.sup.Sys.Close(r.ReadyFD)
 		r.ReadyFD = system.NoFD
 	}

@@ -200,7 +200,7 @@ func (s *Service) enter(state State, reason string) {
 		event := report.Event{Kind: report.Service, Level: report.Info, Pos: s.spec.Pos(), Name: s.Name(), Value: string(state), Message: reason}
 		if state == Running {
 			event.Cause = s.cause
-		} else if state == Stopping || s.Run == nil && s.Runs == 0 {
+		} else if state == Stopping || (s.Run == nil && s.Runs == 0) {
 			event.Level = report.Debug
 		}
 		id := sup.Report.Emit(event)
@@ -232,7 +232,8 @@ func (s *Service) arm() {
 	}
 	if s.timer.Due() != next {
 		s.timer.Stop()
-		if s.timer = nil; next != system.Forever {
+		s.timer = nil
+		if next != system.Forever {
 			s.timer = s.sup.Loop.At(next, s.deadline)
 		}
 	}

@@ -101,7 +101,8 @@ func (s *Service) launch(argv []string, err error) {
 
 // launched hears whether the program of a run has begun.
 func (s *Service) launched(r *run, err error) {
-	if r.failure = err; err != nil || s.State != Starting {
+	r.failure = err
+	if err != nil || s.State != Starting {
 		return // its exit follows
 	}
 	s.lastErr = nil
@@ -113,7 +114,7 @@ func (s *Service) launched(r *run, err error) {
 	s.enter(Running, "")
 	s.sup.Props.Publish("ro.boottime."+s.Name(), strconv.FormatInt(int64(r.Started), 10))
 	s.watchPath(r)
-	if r.early || !s.signalsReadiness() && !s.Oneshot {
+	if r.early || (!s.signalsReadiness() && !s.Oneshot) {
 		s.becomeReady(r)
 	}
 }

@@ -47,7 +47,8 @@ func (s *Service) Status() protocol.Service {
 func (sup *Supervisor) Measure(t *loop.Task, services []*Service) ([]protocol.Service, error) {
 	statuses, groups := make([]protocol.Service, len(services)), make([]string, len(services))
 	for i, s := range services {
-		if statuses[i] = s.Status(); s.Run != nil {
+		statuses[i] = s.Status()
+		if s.Run != nil {
 			groups[i] = s.Run.Cgroup
 		}
 	}

@@ -29,7 +29,8 @@ func (s *Service) halt(why ending, reason string) {
 	r := s.Run
 	if r == nil {
 		s.hook.Cancel()
-		if s.hook = nil; s.State == Starting {
+		s.hook = nil
+		if s.State == Starting {
 			s.State = Waiting // it was only asking a script for its command
 		}
 		s.setReady(false)
@@ -41,7 +42,10 @@ func (s *Service) halt(why ending, reason string) {
 		}
 		return
 	}
-	r.Ending, r.ReadyBy, r.BeatBy, r.EndBy = why, 0, 0, 0
+	r.Ending = why
+	r.ReadyBy = 0
+	r.BeatBy = 0
+	r.EndBy = 0
 	s.noteHalt(r)
 	s.endChecks(r)
 	s.setReady(false)
@@ -57,7 +61,10 @@ func (s *Service) halt(why ending, reason string) {
 
 // rest puts a service that has no run in the Stopped state.
 func (s *Service) rest(reason string) {
-	s.RestartAt, s.Backoff, s.Demanded, s.Args = 0, 0, false, nil
+	s.RestartAt = 0
+	s.Backoff = 0
+	s.Demanded = false
+	s.Args = nil
 	s.demand = nil
 	s.closeListeners()
 	s.enter(Stopped, reason)

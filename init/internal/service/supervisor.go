@@ -207,7 +207,7 @@ func (sup *Supervisor) signal(pid int, alive bool, sig system.Signal) {
 		return
 	}
 	_, group, err := sup.Sys.Lineage(pid)
-	if sup.Sys.KillGroup(pid, sig) != nil || err == nil && group != pid {
+	if sup.Sys.KillGroup(pid, sig) != nil || (err == nil && group != pid) {
 		_ = sup.Sys.Kill(pid, sig) // it is ours until it is reaped
 	}
 }

@@ -165,7 +165,8 @@ func Resolve(files LinkReader, root, name string) (string, error) {
 			at = next
 			continue
 		}
-		if links++; links > 40 {
+		links++
+		if links > 40 {
 			return "", syscall.ELOOP
 		}
 		if path.IsAbs(target) {

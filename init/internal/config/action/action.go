@@ -115,7 +115,7 @@ func unmet(a *Action, e *Event, lookup func(string) string) (rc.Condition, strin
 		if !changed {
 			value = lookup(c.Name)
 		}
-		if c.Value != value && (c.Value != "*" || value == "" && !changed) {
+		if c.Value != value && (c.Value != "*" || (value == "" && !changed)) {
 			return c, value, true
 		}
 	}

@@ -77,7 +77,8 @@ func (q *Queue) Load(actions []*Action) { q.index = newIndex(actions) }
 // Drop keeps the actions of the given files from running, even those that the
 // current event has matched already, and cuts short one that is running.
 func (q *Queue) Drop(files func(string) bool) {
-	if q.dropped = files; q.Running() != nil && files(q.Running().Pos.File) {
+	q.dropped = files
+	if q.Running() != nil && files(q.Running().Pos.File) {
 		q.worker.task.Cancel()
 	}
 }

@@ -127,7 +127,7 @@ func (k *Keyword) Bind(args []string) iter.Seq2[string, string] {
 // that name a property are left to be checked when the line runs.
 func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	least, most := k.Arity()
-	if len(args) < least || most >= 0 && len(args) > most {
+	if len(args) < least || (most >= 0 && len(args) > most) {
 		return fmt.Errorf("%s takes %s, not %d; usage: %s", k.Name, count(least, most), len(args), k.Synopsis())
 	}
 	bound := 0
@@ -143,7 +143,7 @@ func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	if bound < len(args) {
 		return fmt.Errorf("%s does not take %q; usage: %s", k.Name, args[0], k.Synopsis())
 	}
-	if k.Check == nil || unexpanded && strings.Contains(strings.Join(args, ""), "$") {
+	if k.Check == nil || (unexpanded && strings.Contains(strings.Join(args, ""), "$")) {
 		return nil
 	}
 	if err := k.Check(args); err != nil {

@@ -146,7 +146,8 @@ func Expand(words []string, literal bool, lookup func(string) string) ([]string,
 	size := 0
 	for i, word := range words {
 		var err error
-		if expanded[i], err = rc.Expand(word, lookup); err != nil {
+		expanded[i], err = rc.Expand(word, lookup)
+		if err != nil {
 			return words, err
 		}
 		size += len(expanded[i])

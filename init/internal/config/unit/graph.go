@@ -71,7 +71,9 @@ func breakCycle(cycle []*Spec) source.Diagnostic {
 		}
 	}
 	for _, s := range cycle {
-		s.Broken, s.Needs, s.Wants = fmt.Errorf("it is in a %s", text), nil, nil
+		s.Broken = fmt.Errorf("it is in a %s", text)
+		s.Needs = nil
+		s.Wants = nil
 	}
 	return source.Errorf(cycle[0].Pos(), "%s; none of these can start", text)
 }

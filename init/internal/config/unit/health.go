@@ -104,7 +104,7 @@ func (h *Health) takeSettings(words []string) (rest []string, err error) {
 			h.Failures = int(n)
 		case rest == nil && slices.Contains([]string{"tcp", "port", "exec", "command", "call", "http", "url"}, key):
 			rest = []string{key, value}
-		case rest == nil || !slices.Contains([]string{"exec", "command", "call"}, rest[0]) && !path.IsAbs(rest[0]):
+		case rest == nil || (!slices.Contains([]string{"exec", "command", "call"}, rest[0]) && !path.IsAbs(rest[0])):
 			return nil, fmt.Errorf("%q is not a setting; they are period=SECONDS, timeout=SECONDS and failures=COUNT", word)
 		default:
 			rest = append(rest, word)

@@ -47,11 +47,13 @@ func applyListen(s *Spec, args []string) (err error) {
 		case joined && key == "group":
 			shared.Group = value
 		case joined && key == "mode":
-			if shared.Mode, err = rc.ParseMode(value); err != nil {
+			shared.Mode, err = rc.ParseMode(value)
+			if err != nil {
 				return err
 			}
 		case slices.Contains(listenKinds(), key):
-			if words = append(words, key); value != "" {
+			words = append(words, key)
+			if value != "" {
 				words = append(words, strings.TrimPrefix(value, "//"))
 			}
 		case joined && (key == "port" || key == "path"):
@@ -84,14 +86,16 @@ func applyListen(s *Spec, args []string) (err error) {
 
 // locate reads an address. With no kind, a path is a Unix stream and the rest is TCP.
 func (l *Listener) locate(kind, address string) (err error) {
-	if l.Type = system.Stream; kind == "udp" || kind == "unixgram" {
+	l.Type = system.Stream
+	if kind == "udp" || kind == "unixgram" {
 		l.Type = system.Datagram
 	} else if kind == "unixpacket" {
 		l.Type = system.SeqPacket
 	}
 	switch {
 	case !strings.HasPrefix(kind, "unix") && (kind != "" || !path.IsAbs(address)):
-		if l.Addr, err = parseAddress(address, "0.0.0.0"); err != nil {
+		l.Addr, err = parseAddress(address, "0.0.0.0")
+		if err != nil {
 			err = fmt.Errorf("%w; write tcp 8080, udp 127.0.0.1:53 or unix /run/web.sock mode=0660 user=www", err)
 		}
 	case !path.IsAbs(address) || len(address) > maxSocketPath:
@@ -108,7 +112,8 @@ func (l *Listener) locate(kind, address string) (err error) {
 func parseAddress(word, defaultHost string) (netip.AddrPort, error) {
 	host, port := defaultHost, word
 	if i := strings.LastIndexByte(word, ':'); i >= 0 {
-		if host, port = word[:i], word[i+1:]; host == "" || host == "*" {
+		host, port = word[:i], word[i+1:]
+		if host == "" || host == "*" {
 			host = defaultHost
 		} else if host == "localhost" {
 			host = "127.0.0.1"

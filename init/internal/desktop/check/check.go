@@ -95,7 +95,7 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 		if d.Circumstantial && d.Severity == source.Warning && !c.rooted {
 			continue
 		}
-		if d.Circumstantial || !c.rooted && strings.Contains(d.Message, "not found in "+script.LibraryDir) {
+		if d.Circumstantial || (!c.rooted && strings.Contains(d.Message, "not found in "+script.LibraryDir)) {
 			d.Severity = source.Warning
 		}
 		c.add(d)
@@ -129,7 +129,9 @@ func (c *checker) load(t *loop.Task, files []config.Entry) []source.Diagnostic {
 // loadSpare loads the rc files of the root that other properties would bring
 // in, such as init.HARDWARE.rc. It returns all the files that it knows by name.
 func (c *checker) loadSpare(t *loop.Task) []config.Entry {
-	files, booted, empty := c.discover(), len(c.Config.Files), c.Config.Empty()
+	files := c.discover()
+	booted := len(c.Config.Files)
+	empty := c.Config.Empty()
 	for _, d := range c.load(t, files) {
 		if !d.Circumstantial {
 			c.add(d)
@@ -182,7 +184,8 @@ func (c *checker) add(found ...source.Diagnostic) {
 	for _, d := range found {
 		d.Portability, d.Circumstantial = false, false
 		if name, wanted := c.name(d.Pos.File); wanted {
-			if d.Pos.File = name; !c.seen[d] {
+			d.Pos.File = name
+			if !c.seen[d] {
 				c.seen[d] = true
 				c.found = c.tally.Append(c.found, d)
 			}

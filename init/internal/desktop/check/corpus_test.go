@@ -69,7 +69,8 @@ func TestAOSPRootsBootInAndroidsOrder(t *testing.T) {
 			for _, a := range r.Engine.Config.Actions {
 				for _, line := range a.Lines {
 					if a.Trigger.String() == "boot" {
-						if boots++; !ran[line.Pos] {
+						boots++
+						if !ran[line.Pos] {
 							t.Errorf("%s never ran", line.Pos)
 						}
 					}
@@ -120,7 +121,7 @@ func TestDeviceTreesHaveOnlyTheirTrueMistakes(t *testing.T) {
 			return nil
 		}
 		r := dryrun.Run(device(root, file))
-		if r.Engine.Config.Empty() || !r.Engine.Settled() && !r.Engine.Closing() {
+		if r.Engine.Config.Empty() || (!r.Engine.Settled() && !r.Engine.Closing()) {
 			t.Errorf("%s: empty: %v, settled: %v", file, r.Engine.Config.Empty(), r.Engine.Settled())
 		}
 		return nil

@@ -75,7 +75,7 @@ func (c *checker) discover() (files []config.Entry) {
 			for _, f := range list {
 				file := path.Join(dir, f.Name)
 				// Elsewhere, a name that ends in .rc is some other program's.
-				ours := kindOf(file) != initFile || strings.HasSuffix(file, ".rc") && (sub == "etc/init/hw" || dir == "/" && strings.Contains(f.Name, "init."))
+				ours := kindOf(file) != initFile || (strings.HasSuffix(file, ".rc") && (sub == "etc/init/hw" || (dir == "/" && strings.Contains(f.Name, "init."))))
 				if !ours || config.Leftover(f.Name) {
 					continue
 				}

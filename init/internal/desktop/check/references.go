@@ -54,7 +54,8 @@ func (c *checker) checkReferences(s *survey) {
 			case program:
 				err = c.findProgram(s, ref.name)
 			}
-			if verdicts[key] = err; err != nil {
+			verdicts[key] = err
+			if err != nil {
 				absent++
 			}
 		}
@@ -119,10 +120,11 @@ func (c *checker) checkEvents(s *survey) {
 			service, onService = strings.CutPrefix(event, "service-ready-")
 		}
 		_, onKey := buttons.ParseEvent(event)
-		if event == "" || onKey || s.events.has(event) || onClass && s.classes.has(class) || onService && s.services.has(service) || c.spare[a.Pos.File] {
+		if event == "" || onKey || s.events.has(event) || (onClass && s.classes.has(class)) || (onService && s.services.has(service)) || c.spare[a.Pos.File] {
 			continue
 		}
-		if absent++; absent > maxAbsent {
+		absent++
+		if absent > maxAbsent {
 			return
 		}
 		fix := ", so this runs only if a client triggers it"

@@ -107,7 +107,7 @@ func (c *checker) survey() *survey {
 			continue
 		}
 		// The script's own check reports a wrong number of arguments.
-		if least, most := k.Arity(); len(use.Words) <= least || most >= 0 && len(use.Words) > most+1 {
+		if least, most := k.Arity(); len(use.Words) <= least || (most >= 0 && len(use.Words) > most+1) {
 			continue
 		}
 		if err := k.Validate(use.Words[1:], false); err != nil {

@@ -167,7 +167,8 @@ func (c *converter) vetService(b rc.Block) (rc.Block, bool) {
 	// With no property set, options that depend on one are left to the boot to judge.
 	spec, found := c.language.Service(block, func(string) string { return "" })
 	found = slices.DeleteFunc(found, func(d source.Diagnostic) bool { return d.Severity != source.Error })
-	if c.found = append(c.found, found...); spec == nil {
+	c.found = append(c.found, found...)
+	if spec == nil {
 		return b, false
 	}
 	if spec.Broken != nil {

@@ -159,7 +159,8 @@ func TestTheCorpusBehavesTheSame(t *testing.T) {
 		})
 		return err
 	})
-	if t.Logf("compared %d files", compared); err != nil || compared < 100 {
+	t.Logf("compared %d files", compared)
+	if err != nil || compared < 100 {
 		t.Errorf("compared %d files: %v", compared, err)
 	}
 }

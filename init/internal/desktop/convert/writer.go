@@ -58,7 +58,8 @@ func (w *writer) prepare(text string, comments []rc.Comment, blocks []rc.Block, 
 			for n := l.Pos.Line; n <= len(lines); n++ {
 				owner[n] = l.Pos.Line
 				code, _, _ := strings.Cut(lines[n-1], " #")
-				if quoted = quoted != (strings.Count(strings.ReplaceAll(code, `\"`, ""), `"`)%2 == 1); !quoted && !strings.HasSuffix(code, `\`) {
+				quoted = quoted != (strings.Count(strings.ReplaceAll(code, `\"`, ""), `"`)%2 == 1)
+				if !quoted && !strings.HasSuffix(code, `\`) {
 					break
 				}
 			}

@@ -85,12 +85,13 @@ func (r *DryRun) hopeless(wait *loop.Expectation) bool {
 	line, same := 0, 0
 	for _, earlier := range r.assumed {
 		if earlier.pos == wait.Pos {
-			if line++; earlier.what == wait.What {
+			line++
+			if earlier.what == wait.What {
 				same++
 			}
 		}
 	}
-	return line < maxPerLine && (same == 0 || same < maxSameInAction && r.holdsQueue(wait))
+	return line < maxPerLine && (same == 0 || (same < maxSameInAction && r.holdsQueue(wait)))
 }
 
 func (r *DryRun) meet(wait *loop.Expectation) {

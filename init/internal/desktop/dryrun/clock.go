@@ -115,7 +115,7 @@ func (r *DryRun) over() bool {
 	}
 	_, ended := r.Engine.Ended()
 	until := r.options.Until
-	return ended || r.cutOff || until > 0 && r.Sys.Now() >= until && !r.busy()
+	return ended || r.cutOff || (until > 0 && r.Sys.Now() >= until && !r.busy())
 }
 
 func (r *DryRun) giveUp(why string) {
@@ -207,7 +207,7 @@ func (r *DryRun) Pass(to time.Duration, done func() bool) {
 }
 
 func (r *DryRun) reached(to time.Duration) bool {
-	return r.over() || r.Sys.Now() >= to && !r.busy()
+	return r.over() || (r.Sys.Now() >= to && !r.busy())
 }
 
 // Ticking reports whether timers were still set when the rehearsal ended.

@@ -74,7 +74,9 @@ func newOn(sys *sim.System, o Options) *DryRun {
 	r := &DryRun{Sys: sys, options: o, launches: map[report.ID]launch{}}
 	r.seen = map[signature]sighting{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
-	sys.OnSpawn, sys.Author, sys.OnMistake = r.play, r.author, r.mistake
+	sys.OnSpawn = r.play
+	sys.Author = r.author
+	sys.OnMistake = r.mistake
 	sys.NeverMade = r.lacksDisk
 	r.Engine = engine.New(engine.Options{
 		Sys: sys, Props: o.Props, Entries: o.Entries, DryRun: true, Sinks: []report.Sink{r.record},
@@ -98,7 +100,8 @@ func (r *DryRun) record(e report.Event) {
 // rehearsed again without that delay.
 func Run(o Options) *DryRun {
 	r := run(o)
-	if o.Hopeless = r.WaitedInVain(); o.Hopeless != nil {
+	o.Hopeless = r.WaitedInVain()
+	if o.Hopeless != nil {
 		r.Close()
 		r = run(o)
 	}

@@ -145,7 +145,7 @@ func TestFilesInTheWrongOrder(t *testing.T) {
 		root := device("on fs\n "+strings.ReplaceAll(lines, ";", "\n")+"\nservice s /bin/s\n socket s stream 0600\n log_file /var/log/s\n", "")
 		root["etc/shipped"] = &fstest.MapFile{}
 		got := named(dryrun.Run(dryrun.Options{Root: root}), dryrun.Mistake)
-		if want == "" && got != nil || want != "" && (len(got) != 1 || !strings.Contains(got[0], want)) {
+		if (want == "" && got != nil) || (want != "" && (len(got) != 1 || !strings.Contains(got[0], want))) {
 			t.Errorf("%s\ngot  %q\nwant %q", lines, got, want)
 		}
 	}

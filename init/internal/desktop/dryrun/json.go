@@ -44,7 +44,10 @@ func (r *DryRun) Lines() []Line {
 		case report.Property:
 			line.Name, line.Value = e.Name, &e.Value
 		case report.Service:
-			line.Name, line.State, line.File, line.Line = e.Name, e.Value, "", 0
+			line.Name = e.Name
+			line.State = e.Value
+			line.File = ""
+			line.Line = 0
 			line.Reason, line.Sockets = e.Message, r.launches[e.ID].sockets
 		case report.Diagnostic:
 			line.Severity, line.Message = e.Level.String(), &e.Message

@@ -74,7 +74,8 @@ func (r *DryRun) Describe(e *report.Event) string {
 	plain := *e
 	plain.Pos = source.Pos{}
 	if l, ok := r.launches[e.ID]; ok {
-		if plain.Message = report.Words(l.argv); l.user != "" {
+		plain.Message = report.Words(l.argv)
+		if l.user != "" {
 			plain.Message += ", as " + l.user
 		}
 		if l.sockets != nil {
@@ -113,11 +114,11 @@ func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 		return e.Message != "" && (all || e.Level < report.Debug)
 	case report.Property:
 		routine := cause == nil || cause.Kind == report.Source || cause.Kind == report.Step || cause.Name == Assumption ||
-			cause.Kind == report.Command && cause.Argv[0] == "setprop"
-		return all || !routine && !Echo(e.Name)
+			(cause.Kind == report.Command && cause.Argv[0] == "setprop")
+		return all || (!routine && !Echo(e.Name))
 	case report.Ready:
 		spec := r.Spec(e.Name)
-		return all || spec != nil && spec.Ready != unit.Readiness{}
+		return all || (spec != nil && spec.Ready != unit.Readiness{})
 	}
 	return true
 }
@@ -152,7 +153,7 @@ func (r *DryRun) Outline(all bool) (rows []Row) {
 		case report.Done:
 			delete(opened, e.Cause)
 		}
-		if !r.noteworthy(e, all) || !all && repeats.hide(e) {
+		if !r.noteworthy(e, all) || (!all && repeats.hide(e)) {
 			continue
 		}
 		rows = repeats.note(rows)
@@ -201,7 +202,8 @@ func (p *repetitions) hide(e *report.Event) bool {
 	}
 	last := p.rounds[signatureOf(e)]
 	if last == nil {
-		if p.news++; p.rounds == nil {
+		p.news++
+		if p.rounds == nil {
 			p.rounds = map[signature]*round{}
 		}
 		last = &round{}
@@ -212,7 +214,9 @@ func (p *repetitions) hide(e *report.Event) bool {
 	} else if last.action != p.action || last.time != e.Time {
 		last.count++
 	}
-	last.news, last.action, last.time = p.news, p.action, e.Time
+	last.news = p.news
+	last.action = p.action
+	last.time = e.Time
 	if last.count > maxShown {
 		p.hidden, p.until = p.hidden+1, e.Time
 	}

@@ -54,7 +54,8 @@ func (r *DryRun) Print(w io.Writer, s style.Style, all bool) error {
 	recalled := 0
 	for _, e := range r.Findings() {
 		if e.Level <= report.Error || e.Name == Mistake {
-			if recalled++; recalled <= maxRecalled {
+			recalled++
+			if recalled <= maxRecalled {
 				printf("  %s\n", paint(s, e, e.Text()))
 			}
 		}
@@ -85,11 +86,11 @@ func paint(s style.Style, e *report.Event, text string) string {
 		return s.Faint(text)
 	case e.Level <= report.Error:
 		return s.Bad(text)
-	case e.Level == report.Warning || e.Kind == report.Held || e.Kind == report.Service && e.Value == "restarting":
+	case e.Level == report.Warning || e.Kind == report.Held || (e.Kind == report.Service && e.Value == "restarting"):
 		return s.Doubtful(text)
 	case e.Kind == report.Action || e.Kind == report.Power:
 		return s.Notable(text)
-	case e.Kind == report.Ready || e.Kind == report.Service && e.Value == "running":
+	case e.Kind == report.Ready || (e.Kind == report.Service && e.Value == "running"):
 		return s.Good(text)
 	}
 	return text
@@ -145,7 +146,8 @@ func (r *DryRun) Ending() string {
 func (r *DryRun) Summary() []Fact {
 	counts, started := map[report.Kind]int{}, map[string]bool{}
 	for key, seen := range r.seen {
-		if counts[key.kind] += seen.count; key.kind == report.Service && key.state == "running" {
+		counts[key.kind] += seen.count
+		if key.kind == report.Service && key.state == "running" {
 			started[key.name] = true
 		}
 	}
@@ -167,7 +169,9 @@ func (r *DryRun) Summary() []Fact {
 		}
 	}
 
-	errors, warnings, assumptions := 0, 0, 0
+	errors := 0
+	warnings := 0
+	assumptions := 0
 	for _, e := range r.Findings() {
 		switch {
 		case e.Level <= report.Error:

@@ -86,7 +86,8 @@ func compare(a, b []fact, ordered bool) (changes []Change) {
 	partner, paired := make([]int, len(b)), make([]bool, len(a))
 	for j, f := range b {
 		key := f.key()
-		if partner[j] = -1; len(places[key]) > 0 {
+		partner[j] = -1
+		if len(places[key]) > 0 {
 			partner[j], places[key] = places[key][0], places[key][1:]
 			paired[partner[j]] = true
 		}
@@ -136,7 +137,8 @@ func longestRise(values []int) []bool {
 			continue
 		}
 		n, _ := slices.BinarySearchFunc(tails, value, func(tail, value int) int { return values[tail] - value })
-		if before[i] = -1; n > 0 {
+		before[i] = -1
+		if n > 0 {
 			before[i] = tails[n-1]
 		}
 		if n == len(tails) {
@@ -156,7 +158,8 @@ func commands(r *dryrun.DryRun) (facts []fact) {
 	within := make([]string, len(r.Events)+1)
 	for i := range r.Events {
 		e := &r.Events[i]
-		switch within[e.ID] = within[e.Cause]; {
+		within[e.ID] = within[e.Cause]
+		switch {
 		case e.Kind == report.Action:
 			within[e.ID] = "on " + e.Name
 		case e.Kind == report.Command && within[e.ID] == "":

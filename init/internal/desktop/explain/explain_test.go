@@ -95,7 +95,8 @@ func TestWhy(t *testing.T) {
 		rest := got
 		for _, part := range want {
 			var found bool
-			if _, rest, found = strings.Cut(rest, part); !found {
+			_, rest, found = strings.Cut(rest, part)
+			if !found {
 				t.Errorf("why %s lacks %q in its place:\n%s", name, part, got)
 				break
 			}

@@ -164,7 +164,7 @@ func (q *inquiry) pulledIn(e *report.Event) {
 		return
 	}
 	asked := cause.Argv[len(cause.Argv)-1]
-	if asked == e.Name || slices.Contains(spec.Classes, asked) && !spec.Disabled {
+	if asked == e.Name || (slices.Contains(spec.Classes, asked) && !spec.Disabled) {
 		return
 	}
 	for _, s := range q.dependents(e.Name) {
@@ -194,7 +194,8 @@ func (q *inquiry) service(s *service.Service) {
 	}
 	q.say("service", name, "service %s started at %s:", name, dryrun.Seconds(changes[first].Time))
 	q.chain(changes[first])
-	if changes = changes[first+1:]; len(changes) == 0 {
+	changes = changes[first+1:]
+	if len(changes) == 0 {
 		return
 	}
 	// What ended its latest run says more than the states that followed.

@@ -44,7 +44,9 @@ func sites(r *dryrun.DryRun) (all []site) {
 			if pos.File != s.pos.File || pos.Line > s.pos.Line || pos.Line < nearest {
 				return false
 			}
-			nearest, s.action, s.service = pos.Line, nil, ""
+			nearest = pos.Line
+			s.action = nil
+			s.service = ""
 			return true
 		}
 		for _, a := range cfg.Actions {
@@ -114,7 +116,8 @@ func (q *inquiry) notStarted(depth int, s *service.Service) {
 		for _, need := range slices.Concat(spec.Needs, spec.Wants) {
 			if d, err := q.Engine.Services.Find(need); err == nil && !d.Ready {
 				status := d.Status()
-				if q.add(depth+1, d.Spec().Pos(), "%s is %s: %s", need, status.State, status.Reason); d.State == service.Waiting {
+				q.add(depth+1, d.Spec().Pos(), "%s is %s: %s", need, status.State, status.Reason)
+				if d.State == service.Waiting {
 					q.notStarted(depth+2, d)
 				}
 			}
@@ -228,7 +231,7 @@ func (q *inquiry) notFired(depth int, event string) {
 		return
 	}
 	found := q.where(func(command, first string, _ []string) bool {
-		return command == "trigger" && first == event || command+":"+first == event
+		return (command == "trigger" && first == event) || command+":"+first == event
 	})
 	for _, s := range found {
 		q.notDone(depth, s)
@@ -258,7 +261,8 @@ func (q *inquiry) notSet(depth int, name, value string) {
 		}
 	}
 	if s, err := q.Engine.Services.Find(strings.TrimPrefix(name, "init.svc.")); err == nil && s.Name() != name {
-		if q.add(depth, s.Spec().Pos(), "service %s is %s", s.Name(), s.State); q.find(report.Service, s.Name()) == nil {
+		q.add(depth, s.Spec().Pos(), "service %s is %s", s.Name(), s.State)
+		if q.find(report.Service, s.Name()) == nil {
 			q.notStarted(depth+1, s)
 		}
 		return

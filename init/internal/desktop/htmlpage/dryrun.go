@@ -27,7 +27,8 @@ func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 		}
 		stage, line := b.Stages[len(b.Stages)-1], Line{Text: row.Text, Place: place(row.Pos), Depth: row.Depth, Tone: "skipped"}
 		if e := row.Event; e != nil {
-			if line.Tone = tone(e); row.Depth == 0 {
+			line.Tone = tone(e)
+			if row.Depth == 0 {
 				line.Time = dryrun.Seconds(e.Time)
 			}
 			if stage.Lines == nil {
@@ -66,7 +67,8 @@ func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 			state = "running"
 		case e.Kind == report.Service && e.Value == "running":
 			link(e, "service "+s.Name)
-			if state = "running"; r.Spec(e.Name).Oneshot {
+			state = "running"
+			if r.Spec(e.Name).Oneshot {
 				state = "done"
 			} else if r.Spec(e.Name).Ready != (unit.Readiness{}) {
 				state = "starting"

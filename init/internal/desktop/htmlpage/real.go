@@ -51,17 +51,23 @@ func OfTimeline(t protocol.Timeline, services []protocol.Service, log []protocol
 		switch span.Kind {
 		case "action":
 			b.Causes = append(b.Causes, Cause{from, node(span.Name)})
-			if stage = node(span.Name)[3:]; strings.HasPrefix(stage, "property:") {
+			stage = node(span.Name)[3:]
+			if strings.HasPrefix(stage, "property:") {
 				stage = "property triggers"
 			}
-			line.Text, line.Depth, line.Tone, line.Time = "on "+line.Text, 0, "action", milliseconds(span.Start-t.Began)
+			line.Text = "on " + line.Text
+			line.Depth = 0
+			line.Tone = "action"
+			line.Time = milliseconds(span.Start - t.Began)
 		case "step":
-			stage, line.Depth, line.Time = source.Printable(span.Name), 0, milliseconds(span.Start-t.Began)
+			stage = source.Printable(span.Name)
+			line.Depth = 0
+			line.Time = milliseconds(span.Start - t.Began)
 		case "service":
 			b.Causes = append(b.Causes, Cause{from, "service " + span.Name})
 			line.Text, line.Tone = "service "+line.Text, "service"
 		}
-		if n := len(b.Stages); n == 0 || stage != "" && stage != b.Stages[n-1].Name {
+		if n := len(b.Stages); n == 0 || (stage != "" && stage != b.Stages[n-1].Name) {
 			b.Stages = append(b.Stages, &Stage{Name: cmp.Or(stage, "loading"), From: at(span.Start)})
 		}
 		last := b.Stages[len(b.Stages)-1]

@@ -108,7 +108,9 @@ type segment struct{ kind, offset, address, size uint64 }
 
 func (f *elfFile) segments() (list []segment) {
 	w := f.word()
-	table, entrySize, count := f.number(24+w, w), f.number(30+3*w, 2), f.number(32+3*w, 2)
+	table := f.number(24+w, w)
+	entrySize := f.number(30+3*w, 2)
+	count := f.number(32+3*w, 2)
 	for i := uint64(0); i < count && !f.damaged; i++ {
 		at := table + i*entrySize
 		s := segment{f.number(at, 4), f.number(at+w, w), f.number(at+2*w, w), f.number(at+4*w, w)}

@@ -50,7 +50,8 @@ func WriteFile(name string, opts Options) error {
 	if opts.Root != "" {
 		// An image that is kept inside its root must not swallow the one before it.
 		inside, _ := filepath.Rel(realPath(opts.Root), realPath(name))
-		if inside = filepath.ToSlash(inside); t[inside].Mode.IsRegular() && inside != "init" {
+		inside = filepath.ToSlash(inside)
+		if t[inside].Mode.IsRegular() && inside != "init" {
 			delete(t, inside)
 		}
 	}

@@ -82,7 +82,7 @@ func TestWhichBinariesCouldStart(t *testing.T) {
 	} {
 		var out bytes.Buffer
 		err := Build(&out, options(t, c.binary, c.root))
-		if (err == nil) != (c.want == "") || err != nil && (!strings.Contains(err.Error(), c.want) || out.Len() > 0) {
+		if (err == nil) != (c.want == "") || (err != nil && (!strings.Contains(err.Error(), c.want) || out.Len() > 0)) {
 			t.Errorf("%s: want %q, got %v after %d bytes", name, c.want, err, out.Len())
 		}
 	}

@@ -36,7 +36,8 @@ func (t tree) resolve(name string) string {
 			at = next
 			continue
 		}
-		if links++; links > maxLinks {
+		links++
+		if links > maxLinks {
 			return ""
 		}
 		if path.IsAbs(target) {

@@ -20,7 +20,8 @@ type flat struct {
 
 func flatten(e Entry) flat {
 	f := flat{Entry: e}
-	if f.Open = nil; e.Open != nil {
+	f.Open = nil
+	if e.Open != nil {
 		r, _ := e.Open()
 		data, _ := io.ReadAll(r)
 		f.data = string(data)

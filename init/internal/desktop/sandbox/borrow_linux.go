@@ -55,7 +55,8 @@ func borrow(p plan, passed []int) (*borrowed, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.proc, err = newKernelMount("proc", 0); err != nil {
+	b.proc, err = newKernelMount("proc", 0)
+	if err != nil {
 		return nil, fmt.Errorf("cannot mount /proc (%w), as in a container that masks its own: %w", err, ErrUnavailable)
 	}
 	b.sys, _ = newKernelMount("sysfs", unix.MOUNT_ATTR_RDONLY) // a boot can do without it
@@ -91,7 +92,8 @@ func cloneTree(b Bind, attr unix.MountAttr) (int, error) {
 	}
 	fd, err := unix.OpenTree(unix.AT_FDCWD, b.Host, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_RECURSIVE)
 	if err == nil {
-		if err = unix.MountSetattr(fd, "", unix.AT_EMPTY_PATH|unix.AT_RECURSIVE, &attr); err == nil {
+		err = unix.MountSetattr(fd, "", unix.AT_EMPTY_PATH|unix.AT_RECURSIVE, &attr)
+		if err == nil {
 			return fd, nil
 		}
 		unix.Close(fd)
@@ -109,11 +111,13 @@ func newKernelMount(kind string, flags int) (int, error) {
 	var err error
 	for _, atime := range []int{unix.MOUNT_ATTR_RELATIME, unix.MOUNT_ATTR_NOATIME, unix.MOUNT_ATTR_STRICTATIME} {
 		var context, fd int
-		if context, err = unix.Fsopen(kind, unix.FSOPEN_CLOEXEC); err != nil {
+		context, err = unix.Fsopen(kind, unix.FSOPEN_CLOEXEC)
+		if err != nil {
 			break
 		}
 		_ = unix.FsconfigSetString(context, "source", kind) // only the name in mount tables
-		if err = unix.FsconfigCreate(context); err == nil {
+		err = unix.FsconfigCreate(context)
+		if err == nil {
 			fd, err = unix.Fsmount(context, unix.FSMOUNT_CLOEXEC, flags|atime)
 		}
 		unix.Close(context)

@@ -133,7 +133,7 @@ func (m idMap) applyWith(tool string, pid int) bool {
 func subordinateMap(table string, owners []string, own int) idMap {
 	for line := range strings.Lines(table) {
 		f := strings.Split(strings.TrimSpace(line), ":")
-		if len(f) != 3 || f[0] != owners[0] && f[0] != owners[1] {
+		if len(f) != 3 || (f[0] != owners[0] && f[0] != owners[1]) {
 			continue
 		}
 		first, err1 := strconv.Atoi(f[1])

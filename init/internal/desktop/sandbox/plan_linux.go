@@ -66,7 +66,7 @@ func (l link) receive() (kind byte, body []byte, fds []int, err error) {
 	for err = unix.EINTR; err == unix.EINTR; {
 		n, controlSize, _, _, err = unix.Recvmsg(int(l.Fd()), buf, control, unix.MSG_CMSG_CLOEXEC)
 	}
-	if errors.Is(err, unix.ECONNRESET) || err == nil && n == 0 {
+	if errors.Is(err, unix.ECONNRESET) || (err == nil && n == 0) {
 		return msgClosed, nil, nil, nil
 	}
 	if err != nil {

@@ -84,7 +84,8 @@ func unpack(e rootfs.Entry) (err error) {
 	switch e.Mode.Type() {
 	case 0:
 		var data io.Reader
-		if data, err = e.Open(); err == nil {
+		data, err = e.Open()
+		if err == nil {
 			err = writeFile(path, 0o600, data)
 		}
 	case fs.ModeDir:

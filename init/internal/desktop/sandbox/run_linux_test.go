@@ -155,7 +155,9 @@ func onTerminal(t *testing.T, cmd *exec.Cmd, log *rig.Log) (master *os.File, fd 
 	slave, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY, 0)
 	must(t, err)
 	t.Cleanup(func() { master.Close(); slave.Close() })
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = slave, slave, slave
+	cmd.Stdin = slave
+	cmd.Stdout = slave
+	cmd.Stderr = slave
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	must(t, cmd.Start())
 	go func() { _, _ = io.Copy(log, master) }()

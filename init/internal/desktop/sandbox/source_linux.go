@@ -33,7 +33,8 @@ func checkRoot(opts *Options) error {
 		return fmt.Errorf("cannot boot %s: %w", opts.Root, errors.Unwrap(err))
 	}
 	dir.Close()
-	if opts.Root, err = filepath.EvalSymlinks(opts.Root); err == nil {
+	opts.Root, err = filepath.EvalSymlinks(opts.Root)
+	if err == nil {
 		opts.Root, err = filepath.Abs(opts.Root)
 	}
 	if err == nil && opts.Root == "/" {
@@ -55,7 +56,7 @@ func (id identity) overlaySource(dir string, shift func(Bind) source) *source {
 	if id.shifted && max(st.Uid, st.Gid) < uint32(id.uids[0].count) {
 		root = shift(root.Bind)
 	}
-	if root.Passed || int(st.Uid) == id.uids[0].host && int(st.Gid) == id.gids[0].host {
+	if root.Passed || (int(st.Uid) == id.uids[0].host && int(st.Gid) == id.gids[0].host) {
 		return &root
 	}
 	return nil

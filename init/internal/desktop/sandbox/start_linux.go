@@ -94,7 +94,8 @@ func Start(opts Options) (*Box, error) {
 		streams.finish()
 		return nil, err
 	}
-	if err = box.sendPlan(stage, opts, streams); err == nil {
+	err = box.sendPlan(stage, opts, streams)
+	if err == nil {
 		streams.relay()
 		err = box.serve(stage, archive, opts.Files, streams)
 	}
@@ -130,7 +131,8 @@ func (b *Box) spawn(program string, files []*os.File) error {
 		defer runtime.UnlockOSThread()
 		var err error
 		b.process, err = os.StartProcess(program, []string{stageName}, &os.ProcAttr{Files: files, Env: []string{}, Sys: attr})
-		if started <- err; err != nil {
+		started <- err
+		if err != nil {
 			return
 		}
 		if line, err := newLifeline(b.Pid()); err == nil { // the death signal covers all else
@@ -166,7 +168,8 @@ func exitCode(state *os.ProcessState, err error) int {
 
 // sendPlan does what only the host's side can do, and lets the stage begin.
 func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
-	if b.id, err = mapIDs(b.Pid()); err != nil {
+	b.id, err = mapIDs(b.Pid())
+	if err != nil {
 		return fmt.Errorf("cannot map the sandbox's users (%w): %w", err, ErrUnavailable)
 	}
 	streams.handOver(b.id)
@@ -190,7 +193,8 @@ func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
 	for _, bind := range opts.Binds {
 		s := source{Bind: bind}
 		if b.id.shifted {
-			if s = shift(bind); !s.Passed && s.Writable {
+			s = shift(bind)
+			if !s.Passed && s.Writable {
 				if err := b.id.handOver(bind.Host); err != nil {
 					return fmt.Errorf("cannot lend %s: %w", bind.Host, err)
 				}
@@ -267,7 +271,8 @@ func (b *Box) serve(stage link, archive *os.File, files fs.FS, streams *streams)
 			err = streams.attach(fds[0], fds[1], b)
 		case msgCopy:
 			// If the stage stopped reading, its next message says why.
-			if err = b.copyRoot(archive, files); errors.Is(err, unix.EPIPE) {
+			err = b.copyRoot(archive, files)
+			if errors.Is(err, unix.EPIPE) {
 				err = nil
 			}
 		}

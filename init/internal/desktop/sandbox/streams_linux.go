@@ -21,7 +21,8 @@ type streams struct {
 func newStreams(opts Options) (*streams, error) {
 	s := &streams{opts: opts, terminal: findTerminal(opts.Stdin, opts.Stdout)}
 	var err error
-	if s.inner[0], s.outer[0], err = os.Pipe(); err == nil {
+	s.inner[0], s.outer[0], err = os.Pipe()
+	if err == nil {
 		s.outer[1], s.inner[1], err = os.Pipe()
 	}
 	s.inner[2] = s.inner[1]

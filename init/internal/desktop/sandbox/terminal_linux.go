@@ -130,7 +130,8 @@ func (t *terminal) forwardKeys(box *Box) {
 			return
 		}
 		for _, key := range buf[:n] {
-			if escapes++; key != escapeKey {
+			escapes++
+			if key != escapeKey {
 				escapes = 0
 			}
 			if escapes == 3 {

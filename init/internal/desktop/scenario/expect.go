@@ -60,7 +60,7 @@ func matches(pattern, text string) bool {
 func (s *session) find(pattern string, from int) int {
 	for i := from; i < len(s.r.Events); i++ {
 		e := &s.r.Events[i]
-		if e.Name == dryrun.Direction && e.Kind == report.Log || s.r.Directed(e) {
+		if (e.Name == dryrun.Direction && e.Kind == report.Log) || s.r.Directed(e) {
 			continue
 		}
 		if text := Sentence(e); text != "" && matches(pattern, text) {
@@ -181,7 +181,7 @@ func (s *session) expectState(c call) error {
 		return failf(nil, "%v", err)
 	}
 	status := service.Status()
-	if want == status.State || want == "ready" && status.Ready {
+	if want == status.State || (want == "ready" && status.Ready) {
 		return nil
 	}
 	return failf(s.latest("service "+name), "expected %s to be %s, but it is %s", name, want, strings.TrimSuffix(status.State+": "+status.Reason, ": "))
@@ -219,7 +219,9 @@ func (s *session) expectFile(c call) error {
 }
 
 func (*session) expectEqual(c call) error {
-	got, want, what := show(c.arg(0)), show(c.arg(1)), ""
+	got := show(c.arg(0))
+	want := show(c.arg(1))
+	what := ""
 	if len(c.args) > 2 {
 		what = c.text(2) + " to be "
 	}
@@ -232,7 +234,7 @@ func (*session) expectEqual(c call) error {
 func (s *session) expectClean(call) error {
 	s.r.Review()
 	for i := s.from; i < len(s.r.Events); i++ {
-		if e := &s.r.Events[i]; e.Level <= report.Error || e.Kind == report.Diagnostic && e.Name == dryrun.Mistake {
+		if e := &s.r.Events[i]; e.Level <= report.Error || (e.Kind == report.Diagnostic && e.Name == dryrun.Mistake) {
 			return failf(e, "expected a clean boot, but: %s", e.Text())
 		}
 	}

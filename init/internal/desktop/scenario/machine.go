@@ -96,7 +96,8 @@ func (s *session) change(c call, known ...string) {
 			d.Root = locate(f.name, f.value)
 		case "files":
 			list, ok := f.value.(*luart.Table)
-			if d.Files = nil; !ok {
+			d.Files = nil
+			if !ok {
 				list = &luart.Table{List: []luart.Value{f.value}}
 			}
 			for _, file := range list.List {
@@ -126,12 +127,16 @@ func (s *session) start() error {
 		return err
 	}
 	if s.r == nil {
-		o.Triggers, o.Until, o.Hopeless = s.options.Triggers, s.options.Until, s.hopeless
+		o.Triggers = s.options.Triggers
+		o.Until = s.options.Until
+		o.Hopeless = s.hopeless
 		s.r = dryrun.New(o)
 	} else {
 		s.r = s.r.Reboot(o.Props, o.Cmdline)
 	}
-	s.boots, s.started, s.from = append(s.boots, s.r), true, 0
+	s.boots = append(s.boots, s.r)
+	s.started = true
+	s.from = 0
 	usual := s.r.Sys.OnSpawn
 	s.r.Sys.OnSpawn = func(p *sim.Process) {
 		usual(p)
@@ -210,7 +215,9 @@ func (s *session) reboot(c call) error {
 	if err := s.moving(c); err != nil {
 		return err
 	}
-	s.started, s.pending, s.last = false, 0, 0
+	s.started = false
+	s.pending = 0
+	s.last = 0
 	s.early = slices.Clone(s.hardware)
 	return s.settle(c)
 }
@@ -263,7 +270,8 @@ func (s *session) after(c call) error {
 }
 
 func (s *session) schedule(at time.Duration, f *luart.Func) error {
-	if s.scheduled++; s.scheduled > maxScheduled {
+	s.scheduled++
+	if s.scheduled > maxScheduled {
 		return errors.New("a scenario may schedule 100,000 functions; one that schedules itself must stop at some time")
 	}
 	if f == nil {

@@ -107,7 +107,8 @@ func (s *session) direct(p *sim.Process) {
 			how, pos = results[0], source.Pos(f.Pos())
 		}
 		var wrong error
-		if new(rule).apply(call{err: &wrong}, how, p); wrong != nil {
+		new(rule).apply(call{err: &wrong}, how, p)
+		if wrong != nil {
 			s.fail(&Failure{Pos: pos, Message: "program: " + wrong.Error()})
 		}
 		return

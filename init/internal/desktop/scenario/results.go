@@ -34,7 +34,7 @@ func (r Result) Explain() []string {
 				mark = ">"
 			}
 			text := Sentence(e)
-			if text == "" || boot.Directed(e) || e.Kind == report.Property && mark == " " && routine(e.Name) {
+			if text == "" || boot.Directed(e) || (e.Kind == report.Property && mark == " " && routine(e.Name)) {
 				continue
 			}
 			if e.Pos.File != "" && e.Kind != report.Service && e.Kind != report.Ready {
@@ -116,7 +116,8 @@ func (j *JUnit) Add(r Result, seconds float64) {
 		j.suites = append(j.suites, &suite{file: r.File})
 	}
 	s, name := j.suites[len(j.suites)-1], r.Name
-	if s.tests++; name == "" {
+	s.tests++
+	if name == "" {
 		name = r.File
 	}
 	fmt.Fprintf(&s.cases, `    <testcase classname="%s" name="%s" time="%.3f">`, escape(r.File), escape(name), seconds)

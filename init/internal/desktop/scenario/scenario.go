@@ -174,13 +174,15 @@ func (s *session) play(text string) {
 	runtime := luart.New(host{s}, luart.Config{Deterministic: true, RunBudget: scenarioBudget, Functions: s.functions()})
 	defer runtime.Close()
 	script, err := runtime.Load(filepath.ToSlash(s.file), text)
-	if s.loaded = err == nil; s.loaded && len(script.Decls) > 0 {
+	s.loaded = err == nil
+	if s.loaded && len(script.Decls) > 0 {
 		err = errors.New("this file declares actions or services, as a device's script does; a scenario names such a script with device{files = {...}}")
 	}
 	if err == nil && len(s.declared) > 0 {
 		s.name = s.declared[s.index].name
 	}
-	if s.skipped = err == nil && !strings.Contains(s.name, s.options.Match); s.skipped {
+	s.skipped = err == nil && !strings.Contains(s.name, s.options.Match)
+	if s.skipped {
 		return
 	}
 	if err == nil && len(s.declared) > 0 {

@@ -36,7 +36,8 @@ func plant(t *testing.T, files map[string]string) {
 func TestEveryFunction(t *testing.T) {
 	var coverage scenario.Coverage
 	for _, r := range results("testdata/box_test.lua", scenario.Options{}) {
-		if coverage.Add(r); r.Failure != nil {
+		coverage.Add(r)
+		if r.Failure != nil {
 			t.Errorf("%s\n%s", r.Title(), strings.Join(r.Explain(), "\n"))
 		}
 	}

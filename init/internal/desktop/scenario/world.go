@@ -231,7 +231,8 @@ func (c call) fault() *fault {
 	}
 	var known []string
 	for _, k := range failable() {
-		if known = append(known, k.Name); k.Name == what {
+		known = append(known, k.Name)
+		if k.Name == what {
 			f.calls = strings.Fields(k.Value)
 		}
 	}

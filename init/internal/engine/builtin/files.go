@@ -72,7 +72,8 @@ func (c *Call) awaitPath(path string, timeout time.Duration) error {
 	err := c.Task.AwaitPath(c.Pos, path, timeout)
 	if errors.Is(err, loop.ErrTimeout) {
 		// With a very short timeout, the answer may simply not have come yet.
-		if err = c.Task.Do(func() error { _, err := c.Sys.Stat(path); return err }); system.Missing(err) {
+		err = c.Task.Do(func() error { _, err := c.Sys.Stat(path); return err })
+		if system.Missing(err) {
 			return fmt.Errorf("timed out: %s did not appear within %v", path, timeout)
 		}
 	}
@@ -132,7 +133,7 @@ func mkdir(c *Call) error {
 			if (len(args) == 1 || info.Mode&0o7777 == mode) && (uid == system.Unchanged || uid == info.UID) && (gid == system.Unchanged || gid == info.GID) {
 				return nil
 			}
-		} else if err != nil || len(args) <= 2 && mode <= 0o777 {
+		} else if err != nil || (len(args) <= 2 && mode <= 0o777) {
 			return err
 		}
 		if len(args) > 2 {
@@ -161,7 +162,7 @@ func checkChown(args []string) error {
 		user, group := args[0][:i], args[0][i+1:]
 		_, isUser := fixed.User(user)
 		_, isGroup := fixed.Group(group)
-		if isUser && isGroup || args[0][i] == ':' {
+		if (isUser && isGroup) || args[0][i] == ':' {
 			return fmt.Errorf("%q is not a user; give the user and the group as two words: chown %s %s", args[0], user, group)
 		}
 	}
@@ -208,7 +209,9 @@ func parseDevice(args []string) (numbers [2]uint32, err error) {
 }
 
 func readahead(c *Call) error {
-	sys, root, fully := c.Sys, c.Args[0], len(c.Args) > 1
+	sys := c.Sys
+	root := c.Args[0]
+	fully := len(c.Args) > 1
 	info, err := loop.Get(c.Task, func() (system.FileInfo, error) { return sys.Stat(root) })
 	if err != nil {
 		return err

@@ -65,7 +65,8 @@ func ParseExec(args []string) (job service.Job, err error) {
 	if dashes < 0 || strings.HasPrefix(args[0], "/") {
 		return service.Job{Argv: args}, nil
 	}
-	if job.Argv = args[dashes+1:]; len(job.Argv) == 0 {
+	job.Argv = args[dashes+1:]
+	if len(job.Argv) == 0 {
 		return job, errors.New("no program follows the --")
 	}
 	if dashes > 0 && args[0] != "-" {

@@ -75,7 +75,8 @@ func grant(c *Call, list *[]access.Grant) error {
 	var unknown []string
 	for _, who := range c.Args[1:] {
 		g := access.Grant{Target: c.Args[0]}
-		if who, g.Group = strings.CutPrefix(who, ":"); g.Group {
+		who, g.Group = strings.CutPrefix(who, ":")
+		if g.Group {
 			g.ID, err = db.Group(who)
 		} else {
 			g.ID, err = db.User(who)

@@ -98,7 +98,7 @@ func TestEveryKeywordOfAndroidIsKnown(t *testing.T) {
 			most, _ := strconv.Atoi(arity[2:])
 			if k := find(name); k == nil {
 				t.Errorf("%s is unknown", name)
-			} else if from, to := k.Arity(); from > fewest || to >= 0 && to < most {
+			} else if from, to := k.Arity(); from > fewest || (to >= 0 && to < most) {
 				t.Errorf("%s takes %s arguments on Android", k.Synopsis(), arity)
 			}
 		}

@@ -67,7 +67,9 @@ func parseRestorecon(args []string) (r restoreRequest, err error) {
 			if err != nil {
 				return r, err
 			}
-			r.Recursive, r.CrossFilesystems, r.SkipCE = r.Recursive || flag == 0, r.CrossFilesystems || flag == 1, r.SkipCE || flag == 2
+			r.Recursive = r.Recursive || flag == 0
+			r.CrossFilesystems = r.CrossFilesystems || flag == 1
+			r.SkipCE = r.SkipCE || flag == 2
 		}
 	}
 	if r.paths == nil {

@@ -117,7 +117,8 @@ func (e *Env) Control(t *loop.Task, caller *access.Caller, verb, value string) e
 // if the caller may make that request.
 func (e *Env) Authorize(caller *access.Caller, verb, value string, extra []string) (*service.Service, []string, error) {
 	s, args, err := e.target(verb, value)
-	if args = append(args, extra...); caller != nil {
+	args = append(args, extra...)
+	if caller != nil {
 		if s != nil {
 			value = s.Name()
 		}

@@ -185,7 +185,8 @@ func switchRoot(c *Call) error {
 		}
 		for _, program := range programs {
 			next.Argv = []string{program}
-			if err = c.Sys.CheckRoot(next.Root, program); !system.Missing(err) {
+			err = c.Sys.CheckRoot(next.Root, program)
+			if !system.Missing(err) {
 				break
 			}
 		}

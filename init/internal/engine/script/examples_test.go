@@ -26,7 +26,8 @@ func TestExamplesPassTheirScenarios(t *testing.T) {
 			var coverage scenario.Coverage
 			for _, file := range files {
 				scenario.Run(file, scenario.Options{}, func(r scenario.Result) bool {
-					if coverage.Add(r); r.Failure != nil {
+					coverage.Add(r)
+					if r.Failure != nil {
 						t.Errorf("%s\n%s", r.Title(), strings.Join(r.Explain(), "\n"))
 					}
 					return true

@@ -50,7 +50,8 @@ func (r *Runtime) expanded(words []string) (result []string, err error) {
 	size := 0
 	result, err = keyword.Expand(words, false, func(name string) string {
 		value := r.Props.Get(name)
-		if size += len(value); size > maxExpanded {
+		size += len(value)
+		if size > maxExpanded {
 			return ""
 		}
 		return value
@@ -74,7 +75,8 @@ func (r *Runtime) expand(_ luart.Thread, _ luart.Pos, args []luart.Value) ([]lua
 	if err != nil {
 		return nil, err
 	}
-	if words, err = r.expanded(words); errors.Is(err, luart.ErrFlood) {
+	words, err = r.expanded(words)
+	if errors.Is(err, luart.ErrFlood) {
 		return nil, err
 	} else if err != nil {
 		return failure(err), nil
@@ -101,11 +103,13 @@ func (r *Runtime) runLine(t luart.Thread, pos luart.Pos, args []luart.Value) ([]
 		return nil, err
 	}
 	line := keyword.Line{Pos: source.Pos(pos)}
-	if line.Words, err = r.expanded(words); errors.Is(err, luart.ErrFlood) {
+	line.Words, err = r.expanded(words)
+	if errors.Is(err, luart.ErrFlood) {
 		return nil, err
 	}
 	line.Literal = err == nil // otherwise the line fails, and is reported, just as it would be in rc
-	switch _, err = th.run(line); {
+	_, err = th.run(line)
+	switch {
 	case errors.Is(err, luart.ErrCancelled), errors.Is(err, luart.ErrFlood):
 		return nil, err
 	case err != nil:

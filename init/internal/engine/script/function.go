@@ -90,7 +90,7 @@ func (f *function) Command(t *loop.Task, args []string) error {
 		values[i] = luart.String(word)
 	}
 	results, err := f.call(t, values...)
-	if err != nil || len(results) == 0 || len(results) == 1 && results[0] == nil {
+	if err != nil || len(results) == 0 || (len(results) == 1 && results[0] == nil) {
 		return err
 	}
 	return verdict(results)

@@ -150,7 +150,8 @@ func glob(files system.Files, pattern string) ([]string, error) {
 				continue
 			}
 			entries, _ := files.ReadDir(dir)
-			if seen += len(entries); seen > maxGlob {
+			seen += len(entries)
+			if seen > maxGlob {
 				return nil, fmt.Errorf("it covers more than %d names", maxGlob)
 			}
 			for _, e := range entries {

@@ -16,7 +16,8 @@ func (th *thread) Run(pos luart.Pos, spec luart.RunSpec) (result luart.RunResult
 	err = th.Report.Command(source.Pos(pos), append([]string{"run"}, spec.Argv...), func() error {
 		got, err := th.Services.Capture(th.task, job, []byte(spec.Stdin), spec.MaxOutput)
 		result = luart.RunResult{Code: got.Exit.Status(), Stdout: got.Stdout, Stderr: got.Stderr, Truncated: got.Truncated}
-		if result.TimedOut = errors.Is(err, loop.ErrTimeout); result.TimedOut {
+		result.TimedOut = errors.Is(err, loop.ErrTimeout)
+		if result.TimedOut {
 			return nil
 		}
 		return err

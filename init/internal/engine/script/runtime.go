@@ -187,7 +187,8 @@ func (r *Runtime) StopTasks() {
 
 // Close ends the scripts for good.
 func (r *Runtime) Close() {
-	if r.StopTasks(); r.lua != nil {
+	r.StopTasks()
+	if r.lua != nil {
 		r.lua.Close()
 	}
 }

@@ -27,7 +27,7 @@ func boot(t *testing.T, script string, files ...string) rehearsal {
 // said returns what the scripts logged, and every diagnostic.
 func (r rehearsal) said() (lines []string) {
 	for _, e := range r.Events {
-		if e.Kind == report.Diagnostic || e.Kind == report.Log && strings.HasSuffix(e.Pos.File, ".lua") {
+		if e.Kind == report.Diagnostic || (e.Kind == report.Log && strings.HasSuffix(e.Pos.File, ".lua")) {
 			lines = append(lines, e.Message)
 		}
 	}

@@ -82,7 +82,8 @@ func wordType(p keyword.Param) string {
 	}
 	choices := strings.Split(p.Name, "|")
 	for i, choice := range choices {
-		if choices[i] = strconv.Quote(choice); strings.Trim(choice, "0123456789") == "" {
+		choices[i] = strconv.Quote(choice)
+		if strings.Trim(choice, "0123456789") == "" {
 			choices[i] += "|" + choice
 		}
 	}
@@ -108,7 +109,8 @@ func writeCommand(stubs *strings.Builder, c *builtin.Command) {
 		if slices.Contains(names, name) {
 			name += strconv.Itoa(i + 1)
 		}
-		if names = append(names, name); p.Optional {
+		names = append(names, name)
+		if p.Optional {
 			name += "?"
 		}
 		fmt.Fprintf(stubs, "---@param %s %s\n", name, wordType(p))

@@ -84,7 +84,8 @@ func (r *Runtime) admit(argv []string) error {
 		}
 	case "export", "allow_prop", "allow_ctl":
 		key, size := strings.Join(argv, " "), 64*len(argv)
-		if size += len(key); argv[0] == "export" {
+		size += len(key)
+		if argv[0] == "export" {
 			key = argv[1] // a new value replaces the old
 		}
 		if r.keptBytes+size-r.kept[key] > maxKept {

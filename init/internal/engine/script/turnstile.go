@@ -28,7 +28,8 @@ func (g *turnstile) admit(l *loop.Loop, wake func(error)) {
 	g.taken = true
 	wake(nil)
 	l.Post(func() {
-		if g.taken = len(g.line) > 0; !g.taken {
+		g.taken = len(g.line) > 0
+		if !g.taken {
 			g.line = nil
 			return
 		}

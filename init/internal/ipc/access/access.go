@@ -95,7 +95,7 @@ func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error 
 		grants = nil
 	}
 	if !r.granted(c, grants, func(target string) bool {
-		return target == "*" || target == service+":*" || target == service && !withArgs
+		return target == "*" || target == service+":*" || (target == service && !withArgs)
 	}) {
 		return fmt.Errorf("permission denied: uid %d may not %s %s; allow_ctl would let it", c.UID, verb, service)
 	}

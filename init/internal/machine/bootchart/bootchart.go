@@ -51,7 +51,8 @@ func (r *Recorder) Start(t *loop.Task) error {
 	var length time.Duration
 	date := r.Sys.WallClock()
 	err := t.Do(func() error {
-		if length = r.asked(); length == 0 {
+		length = r.asked()
+		if length == 0 {
 			return nil
 		}
 		return r.begin(date)
@@ -122,7 +123,8 @@ func (r *Recorder) Resume() {
 // Stop ends the sampling, and with a task waits until the logs are complete.
 func (r *Recorder) Stop(t *loop.Task) error {
 	r.Until = 0
-	if r.changed.Notify(); t == nil {
+	r.changed.Notify()
+	if t == nil {
 		return nil
 	}
 	return r.changed.Until(t, system.Forever, func() bool { return !r.sampling })

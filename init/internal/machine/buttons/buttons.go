@@ -87,7 +87,8 @@ func (w *Watcher) Configure(actions []*action.Action) {
 func ParseEvent(event string) (code uint16, ok bool) {
 	number, ok := strings.CutPrefix(event, DownPrefix)
 	if !ok {
-		if number, ok = strings.CutPrefix(event, UpPrefix); !ok {
+		number, ok = strings.CutPrefix(event, UpPrefix)
+		if !ok {
 			return 0, false
 		}
 	}
@@ -100,7 +101,8 @@ func (w *Watcher) Close() { w.closed = true }
 
 // Look opens the input devices that are new.
 func (w *Watcher) Look() {
-	if w.lookAt = len(w.wanted) > 0; w.looking || !w.lookAt {
+	w.lookAt = len(w.wanted) > 0
+	if w.looking || !w.lookAt {
 		return
 	}
 	w.looking = true
@@ -200,7 +202,8 @@ func (w *Watcher) move(in *Input, key system.Key) {
 		return
 	}
 	was := w.down(code)
-	if in.Held = slices.DeleteFunc(in.Held, func(c uint16) bool { return c == key.Code }); key.Down {
+	in.Held = slices.DeleteFunc(in.Held, func(c uint16) bool { return c == key.Code })
+	if key.Down {
 		in.Held = append(in.Held, key.Code)
 	}
 	if w.closed || w.down(code) == was {

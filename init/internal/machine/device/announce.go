@@ -27,7 +27,8 @@ func (m *Manager) announce(news []News) {
 		return
 	}
 	if room := maxBacklog - len(m.backlog); len(news) > room {
-		if news = news[:max(room, 0)]; !m.dropping {
+		news = news[:max(room, 0)]
+		if !m.dropping {
 			m.dropping = true
 			m.Report.Errorf(source.Pos{}, "cannot pass more uevents to actions until the queue moves: %d are already waiting", maxBacklog)
 		}
@@ -43,14 +44,19 @@ func (m *Manager) announce(news []News) {
 }
 
 func (m *Manager) feed(t *loop.Task) {
-	defer func() { m.backlog, m.feeding, m.dropping = nil, false, false }()
-	room := func() bool { return m.closed || m.Queue.Armed() && m.Queue.Len() < queueShare }
+	defer func() {
+		m.backlog = nil
+		m.feeding = false
+		m.dropping = false
+	}()
+	room := func() bool { return m.closed || (m.Queue.Armed() && m.Queue.Len() < queueShare) }
 	for fed := 1; len(m.backlog) > 0; fed++ {
 		// Nothing cancels this task.
 		if fed%batchSize == 0 {
 			_ = t.Yield()
 		}
-		if _ = m.Queue.Changed.Until(t, system.Forever, room); m.closed {
+		_ = m.Queue.Changed.Until(t, system.Forever, room)
+		if m.closed {
 			return
 		}
 		news := m.backlog[0]

@@ -70,7 +70,8 @@ func (b *board) advance(d time.Duration) *board {
 
 // plug takes an event's fields in one string.
 func (b *board) plug(fields string) {
-	if b.Uevent(strings.Fields(fields)...); b.engine != nil {
+	b.Uevent(strings.Fields(fields)...)
+	if b.engine != nil {
 		b.advance(0)
 	}
 }

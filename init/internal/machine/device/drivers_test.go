@@ -98,7 +98,9 @@ on mounted
 			return system.ReadText(b, "/sys/devices/"+device+"/loading") + " " + system.ReadText(b, "/sys/devices/"+device+"/data")
 		}
 	}
-	early, late, absent := request("1", "a.bin"), request("2", "late.bin"), request("3", "absent.bin")
+	early := request("1", "a.bin")
+	late := request("2", "late.bin")
+	absent := request("3", "absent.bin")
 	b.boot().advance(time.Second)
 	b.expect("a request from before the boot", early(), "0 first")
 	b.expect("one that waits for a mount", late(), " ")

@@ -31,7 +31,7 @@ func parseAttributes(devpath, subsystem, text string, numbered bool) Event {
 	fields := []string{"ACTION=add", "DEVPATH=" + devpath, "SUBSYSTEM=" + subsystem}
 	for line := range strings.SplitSeq(text, "\n") {
 		key, _, ok := strings.Cut(line, "=")
-		if ok && (numbered || key != "MAJOR" && key != "DEVNAME") &&
+		if ok && (numbered || (key != "MAJOR" && key != "DEVNAME")) &&
 			!slices.ContainsFunc(fields, func(f string) bool { return strings.HasPrefix(f, line[:len(key)+1]) }) {
 			fields = append(fields, line)
 		}

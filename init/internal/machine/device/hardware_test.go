@@ -25,7 +25,8 @@ func TestStepsComeInAndroidsOrder(t *testing.T) {
 		if call == "WriteFile" && subject == "/dev/urandom" {
 			mixed++
 		} else if call == "WriteFile" && subject == bits {
-			if tried++; tried < 10 {
+			tried++
+			if tried < 10 {
 				return syscall.EINVAL
 			}
 		}
@@ -59,7 +60,7 @@ service chord /bin/chord
 	b.InContainer = true
 	b.plug("SUBSYSTEM=input DEVNAME=input/event0")
 	b.Fault = func(call, subject string) error {
-		if strings.Contains("OpenUevents OpenKeys OpenWatchdog ReadEntropy Paint Mknod", call) && call != "Open" && call != "Read" && call != "Watch" ||
+		if (strings.Contains("OpenUevents OpenKeys OpenWatchdog ReadEntropy Paint Mknod", call) && call != "Open" && call != "Read" && call != "Watch") ||
 			strings.HasPrefix(subject, "/proc/sys/vm") || strings.HasPrefix(subject, "/sys/devices") {
 			t.Errorf("init called %s %s", call, subject)
 		}

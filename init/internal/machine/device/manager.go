@@ -92,10 +92,13 @@ func (m *Manager) Start() {
 		return
 	}
 	var err error
-	if m.socket, err = m.Sys.OpenUevents(); err != nil {
+	m.socket, err = m.Sys.OpenUevents()
+	if err != nil {
 		m.Report.Errorf(source.Pos{}, "cannot listen for uevents, so devices that are plugged in later will be missed: %v", err)
 	}
-	m.started, m.rescan, m.tree.known = true, true, map[string]*record{}
+	m.started = true
+	m.rescan = true
+	m.tree.known = map[string]*record{}
 	m.Reread()
 }
 
@@ -120,7 +123,7 @@ func (m *Manager) AddRule(t *loop.Task, rule ueventd.Rule) error {
 
 // AwaitRules waits until a Reread has had its effect.
 func (m *Manager) AwaitRules(t *loop.Task) error {
-	return m.Changed.Until(t, ruleLimit, func() bool { return !m.started || !m.reread && !m.reading })
+	return m.Changed.Until(t, ruleLimit, func() bool { return !m.started || (!m.reread && !m.reading) })
 }
 
 // Settled reports whether all events so far have been acted on. A module that
@@ -131,7 +134,11 @@ func (m *Manager) Settled() bool { return !m.working && (!m.loading || m.parked 
 func (m *Manager) Busy() bool { return m.working || m.loading || m.requests > 0 }
 
 // Close is for the shutdown: events no longer run actions or load modules.
-func (m *Manager) Close() { m.closed, m.backlog, m.aliases = true, nil, nil }
+func (m *Manager) Close() {
+	m.closed = true
+	m.backlog = nil
+	m.aliases = nil
+}
 
 func (m *Manager) wake() {
 	if m.working || !m.started {
@@ -179,7 +186,9 @@ func (m *Manager) work(t *loop.Task) bool {
 		}
 		if drained {
 			// The events that the kernel did keep are older than any scan.
-			m.tree.scanned, m.rescan, m.lost = nil, m.lost, false
+			m.tree.scanned = nil
+			m.rescan = m.lost
+			m.lost = false
 		}
 		return len(events) > 0 || !drained || m.rescan
 	}
@@ -299,7 +308,10 @@ func (m *Manager) Save() State {
 // Restore takes over from the previous binary. Events wait in the socket until
 // the next Reread.
 func (m *Manager) Restore(state State) {
-	m.started, m.socket, m.added, m.backlog = state.Started, state.Socket, state.Rules, state.Backlog
+	m.started = state.Started
+	m.socket = state.Socket
+	m.added = state.Rules
+	m.backlog = state.Backlog
 	m.tree.known = map[string]*record{}
 	for _, r := range state.Devices {
 		if r != nil {

@@ -39,7 +39,8 @@ func (m *Manager) autoload(e Event) {
 	if alias == "" || !m.rules.autoload || m.tree.passive || m.closed || slices.Contains(m.aliases, alias) {
 		return
 	}
-	if m.aliases = append(m.aliases, alias); m.loading {
+	m.aliases = append(m.aliases, alias)
+	if m.loading {
 		return
 	}
 	m.loading = true

@@ -142,7 +142,7 @@ func (t *tree) blockLinks(e Event) (links []string) {
 		return []string{"/dev/block/mapper/" + t.attribute(e, "dm/name"), "/dev/block/mapper/by-uuid/" + t.attribute(e, "dm/uuid")}
 	}
 	label := strings.Map(func(c rune) rune {
-		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '.' {
+		if ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9') || c == '-' || c == '.' {
 			return c
 		}
 		return '_'

@@ -83,7 +83,7 @@ func (r *ruleReader) errorf(pos source.Pos, format string, args ...any) {
 // Android's own file imports those of partitions that a device may not have.
 func (r *ruleReader) read(from source.Pos, name string, depth int) {
 	info, err := r.files.Stat(name)
-	if system.Missing(err) || err == nil && slices.Contains(r.seen, info.ID) {
+	if system.Missing(err) || (err == nil && slices.Contains(r.seen, info.ID)) {
 		return
 	}
 	if depth > maxImportDepth {
@@ -155,5 +155,5 @@ func (r *ruleReader) findModules() {
 		return err != nil || strings.HasSuffix(dir, "/")
 	})
 	r.autoload = len(r.moduleDirs) > 0 &&
-		(r.Modalias == ueventd.Enabled || r.Modalias == ueventd.Unset && slices.Contains(r.moduleDirs, ordinary))
+		(r.Modalias == ueventd.Enabled || (r.Modalias == ueventd.Unset && slices.Contains(r.moduleDirs, ordinary)))
 }

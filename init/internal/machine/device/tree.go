@@ -97,7 +97,9 @@ func (t *tree) handle(e Event) {
 		if strings.HasPrefix(devpath, "/devices/") {
 			t.known[devpath] = r
 		}
-		r.Event, r.Inode, r.Left = e, inode, t.passive
+		r.Event = e
+		r.Inode = inode
+		r.Left = t.passive
 		t.place(r, true)
 	case "remove":
 		news := News{Event: e}
@@ -160,7 +162,9 @@ func (t *tree) adopt(rules *rules) {
 	for _, r := range t.under("/devices") {
 		applied := old
 		if r.Left && !t.passive {
-			r.Left, r.Files, applied = false, nil, nil
+			r.Left = false
+			r.Files = nil
+			applied = nil
 		}
 		t.place(r, false)
 		t.permitAttributes(r.Event, applied)
@@ -232,8 +236,9 @@ func (t *tree) place(r *record, anew bool) {
 		switch {
 		case t.passive:
 		case i < len(n.nodes):
-			if made, err = t.makeNode(name, kind, major, minor, name == n.kernel); err == nil {
-				if made && p != (permission{}) || !made && t.differs(name, p) {
+			made, err = t.makeNode(name, kind, major, minor, name == n.kernel)
+			if err == nil {
+				if (made && p != (permission{})) || (!made && t.differs(name, p)) {
 					t.permit(name, p)
 				}
 				// Devtmpfs makes folders too, and labels none.
@@ -247,7 +252,7 @@ func (t *tree) place(r *record, anew bool) {
 		}
 		if err == nil && !old {
 			// The first stage may have made it, and will not be there to remove it.
-			r.Files = append(r.Files, file{name, t.passive || !made && name == n.kernel})
+			r.Files = append(r.Files, file{name, t.passive || (!made && name == n.kernel)})
 		} else if !errors.Is(err, errTaken) {
 			t.fail("make", name, err)
 		}
@@ -269,12 +274,13 @@ func (t *tree) makeNode(name string, kind, major, minor uint32, displace bool) (
 		switch {
 		case info.Is(kind) && (info.Number == system.DeviceNumber{} || info.Number == system.DeviceNumber{Major: major, Minor: minor}):
 			return false, nil
-		case !displace || !info.Is(system.TypeChar) && !info.Is(system.TypeBlock):
+		case !displace || (!info.Is(system.TypeChar) && !info.Is(system.TypeBlock)):
 			return false, errTaken
 		}
 		_ = t.files.Remove(name) // Mknod tells if it is still there
 	}
-	if err = t.makeDirs(path.Dir(name)); err == nil {
+	err = t.makeDirs(path.Dir(name))
+	if err == nil {
 		err = t.files.Mknod(name, kind, major, minor)
 	}
 	if errors.Is(err, syscall.EEXIST) { // devtmpfs was quicker
@@ -284,7 +290,8 @@ func (t *tree) makeNode(name string, kind, major, minor uint32, displace bool) (
 }
 
 func (t *tree) makeLink(name, target string) (made bool, err error) {
-	if err = t.makeDirs(path.Dir(name)); err == nil {
+	err = t.makeDirs(path.Dir(name))
+	if err == nil {
 		err = t.files.Symlink(target, name)
 	}
 	if err == nil {

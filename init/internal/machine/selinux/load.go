@@ -25,7 +25,8 @@ func readConfig(files system.Files) (c config) {
 	for line := range strings.Lines(text) {
 		line, _, _ = strings.Cut(line, "#")
 		key, value, _ := strings.Cut(line, "=")
-		switch value = strings.Trim(strings.TrimSpace(value), `"'`); strings.TrimSpace(key) {
+		value = strings.Trim(strings.TrimSpace(value), `"'`)
+		switch strings.TrimSpace(key) {
 		case "SELINUX":
 			c.mode = strings.ToLower(value)
 		case "SELINUXTYPE":
@@ -96,7 +97,8 @@ var ErrNoKernelSupport = errors.New("the kernel runs without SELinux")
 // Load gives the kernel a policy. It may block.
 func Load(sys system.System, file string) error {
 	if _, err := sys.AskPolicy("enforce", ""); system.Missing(err) {
-		if err = sys.Mount("selinuxfs", system.SELinuxFS, "selinuxfs", system.MountNoSuid, ""); system.Missing(err) || errors.Is(err, syscall.ENODEV) {
+		err = sys.Mount("selinuxfs", system.SELinuxFS, "selinuxfs", system.MountNoSuid, "")
+		if system.Missing(err) || errors.Is(err, syscall.ENODEV) {
 			return ErrNoKernelSupport
 		} else if err != nil {
 			return fmt.Errorf("cannot mount %s: %w", system.SELinuxFS, err)

@@ -74,7 +74,7 @@ func (p *Policy) realPath(name string) (string, system.FileInfo, error) {
 func (s Scope) spares(dir string) bool {
 	adopted, _ := path.Match("/mnt/expand/*/user*", dir)
 	return adopted || slices.Contains([]string{"/data/data", "/data/user", "/data/user_de"}, dir) ||
-		s.SkipCE && slices.Contains([]string{"/data/system_ce", "/data/misc_ce", "/data/vendor_ce"}, dir)
+		(s.SkipCE && slices.Contains([]string{"/data/system_ce", "/data/misc_ce", "/data/vendor_ce"}, dir))
 }
 
 func (p *Policy) restoreOne(name string, links []string) error {

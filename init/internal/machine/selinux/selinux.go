@@ -84,7 +84,8 @@ func (r *rules) read(sys system.System) (found []source.Diagnostic) {
 	each := func(files []string, parse func(file string, data []byte) []source.Diagnostic) (some bool) {
 		for _, file := range files {
 			data, err := sys.ReadFile(file, source.MaxFileSize)
-			if some = some || !system.Missing(err); err == nil {
+			some = some || !system.Missing(err)
+			if err == nil {
 				found = append(found, parse(file, data)...)
 			} else if !system.Missing(err) {
 				found = append(found, source.Errorf(source.Pos{File: file}, "cannot read it: %v", err))

@@ -68,7 +68,9 @@ func kernel(file, question string) (string, error) {
 // boot returns the rehearsal, and its errors and warnings.
 func boot(files map[string]string, prepare func(*sim.System)) (r *dryrun.DryRun, said []string) {
 	r = dryrun.New(dryrun.Options{Root: root(files)})
-	r.Sys.Policy, r.Sys.Context, r.Sys.ClientContext = kernel, "u:r:init", "u:r:client"
+	r.Sys.Policy = kernel
+	r.Sys.Context = "u:r:init"
+	r.Sys.ClientContext = "u:r:client"
 	prepare(r.Sys)
 	r.Engine.Start()
 	r.Settle()
@@ -135,7 +137,7 @@ func TestMaySet(t *testing.T) {
 		"ctl.stop old": "", "ctl.sigstop_on old": "avc: denied", "ctl.start new": "", "ctl.stop new": "property=ctl.stop$new",
 	} {
 		name, value, _ := strings.Cut(set, " ")
-		if err := r.Engine.Access.Policy(access.Caller{}, name, value); (err == nil) != (refusal == "") || err != nil && !strings.Contains(err.Error(), refusal) {
+		if err := r.Engine.Access.Policy(access.Caller{}, name, value); (err == nil) != (refusal == "") || (err != nil && !strings.Contains(err.Error(), refusal)) {
 			t.Errorf("%s: got %v, want %q", set, err, refusal)
 		}
 	}

@@ -96,7 +96,7 @@ func (s *Session) afterMount(e *fstab.Entry, d disk, last bool, err error) (Cryp
 		return Unsupported, err
 	}
 	if err != nil {
-		noise := errors.Is(err, errUnreadable) || d.Type == "crypto_LUKS" || d.Type == "" && errors.Is(err, syscall.EINVAL)
+		noise := errors.Is(err, errUnreadable) || d.Type == "crypto_LUKS" || (d.Type == "" && errors.Is(err, syscall.EINVAL))
 		if !last || !noise || d.Blank || !s.Handled(eventUnlock) {
 			return 0, err
 		}

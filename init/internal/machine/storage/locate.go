@@ -85,7 +85,7 @@ func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (s
 func (s *Session) patience(e *fstab.Entry, name string) time.Duration {
 	tag, _ := tagOf(name)
 	word, given := option(e, "x-systemd.device-timeout")
-	if s.Sys.Container() || !given && !e.Flags.Has(fstab.Wait) && (tag == "" || e.Flags.Has(fstab.NoFail)) {
+	if s.Sys.Container() || (!given && !e.Flags.Has(fstab.Wait) && (tag == "" || e.Flags.Has(fstab.NoFail))) {
 		return 0
 	}
 	if given {
@@ -137,7 +137,7 @@ func (s *Session) find(e *fstab.Entry) (disk, error) {
 		return disk{}, errors.New("it is a logical partition, and Moonrise cannot read a super partition; use a plain one")
 	}
 	tag, _ := tagOf(e.Source)
-	if isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//"); !isPath && tag == "" || system.Diskless(e.Type) || e.MountFlags&rearranges != 0 {
+	if isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//"); (!isPath && tag == "") || system.Diskless(e.Type) || e.MountFlags&rearranges != 0 {
 		return disk{device: e.Source, opaque: true}, nil
 	}
 	if tag != "" && s.Sys.Container() {
@@ -162,7 +162,8 @@ func (s *Session) attach(e *fstab.Entry, file string, readOnly bool) (device str
 	var window [2]int64
 	for i, name := range [...]string{"offset", "sizelimit"} {
 		if word, given := option(e, name); given {
-			if window[i], err = strconv.ParseInt(word, 0, 64); err != nil || window[i] < 0 {
+			window[i], err = strconv.ParseInt(word, 0, 64)
+			if err != nil || window[i] < 0 {
 				return "", nil, fmt.Errorf("%s=%.40s is not a number of bytes", name, word)
 			}
 		}
@@ -199,7 +200,8 @@ func (s *Session) Mount(pos source.Pos, fstype, name, target string, flags uintp
 	}
 	if isImage && flags&system.MountRemount == 0 {
 		var release func()
-		if device, release, err = s.attach(&fstab.Entry{}, device, flags&system.MountReadOnly != 0); err != nil {
+		device, release, err = s.attach(&fstab.Entry{}, device, flags&system.MountReadOnly != 0)
+		if err != nil {
 			return err
 		}
 		defer release()

@@ -59,7 +59,7 @@ func (s *Session) MountAll(entries []fstab.Entry, pass Pass) (Crypto, error) {
 }
 
 func changesMount(e *fstab.Entry) bool {
-	return e.MountFlags&system.MountRemount != 0 || e.Type == "none" && e.MountFlags&(system.MountBind|system.MountMove) == 0
+	return e.MountFlags&system.MountRemount != 0 || (e.Type == "none" && e.MountFlags&(system.MountBind|system.MountMove) == 0)
 }
 
 // errOtherType means that a disk does not hold what its line says.
@@ -81,7 +81,7 @@ func (s *Session) mountOneOf(lines []fstab.Entry, failed *failures) Crypto {
 		if err == nil {
 			return crypto
 		}
-		if why == nil || errors.Is(why, errOtherType) && !errors.Is(err, errOtherType) {
+		if why == nil || (errors.Is(why, errOtherType) && !errors.Is(err, errOtherType)) {
 			blamed, why = &lines[i], err
 		}
 	}
@@ -115,7 +115,7 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 	if err != nil {
 		return 0, err
 	}
-	if on := s.mountedOn(e.Target); !changesMount(e) && e.Type != "overlay" && (e.Target == "/" || on != nil && s.standsFor(on, e)) {
+	if on := s.mountedOn(e.Target); !changesMount(e) && e.Type != "overlay" && (e.Target == "/" || (on != nil && s.standsFor(on, e))) {
 		return s.keep(e, on, verity)
 	}
 	d, err := s.find(e)
@@ -125,13 +125,14 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 	if d.opaque && verity != nil {
 		return 0, errors.New("only a disk or an image can be verified")
 	}
-	if _, looped := option(e, "loop"); d.File || looped && !d.opaque {
+	if _, looped := option(e, "loop"); d.File || (looped && !d.opaque) {
 		device, release, err := s.attach(e, d.device, verity != nil || e.MountFlags&system.MountReadOnly != 0)
 		if err != nil {
 			return 0, err
 		}
 		defer release()
-		if d, err = s.probe(device); err != nil {
+		d, err = s.probe(device)
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -149,7 +150,7 @@ func (s *Session) standsFor(on *system.MountPoint, e *fstab.Entry) bool {
 		return false // it is only a default, and a remount would not take the line's mode and owner
 	}
 	if e.MountFlags&system.MountBind == 0 {
-		return on.Type == e.Type || on.Disk != "" && !system.Diskless(e.Type)
+		return on.Type == e.Type || (on.Disk != "" && !system.Diskless(e.Type))
 	}
 	return s.Task.Do(func() error {
 		from, err := s.Sys.Stat(e.Source)
@@ -271,7 +272,7 @@ func (s *Session) keep(e *fstab.Entry, on *system.MountPoint, verity *verityRequ
 	}
 	isRoot := e.Target == "/" && on.Type != "rootfs" && on.Type != ""
 	isVirtual := on.Disk == "" && on.Type == e.Type && (e.MountFlags != 0 || e.Data != "")
-	if s.Sys.Container() || verity != nil || e.MountFlags&system.MountBind != 0 || !isRoot && !isVirtual {
+	if s.Sys.Container() || verity != nil || e.MountFlags&system.MountBind != 0 || (!isRoot && !isVirtual) {
 		s.Report.Infof("%s is mounted already, and stays as it is", e.Target)
 		return crypto, nil
 	}

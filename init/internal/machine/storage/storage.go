@@ -114,7 +114,8 @@ func (s *Session) outcome(count failures) error {
 }
 
 func (s *Session) mounts() (mounts []system.MountPoint, err error) {
-	if err = s.Task.Do(func() (err error) { mounts, err = s.Sys.Mounts(); return err }); err != nil {
+	err = s.Task.Do(func() (err error) { mounts, err = s.Sys.Mounts(); return err })
+	if err != nil {
 		return nil, err
 	}
 	return mounts, nil

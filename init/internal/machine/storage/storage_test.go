@@ -64,7 +64,8 @@ func (s story) rehearse() *dryrun.DryRun {
 		return nil
 	}
 	r.Sys.OnSpawn = func(p *sim.Process) {
-		if p.Code = s.exits[p.Argv[0]]; p.Code == interrupted {
+		p.Code = s.exits[p.Argv[0]]
+		if p.Code == interrupted {
 			p.ExitAfter = system.Forever
 			r.Sys.Signal(system.SIGTERM)
 		}
@@ -316,7 +317,8 @@ type stuck struct {
 }
 
 func (s stuck) Unmount(target string, flags int) error {
-	if *s.hangs = target == "/dead"; *s.hangs {
+	*s.hangs = target == "/dead"
+	if *s.hangs {
 		return syscall.EIO
 	}
 	return s.System.Unmount(target, flags)
@@ -324,7 +326,8 @@ func (s stuck) Unmount(target string, flags int) error {
 
 func (s stuck) OffLoop(work, done func()) {
 	*s.hangs = false
-	if work(); !*s.hangs {
+	work()
+	if !*s.hangs {
 		s.System.OffLoop(func() {}, done)
 	}
 }
@@ -334,7 +337,8 @@ func TestADeadMountDoesNotHoldTheShutdown(t *testing.T) {
 	e := engine.New(engine.Options{Sys: stuck{sys, new(bool)}, DryRun: true})
 	e.Start()
 	for _, ended := e.Ended(); !ended; _, ended = e.Ended() {
-		if e.Loop.Turn(sys.Now() + time.Second); sys.Now() > 15*time.Second {
+		e.Loop.Turn(sys.Now() + time.Second)
+		if sys.Now() > 15*time.Second {
 			t.Fatal("the shutdown has not ended")
 		}
 	}
@@ -355,7 +359,8 @@ func TestAPartitionBringsItsFiles(t *testing.T) {
 		return nil
 	}
 	r.Engine.Start()
-	if r.Settle(); r.Engine.Props.Get("seen") != "acme" {
+	r.Settle()
+	if r.Engine.Props.Get("seen") != "acme" {
 		t.Errorf("the vendor's action saw %q", r.Engine.Props.Get("seen"))
 	}
 }

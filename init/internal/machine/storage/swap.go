@@ -43,7 +43,7 @@ func (s *Session) swapOn(e *fstab.Entry) error {
 		// One zram device may have a node in /dev and another in /dev/block.
 		inMemory := strings.HasPrefix(path.Base(device), "zram") && !d.File
 		active, _ := s.Sys.Swaps()
-		if slices.ContainsFunc(active, func(a string) bool { return a == device || inMemory && path.Base(a) == path.Base(device) }) {
+		if slices.ContainsFunc(active, func(a string) bool { return a == device || (inMemory && path.Base(a) == path.Base(device)) }) {
 			return nil
 		}
 		if inMemory {
@@ -100,7 +100,8 @@ func (s *Session) SwapOff(name string) (err error) {
 	if s.Sys.Container() {
 		return errSharedSwap
 	}
-	if name, err = s.locate(source.Pos{}, name, 0); err != nil {
+	name, err = s.locate(source.Pos{}, name, 0)
+	if err != nil {
 		return err
 	}
 	return s.Task.Do(func() error { return s.Sys.SwapOff(name) })

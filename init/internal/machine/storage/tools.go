@@ -25,7 +25,8 @@ func (s *Session) tool(names ...string) (string, error) {
 	err := s.Task.Do(func() error {
 		for _, name := range names {
 			for _, dir := range dirs {
-				if found = dir + "/" + name; s.Sys.FindProgram(found) == nil {
+				found = dir + "/" + name
+				if s.Sys.FindProgram(found) == nil {
 					return nil
 				}
 			}
@@ -85,7 +86,7 @@ func formatSize(e *fstab.Entry, d disk) (int64, error) {
 	if size == 0 && slices.ContainsFunc(e.Protections, func(p fstab.Protection) bool { return p.Value == "footer" }) {
 		size = -keyFooter
 	}
-	if size > d.Size || size < 0 && d.Size+size <= 0 {
+	if size > d.Size || (size < 0 && d.Size+size <= 0) {
 		return 0, fmt.Errorf("length=%d does not fit a disk of %d bytes", size, d.Size)
 	}
 	if size < 0 {
@@ -148,7 +149,8 @@ func (s *Session) formatter(e *fstab.Entry, d disk) ([]string, error) {
 	if size != 0 && unit == 4096 {
 		argv = append(argv, "-b", "4096")
 	}
-	switch argv = append(argv, d.device); {
+	argv = append(argv, d.device)
+	switch {
 	case size == 0:
 	case unit == 0:
 		return nil, fmt.Errorf("a length cannot be given to mkfs.%s", d.Type)

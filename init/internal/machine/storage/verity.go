@@ -35,7 +35,7 @@ type verityRequest struct {
 // partitionName is what settings and properties call a mount point.
 func partitionName(target string) string {
 	return cmp.Or(strings.Map(func(r rune) rune {
-		if r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || r >= '0' && r <= '9' || r == '-' {
+		if (r >= 'a' && r <= 'z') || (r >= 'A' && r <= 'Z') || (r >= '0' && r <= '9') || r == '-' {
 			return r
 		}
 		return '_'
@@ -130,7 +130,8 @@ func (s *Session) mountVerified(e *fstab.Entry, d disk, v *verityRequest) error 
 	}
 	if hashes.File {
 		var release func()
-		if hashes.device, release, err = s.attach(&fstab.Entry{}, hashes.device, true); err != nil {
+		hashes.device, release, err = s.attach(&fstab.Entry{}, hashes.device, true)
+		if err != nil {
 			return err
 		}
 		defer release()
@@ -138,14 +139,17 @@ func (s *Session) mountVerified(e *fstab.Entry, d disk, v *verityRequest) error 
 	m, device := system.Mapping{Name: mappingName(e.Target), Target: "verity"}, ""
 	if err := s.Task.Do(func() (err error) {
 		var tree volume.HashTree
-		if tree, err = s.Sys.ReadHashTree(hashes.device, offset); err != nil {
+		tree, err = s.Sys.ReadHashTree(hashes.device, offset)
+		if err != nil {
 			return fmt.Errorf("cannot read a hash tree at byte %d of %s: %w", offset, hashes.device, err)
 		}
-		if m.Sectors, m.Table = tree.Table(d.device, hashes.device, v.rootHash); v.mode != "" {
+		m.Sectors, m.Table = tree.Table(d.device, hashes.device, v.rootHash)
+		if v.mode != "" {
 			m.Table += " 1 " + v.mode
 		}
 		_ = s.Sys.Unmap(m.Name) // umount leaves one behind
-		if device, err = s.Sys.Map(m); errors.Is(err, syscall.EINVAL) {
+		device, err = s.Sys.Map(m)
+		if errors.Is(err, syscall.EINVAL) {
 			return errors.New("cannot set up dm-verity: the kernel lacks dm_verity, or the root hash does not suit the tree; its log says which")
 		} else if err != nil {
 			return fmt.Errorf("cannot set up dm-verity: %w", err)
@@ -154,7 +158,8 @@ func (s *Session) mountVerified(e *fstab.Entry, d disk, v *verityRequest) error 
 	}); err != nil {
 		return err
 	}
-	if err = s.mountAs(e, device, fstype, e.MountFlags|system.MountReadOnly); err == nil {
+	err = s.mountAs(e, device, fstype, e.MountFlags|system.MountReadOnly)
+	if err == nil {
 		return nil
 	}
 	if slices.ContainsFunc(s.verified(), func(found system.Mapping) bool { return found.Name == m.Name && corrupted(found) }) {

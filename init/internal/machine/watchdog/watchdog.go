@@ -124,7 +124,8 @@ func (f *Feeder) open(t *loop.Task) error {
 			fd, actual, err = f.Sys.OpenWatchdog(path, asked)
 			return struct{}{}, err
 		}, func(_ struct{}, err error) {
-			if f.opening = false; err == nil {
+			f.opening = false
+			if err == nil {
 				if actual < asked && !f.relieving {
 					f.Report.Warnf(source.Pos{}, "%s cannot wait %v; its timeout is %v", path, asked, actual)
 				}

@@ -52,7 +52,8 @@ func (l *Logger) SetLevel(level report.Level) { l.level = level }
 // SetJSON chooses between JSON and text. Text takes the message straight from a
 // hook, which spares PID 1 the decoding that zerolog's ConsoleWriter would do.
 func (l *Logger) SetJSON(on bool) {
-	if l.asJSON = on; on {
+	l.asJSON = on
+	if on {
 		l.zero = zerolog.New(lineWriter{l})
 	} else {
 		l.zero = zerolog.New(io.Discard).Hook(zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, message string) {
@@ -78,7 +79,7 @@ func (l *Logger) send(text string) {
 
 // Event logs an event, if its level is high enough.
 func (l *Logger) Event(e report.Event) {
-	if e.Level > l.level || e.Kind == report.Done && e.Message == "" {
+	if e.Level > l.level || (e.Kind == report.Done && e.Message == "") {
 		return
 	}
 	l.current = record{level: e.Level, time: e.Time, json: l.asJSON}

@@ -88,5 +88,7 @@ func (c *Child) close() {
 	}
 	c.closeScratch()
 	c.plans.put(c.plan)
-	c.Status, c.gate, c.plan = -1, -1, nil
+	c.Status = -1
+	c.gate = -1
+	c.plan = nil
 }

@@ -51,7 +51,8 @@ func Start(proc *system.Process, setting Setting) (*Child, error) {
 			c.PID, err = l.clone(c)
 		}
 	}
-	if c.scratch = l.scratch; err != nil {
+	c.scratch = l.scratch
+	if err != nil {
 		c.close()
 		return nil, err
 	}
@@ -103,16 +104,19 @@ func (l *launcher) pipe(childEnd, flags int) (parent, child int, err error) {
 
 func (l *launcher) prepare(c *Child) (err error) {
 	proc := l.proc
-	if c.Status, l.status, err = l.pipe(1, unix.O_NONBLOCK); err != nil {
+	c.Status, l.status, err = l.pipe(1, unix.O_NONBLOCK)
+	if err != nil {
 		return err
 	}
 	if len(proc.PIDEnv)+len(proc.Writes)+len(c.paths) > 0 {
-		if c.gate, l.gate, err = l.pipe(0, 0); err != nil {
+		c.gate, l.gate, err = l.pipe(0, 0)
+		if err != nil {
 			return err
 		}
 	}
 	if proc.Cgroup != "" {
-		if l.cgroup, err = unix.Open(proc.Cgroup, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
+		l.cgroup, err = unix.Open(proc.Cgroup, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+		if err != nil {
 			return fmt.Errorf("cannot open the cgroup %s: %w", proc.Cgroup, err)
 		}
 		l.scratch = append(l.scratch, l.cgroup)
@@ -141,7 +145,8 @@ func (l *launcher) prepare(c *Child) (err error) {
 		if i > 0 && source != 0 && source == previous {
 			l.sources[i] = l.sources[i-1]
 		} else if previous = source; source != 0 {
-			if l.sources[i], err = l.above(source); err != nil {
+			l.sources[i], err = l.above(source)
+			if err != nil {
 				return err
 			}
 		}
@@ -184,7 +189,7 @@ func (l *launcher) write() *plan {
 		// That flag spares what is ignored, and signals that Go leaves alone may
 		// have been since before init.
 		p.resetSignals(func(sig unix.Signal) bool {
-			return sig == unix.SIGPROF || 32 <= sig && sig <= 34 || signal.Ignored(sig)
+			return sig == unix.SIGPROF || (32 <= sig && sig <= 34) || signal.Ignored(sig)
 		})
 	}
 	if proc.LeadsSession() {

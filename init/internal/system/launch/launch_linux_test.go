@@ -56,7 +56,8 @@ func (w way) run(t *testing.T, p system.Process, inherited ...system.Limit) (o o
 	defer r.Close()
 	p.Files = append([]system.File{{}, {FD: system.FD(out.Fd())}, {FD: system.FD(out.Fd())}}, p.Files...)
 	child, err := launch.Start(&p, launch.Setting{Legacy: w.Legacy, Kernel: w.Kernel, Limits: inherited})
-	if out.Close(); err != nil {
+	out.Close()
+	if err != nil {
 		return outcome{err: err}
 	}
 	child.Release()
@@ -126,7 +127,8 @@ func TestManyLaunchesLeaveTheParentWhole(t *testing.T) {
 				t.Fatalf("launch %d gives %.200v", i, o)
 			}
 		}
-		if _ = unix.PthreadSigmask(unix.SIG_BLOCK, nil, &after); before != after {
+		_ = unix.PthreadSigmask(unix.SIG_BLOCK, nil, &after)
+		if before != after {
 			t.Errorf("the parent's signal mask went from %x to %x", before.Val[0], after.Val[0])
 		}
 	})

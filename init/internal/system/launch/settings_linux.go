@@ -130,7 +130,7 @@ func (p *plan) credentials(proc *system.Process) {
 			}
 		}
 	}
-	if inherited, _ := unix.Getgroups(); len(proc.Groups) > 0 || len(inherited) > 0 && proc.UID != 0 {
+	if inherited, _ := unix.Getgroups(); len(proc.Groups) > 0 || (len(inherited) > 0 && proc.UID != 0) {
 		p.must(purpose{"set its groups", ""}, sysSetgroups, uintptr(len(proc.Groups)), store(p, proc.Groups...))
 	} else if len(inherited) > 0 {
 		p.try(sysSetgroups, 0, 0) // forbidden in a namespace that an ordinary user made

@@ -25,7 +25,8 @@ func (*System) OpenUevents() (system.FD, error) {
 	if err != nil {
 		return system.NoFD, err
 	}
-	if err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: kernelGroup}); err != nil {
+	err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: kernelGroup})
+	if err != nil {
 		closeFD(fd)
 	}
 	return descriptor(fd, err)
@@ -103,7 +104,9 @@ func (*System) ReadKeys(keys system.FD) (found []system.Key, err error) {
 	n, err := unix.Read(int(keys), buf[:])
 	for event := range slices.Chunk(buf[:max(n, 0)], size) {
 		order := binary.NativeEndian
-		kind, code, value := order.Uint16(event[stamp:]), order.Uint16(event[stamp+2:]), order.Uint32(event[stamp+4:])
+		kind := order.Uint16(event[stamp:])
+		code := order.Uint16(event[stamp+2:])
+		value := order.Uint32(event[stamp+4:])
 		if kind == unix.EV_SYN && code == synDropped {
 			return nil, system.ErrLost
 		}
@@ -138,8 +141,8 @@ func OpenWatchdog(path string, timeout time.Duration) (system.FD, time.Duration,
 		return system.NoFD, 0, err
 	}
 	seconds := int32((timeout + time.Second - 1) / time.Second)
-	if (seconds == 0 || ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) != nil) &&
-		ioctlAt(fd, unix.WDIOC_GETTIMEOUT, unsafe.Pointer(&seconds)) != nil || seconds < 1 {
+	if ((seconds == 0 || ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) != nil) &&
+		ioctlAt(fd, unix.WDIOC_GETTIMEOUT, unsafe.Pointer(&seconds)) != nil) || seconds < 1 {
 		seconds = 1 // it is running now, and nobody knows how fast
 	}
 	return system.FD(fd), time.Duration(seconds) * time.Second, nil

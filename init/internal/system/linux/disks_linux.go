@@ -84,7 +84,7 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 		dir := sysBlock + d.Name
 		// What lies under a mapped disk or a RAID shows the same superblock as that does.
 		holders, _ := s.ReadDir(dir + "/holders")
-		if system.ReadText(s, dir+"/size") == "0" || len(holders) > 0 && (tag == system.ByUUID || tag == system.ByLabel) {
+		if system.ReadText(s, dir+"/size") == "0" || (len(holders) > 0 && (tag == system.ByUUID || tag == system.ByLabel)) {
 			continue
 		}
 		uuid, label := s.namesOf(dir, tag)
@@ -108,7 +108,8 @@ func (s *System) namesOf(dir string, tag system.Tag) (uuid, label string) {
 	number := 0
 	if tag == system.ByPartUUID || tag == system.ByPartLabel {
 		link, _ := s.Readlink(dir)
-		if number, _ = strconv.Atoi(system.ReadText(s, dir+"/partition")); number == 0 {
+		number, _ = strconv.Atoi(system.ReadText(s, dir+"/partition"))
+		if number == 0 {
 			return "", ""
 		}
 		dir = sysBlock + path.Base(path.Dir(link))
@@ -146,15 +147,18 @@ func (s *System) Probe(device string) (disk system.Disk, err error) {
 	if err != nil {
 		return disk, err
 	}
-	if disk.File = file.Is(system.TypeRegular); !disk.File && !file.Is(system.TypeBlock) {
+	disk.File = file.Is(system.TypeRegular)
+	if !disk.File && !file.Is(system.TypeBlock) {
 		return disk, unix.ENOTBLK
 	}
 	err = withDisk(device, unix.O_RDONLY, func(d diskFD) (err error) {
-		if disk.Size, err = unix.Seek(int(d), 0, unix.SEEK_END); err != nil {
+		disk.Size, err = unix.Seek(int(d), 0, unix.SEEK_END)
+		if err != nil {
 			return err
 		}
 		disk.ReadOnly = writeProtected(int(d))
-		if disk.Info, err = volume.Identify(d); err == nil && disk.Type == "" {
+		disk.Info, err = volume.Identify(d)
+		if err == nil && disk.Type == "" {
 			disk.Blank, err = volume.Blank(d)
 		}
 		return err

@@ -81,7 +81,9 @@ func (*System) Paint(path string, draw func([]byte, logo.Screen) error) error {
 		return err
 	}
 	// Some drivers show nothing until a mode is set, and others until a sync.
-	mode.x, mode.y, mode.activate = 0, 0, fbActivateForce
+	mode.x = 0
+	mode.y = 0
+	mode.activate = fbActivateForce
 	_ = ioctlAt(fd, fbSetMode, unsafe.Pointer(&mode)) // those with one fixed mode refuse
 	if err := unix.Fsync(fd); !errors.Is(err, unix.EINVAL) {
 		return err

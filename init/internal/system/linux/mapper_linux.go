@@ -55,8 +55,10 @@ func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (dev
 		if err != nil {
 			return err
 		}
-		if err = unix.IoctlSetInt(fd, unix.LOOP_SET_FD, backing); err == nil {
-			if err = unix.IoctlLoopSetStatus64(fd, &info); err == nil {
+		err = unix.IoctlSetInt(fd, unix.LOOP_SET_FD, backing)
+		if err == nil {
+			err = unix.IoctlLoopSetStatus64(fd, &info)
+			if err == nil {
 				release = func() { closeFD(fd) }
 				return nil
 			}
@@ -67,7 +69,8 @@ func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (dev
 	}
 	// Another process may take the free device first.
 	for range 16 {
-		if err = s.withControl("loop-control", "loop", attach); !errors.Is(err, unix.EBUSY) && !errors.Is(err, unix.EAGAIN) {
+		err = s.withControl("loop-control", "loop", attach)
+		if !errors.Is(err, unix.EBUSY) && !errors.Is(err, unix.EAGAIN) {
 			break
 		}
 	}
@@ -117,7 +120,8 @@ func (s *System) Map(mapping system.Mapping) (device string, err error) {
 	table.Target_count, table.target.Length = 1, uint64(mapping.Sectors)
 	copy(table.target.Target_type[:], mapping.Target)
 	copy(table.text[:len(table.text)-1], mapping.Table)
-	if err = s.tellMapper(unix.DM_TABLE_LOAD, table); err == nil {
+	err = s.tellMapper(unix.DM_TABLE_LOAD, table)
+	if err == nil {
 		err = s.tellMapper(unix.DM_DEV_SUSPEND, newMapperMessage(mapping.Name, 0)) // without its flag, this resumes
 	}
 	if err == nil {

@@ -32,7 +32,8 @@ func (s *System) LoadModule(file, options string, force bool) error {
 	err = retry(func() error { return unix.FinitModule(fd, options, flags) })
 	if errors.Is(err, unix.ENOSYS) { // kernels before 3.8
 		var image []byte
-		if image, err = s.ReadFile(file, maxStream); err != nil {
+		image, err = s.ReadFile(file, maxStream)
+		if err != nil {
 			return err
 		}
 		err = unix.InitModule(image, options)

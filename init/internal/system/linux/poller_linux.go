@@ -45,17 +45,21 @@ func newPoller() (*poller, error) {
 	p.catch()
 
 	var err error
-	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+	p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
 		return nil, err
 	}
-	if err = unix.SetNonblock(p.epoll, true); err != nil {
+	err = unix.SetNonblock(p.epoll, true)
+	if err != nil {
 		return nil, err
 	}
 	p.file = os.NewFile(uintptr(p.epoll), "epoll")
-	if p.raw, err = p.file.SyscallConn(); err != nil {
+	p.raw, err = p.file.SyscallConn()
+	if err != nil {
 		return nil, err
 	}
-	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+	p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
 		return nil, err
 	}
 	p.poll = func(uintptr) bool {

@@ -26,7 +26,8 @@ type pending struct {
 func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 	if s.null == 0 {
 		var err error
-		if s.null, err = open("/dev/null", unix.O_RDWR, 0); err != nil {
+		s.null, err = open("/dev/null", unix.O_RDWR, 0)
+		if err != nil {
 			s.null = 0
 			if !system.Missing(err) {
 				return 0, err
@@ -137,7 +138,8 @@ func (s *System) Lineage(pid int) (parent, group int, err error) {
 	if pid <= 0 {
 		return 0, 0, unix.EINVAL
 	}
-	if group, err = unix.Getpgid(pid); err != nil {
+	group, err = unix.Getpgid(pid)
+	if err != nil {
 		return 0, 0, err
 	}
 	if fields := system.ProcessStat(s, pid); len(fields) > 1 {
@@ -155,7 +157,8 @@ func (*System) Stash(data []byte) (system.FD, error) {
 	if err != nil {
 		return system.NoFD, err
 	}
-	if err = writeAll(fd, data); err == nil {
+	err = writeAll(fd, data)
+	if err == nil {
 		_, err = unix.Seek(fd, 0, unix.SEEK_SET)
 	}
 	if err != nil {

@@ -52,7 +52,8 @@ func New() (*System, error) {
 	s.raiseFileLimit()
 	go s.growTable()
 	var err error
-	if s.poller, err = newPoller(); err != nil {
+	s.poller, err = newPoller()
+	if err != nil {
 		return nil, fmt.Errorf("cannot make the event loop: %w", err)
 	}
 	s.container = InContainer()
@@ -88,7 +89,8 @@ func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
 func (*System) Trim() {
 	time.AfterFunc(time.Second, func() {
 		var m runtime.MemStats
-		if runtime.ReadMemStats(&m); m.NumGC > 0 || m.HeapAlloc > 2<<20 {
+		runtime.ReadMemStats(&m)
+		if m.NumGC > 0 || m.HeapAlloc > 2<<20 {
 			debug.FreeOSMemory()
 		}
 	})

@@ -43,7 +43,7 @@ type descriptors struct {
 }
 
 func (d *descriptor) satisfied() bool {
-	return d.interest == system.Writable || len(d.backlog)+len(d.messages) > 0 || d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0)
+	return d.interest == system.Writable || len(d.backlog)+len(d.messages) > 0 || (d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0))
 }
 
 func (s *System) readyWatches() (ready []*descriptor) {
@@ -80,7 +80,8 @@ func (s *System) Open(path string, _ bool) (system.FD, error) {
 // Pipe implements [system.Descriptors].
 func (s *System) Pipe() (r, w system.FD, err error) {
 	p := &pipe{readers: 1, writers: 1}
-	if r, err = s.open("Pipe", "", &descriptor{in: p}); err != nil {
+	r, err = s.open("Pipe", "", &descriptor{in: p})
+	if err != nil {
 		return system.NoFD, system.NoFD, err
 	}
 	return r, s.number(&descriptor{out: p}), nil
@@ -158,7 +159,7 @@ func (s *System) Read(fd system.FD, p []byte) (int, error) {
 		return 0, err
 	}
 	in := s.fds[fd].in
-	if in == nil || len(in.data) == 0 && in.writers > 0 {
+	if in == nil || (len(in.data) == 0 && in.writers > 0) {
 		return 0, syscall.EAGAIN
 	}
 	n := copy(p, in.data)
@@ -173,7 +174,8 @@ func (s *System) Receive(fd system.FD, p []byte) (int, system.Peer, error) {
 		return 0, system.Peer{}, syscall.EAGAIN
 	}
 	m := d.messages[0]
-	if d.messages = d.messages[1:]; len(m.data) > len(p) {
+	d.messages = d.messages[1:]
+	if len(m.data) > len(p) {
 		return 0, m.from, system.ErrTooLarge
 	}
 	return copy(p, m.data), m.from, s.fault("Receive", d.address)

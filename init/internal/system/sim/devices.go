@@ -96,7 +96,9 @@ func (s *System) changeDevice(given []string) []string {
 		}
 		return field(fields, key)
 	}
-	action, subsystem, name := suppose("ACTION", "add"), suppose("SUBSYSTEM", "misc"), field(fields, "DEVNAME")
+	action := suppose("ACTION", "add")
+	subsystem := suppose("SUBSYSTEM", "misc")
+	name := field(fields, "DEVNAME")
 	dir := "/sys" + suppose("DEVPATH", path.Join("/devices/virtual", subsystem, path.Base("/device/"+name)))
 	if name != "" {
 		suppose("MAJOR", "240") // set aside for local use

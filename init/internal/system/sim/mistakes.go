@@ -73,7 +73,9 @@ func (s *System) blame(kind MistakeKind, n *node, name, dir string) {
 
 // created notes who has made a file, and whether its parent can have been there.
 func (s *System) created(at place, n *node, name string) {
-	n.author, n.made, n.foreign = s.authorOf(name), true, at.dir.foreign
+	n.author = s.authorOf(name)
+	n.made = true
+	n.foreign = at.dir.foreign
 	n.known = n.author != 0 && !n.foreign && n.is(system.TypeDir)
 	if n.author != 0 && at.invented {
 		s.doubts = append(s.doubts, doubt{at.dir, n, name})
@@ -120,7 +122,8 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 	}
 	authored(dir, target, func(parent, n *node, name string) {
 		s.blame(Covered, n, name, target)
-		if n.author = 0; n.made {
+		n.author = 0
+		if n.made {
 			delete(parent.children, path.Base(name))
 		}
 	})

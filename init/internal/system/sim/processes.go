@@ -57,7 +57,8 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 	for i, f := range spec.Files {
 		if d := s.fds[f.FD]; d != nil && d.out != nil {
 			d.out.writers++
-			if p.held = append(p.held, d.out); i < len(p.streams) {
+			p.held = append(p.held, d.out)
+			if i < len(p.streams) {
 				p.streams[i] = d.out
 			}
 		}
@@ -73,10 +74,12 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 
 func (p *Process) begin() {
 	launched := p.launched
-	if p.launched = nil; launched == nil {
+	p.launched = nil
+	if launched == nil {
 		return
 	}
-	if launched(p.LaunchError); p.LaunchError != nil {
+	launched(p.LaunchError)
+	if p.LaunchError != nil {
 		p.End(system.Exit{Code: 127})
 		return
 	}
@@ -177,7 +180,7 @@ func (s *System) Kill(pid int, sig system.Signal) error {
 	if p == nil {
 		return syscall.ESRCH
 	}
-	if sig == system.SIGKILL || sig != 0 && sig != system.SIGCONT && !p.Stubborn {
+	if sig == system.SIGKILL || (sig != 0 && sig != system.SIGCONT && !p.Stubborn) {
 		p.after(0, func() { p.End(system.Exit{Signal: sig}) })
 	}
 	return nil

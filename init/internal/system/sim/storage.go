@@ -79,7 +79,7 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 		return []string{device}, nil
 	}
 	for _, device := range slices.Sorted(maps.Keys(s.Disks)) {
-		if d := s.Disks[device]; tag == system.ByUUID && d.UUID == value || tag == system.ByLabel && d.Label == value {
+		if d := s.Disks[device]; (tag == system.ByUUID && d.UUID == value) || (tag == system.ByLabel && d.Label == value) {
 			found = append(found, device)
 		}
 	}

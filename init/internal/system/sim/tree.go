@@ -155,7 +155,8 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755, origin: origin{made: true, presumed: !dir.foreign, foreign: dir.foreign}})
 			trail = append(trail, dir.children[part])
 		case n.is(system.TypeSymlink) && (followLast || !last):
-			if links++; links > 40 {
+			links++
+			if links > 40 {
 				return place{}, syscall.ELOOP
 			}
 			if n.uid != 0 && !dir.foreign {

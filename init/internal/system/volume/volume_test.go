@@ -97,7 +97,7 @@ func TestIdentify(t *testing.T) {
 				t.Fatalf("got %+v, %v; want %+v", got, err, s.want)
 			}
 			// Later releases of blkid also want checksums, which these samples lack.
-			if got.Type != "btrfs" && got.Type != "exfat" || strings.Contains(run(t, "blkid", "-V"), " 2.38") {
+			if (got.Type != "btrfs" && got.Type != "exfat") || strings.Contains(run(t, "blkid", "-V"), " 2.38") {
 				wantBlkidToAgree(t, save(t, image(s.parts)), got)
 			}
 		})

@@ -40,7 +40,8 @@ func dispatchTime(unrelated int) func() (float64, error) {
 	return each(20_000, func() error {
 		e.Props.Publish("bench.pong", "0")
 		err := e.Queue.Trigger(nil, "ping")
-		if settle(); e.Props.Get("bench.pong") != "1" {
+		settle()
+		if e.Props.Get("bench.pong") != "1" {
 			return errors.New("the actions did not run")
 		}
 		return err

@@ -97,7 +97,8 @@ func (b *bench) boot(c contender, services []string) (_ *booted, err error) {
 	if err := command("", nil, "sh", "-c", `mkdir -p "$1" && : >"$1/marks" && chmod 777 "$1" "$1/marks"`, "sh", out); err != nil {
 		return nil, err
 	}
-	if m.log, err = os.Create(filepath.Join(b.scratch, "log")); err != nil {
+	m.log, err = os.Create(filepath.Join(b.scratch, "log"))
+	if err != nil {
 		return nil, err
 	}
 	// Debian's s6 knows its supervisor by this path, so the root has a /usr of its

@@ -43,7 +43,8 @@ func newKit(binary string) (k kit, err error) {
 		}
 	}
 	// Everything lies in memory, so that no init pays for a disk.
-	if k.scratch, err = os.MkdirTemp("/dev/shm", "moonrise-bench"); err != nil {
+	k.scratch, err = os.MkdirTemp("/dev/shm", "moonrise-bench")
+	if err != nil {
 		return k, err
 	}
 	k.tools = filepath.Join(k.scratch, "tools")

@@ -52,7 +52,8 @@ func main() {
 }
 
 func (b *bench) run(binary string, only *regexp.Regexp) (err error) {
-	if b.kit, err = newKit(binary); err != nil {
+	b.kit, err = newKit(binary)
+	if err != nil {
 		return err
 	}
 	defer b.close()

@@ -36,7 +36,8 @@ func serveEcho(path string) error {
 	listener, err := net.Listen("unix", path)
 	for err == nil {
 		var conn net.Conn
-		if conn, err = listener.Accept(); err == nil {
+		conn, err = listener.Accept()
+		if err == nil {
 			go func() {
 				buf := make([]byte, 128)
 				n, _ := conn.Read(buf)
@@ -61,7 +62,8 @@ func echo(path string) error {
 		return err
 	}
 	var message [32]byte
-	if _, err = conn.Write(message[:]); err == nil {
+	_, err = conn.Write(message[:])
+	if err == nil {
 		_, err = io.ReadFull(conn, message[:])
 	}
 	return err

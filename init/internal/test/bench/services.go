@@ -121,7 +121,8 @@ func (b *bench) idle() error {
 		if err != nil {
 			return err
 		}
-		if _, err = m.await(1 + fleet); err != nil {
+		_, err = m.await(1 + fleet)
+		if err != nil {
 			m.end()
 			return err
 		}

@@ -184,10 +184,13 @@ func TestDemoGivesAShellOnATerminal(t *testing.T) {
 	}
 	terminal, screen := os.NewFile(fd, "terminal"), rig.NewLog(t)
 	cmd := exec.CommandContext(t.Context(), rig.Moonrise(t), "run")
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = terminal, terminal, terminal
+	cmd.Stdin = terminal
+	cmd.Stdout = terminal
+	cmd.Stderr = terminal
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	err = cmd.Start()
-	if terminal.Close(); err != nil {
+	terminal.Close()
+	if err != nil {
 		t.Fatal(err)
 	}
 	go func() {

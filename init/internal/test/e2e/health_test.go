@@ -92,11 +92,13 @@ service "user" { command = { "/probe", "sleep" }, needs = "lazy" }
 	s.Must("moonrise", "reexec")
 	second := s.replaced(first)
 	s.touch("/tmp/go")
-	if early.Wait(); early.Log.String() != strconv.Itoa(second.PID) {
+	early.Wait()
+	if early.Log.String() != strconv.Itoa(second.PID) {
 		t.Errorf("the early client heard %q, not %d", early.Log, second.PID)
 	}
 	s.Must("stop", "web")
-	if s.refuses("connection refused", "/probe", "hear", "80"); s.Exists("/run/web/admin") {
+	s.refuses("connection refused", "/probe", "hear", "80")
+	if s.Exists("/run/web/admin") {
 		t.Error("stop left the socket's file")
 	}
 

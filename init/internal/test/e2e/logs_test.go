@@ -133,7 +133,8 @@ service missing /bin/nothing
 	s.shows("status web", `web: running and ready, for .*`, `  needs +db`, `  memory .*`)
 	s.shows("moonrise blame", `Critical chain:`, `.* action init +/init.rc:1`, `.* action boot +/init.rc:3`, `.* service db +/init.rc:5`, `.* service web +/init.rc:7`)
 	before := s.Must("moonrise", "blame")
-	if s.Must("moonrise", "reexec"); s.Must("moonrise", "blame") != before {
+	s.Must("moonrise", "reexec")
+	if s.Must("moonrise", "blame") != before {
 		t.Error("a re-exec changed the blame")
 	}
 	s.shows("logs", `.* crasher: no licence`, `.* init: re-executed: .*`)

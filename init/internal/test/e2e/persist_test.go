@@ -154,7 +154,8 @@ on mended
 			}
 			s.Must("trigger", "mended")
 			s.WaitProp("disk", "mended")
-			if s.Must("setprop", "persist.a", "new"); !strings.Contains(snapshot(), "new") {
+			s.Must("setprop", "persist.a", "new")
+			if !strings.Contains(snapshot(), "new") {
 				t.Errorf("the mended store is %q", snapshot())
 			}
 		})
@@ -195,7 +196,8 @@ service writer /probe count persist.count /data/acknowledged
 				s.Kill()
 			}
 			entries, _ := os.ReadDir(d.dir + "/property")
-			if t.Log("acknowledged sets:", strings.TrimSpace(d.read("acknowledged"))); len(entries) > 3 {
+			t.Log("acknowledged sets:", strings.TrimSpace(d.read("acknowledged")))
+			if len(entries) > 3 {
 				t.Errorf("the kills left litter: %v", entries)
 			}
 		})

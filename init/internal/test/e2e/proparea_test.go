@@ -47,7 +47,8 @@ on fill
 	}
 	s.Log.Wait("the property area is full")
 	const name = "vendor.subsystem49.some_longer_setting_19999"
-	if s.Must("setprop", name, "changed"); s.Prop(name) != "changed" {
+	s.Must("setprop", name, "changed")
+	if s.Prop(name) != "changed" {
 		t.Error("a full area takes no new value for an old property")
 	}
 }

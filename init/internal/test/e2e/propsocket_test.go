@@ -108,7 +108,9 @@ func TestPropertySocketSpeaksBothVersions(t *testing.T) {
 	if !ns.Inside(t, ns.Config{Txtar: socketRoot}) {
 		return
 	}
-	c, root, long := bootedClient(t), ns.User{}, strings.Repeat("v", 5000)
+	c := bootedClient(t)
+	root := ns.User{}
+	long := strings.Repeat("v", 5000)
 	for _, set := range []struct {
 		name, value string
 		code        int
@@ -120,7 +122,8 @@ func TestPropertySocketSpeaksBothVersions(t *testing.T) {
 		{"ctl.start", "nobody", 0x20}, {"ctl.explode", "web", 0x20}, {"ctl.start", "web:-x", 0x20},
 	} {
 		want, wasSet := c.Lookup(set.name)
-		if wantSet(t, root, set.name, set.value, set.code); set.code == 0 {
+		wantSet(t, root, set.name, set.value, set.code)
+		if set.code == 0 {
 			want, wasSet = set.value, true
 		}
 		if got, isSet := c.Lookup(set.name); got != want || isSet != wasSet {
@@ -167,7 +170,8 @@ func TestPropertySocketIsNotHeldUpByBadClients(t *testing.T) {
 	began, message := time.Now(), wireV2("slow", "done")
 	_, _ = mute.WriteString(message[:9])
 	for i := range len(message) {
-		if _, _ = slow.WriteString(message[i : i+1]); i == 10 {
+		_, _ = slow.WriteString(message[i : i+1])
+		if i == 10 {
 			wantSet(t, root, "quick", "done", 0)
 		}
 	}
@@ -234,7 +238,9 @@ on never
 	}
 	const denied = 0x18
 	c, before := bootedClient(t), map[string]string{}
-	radio, shell, stranger := ns.User{UID: 1001, GID: 1001}, ns.User{UID: 2000, GID: 2000}, ns.User{UID: 5000, GID: 0}
+	radio := ns.User{UID: 1001, GID: 1001}
+	shell := ns.User{UID: 2000, GID: 2000}
+	stranger := ns.User{UID: 5000, GID: 0}
 	rig.Eventually(t, "web to be ready", func() bool { before = c.All(); return before["init.ready.web"] == "1" })
 	for _, u := range []ns.User{radio, shell, stranger} {
 		for _, set := range [][2]string{

@@ -39,7 +39,10 @@ service b /probe sleep
 service changed /probe sleep 1001
 service removed /probe sleep 1002
 `}, func(s supervised, verb string) {
-		same, a, changed, removed := s.ready("same"), s.ready("a"), s.ready("changed"), s.ready("removed")
+		same := s.ready("same")
+		a := s.ready("a")
+		changed := s.ready("changed")
+		removed := s.ready("removed")
 		s.WriteFile("/etc/moonrise/app.rc", "service changed /probe sleep 1003\nservice added /probe sleep\n")
 		s.WriteFile("/etc/moonrise/bad.lua", "\non('x', function(")
 		s.refuses("/etc/moonrise/bad.lua:2: error:", "moonrise", verb)
@@ -50,7 +53,8 @@ service removed /probe sleep 1002
 		s.replaced(changed)
 		s.ready("added")
 		rig.Eventually(s.t, "the old processes to go", func() bool { return s.having("1001")+s.having("1002") == 0 })
-		if s.unchanged(same, a); strings.Count(s.ReadFile("/tmp/boots"), "x") != 1 {
+		s.unchanged(same, a)
+		if strings.Count(s.ReadFile("/tmp/boots"), "x") != 1 {
 			s.t.Error("the boot's actions ran again")
 		}
 	})
@@ -183,7 +187,8 @@ exec /sbin/moonrise "$@"
 
 	for strings.Contains(s.Run("moonrise", "reexec", "/between").Stderr, "another load is under way") {
 	}
-	if s.Log.Wait("service web stopped: shutting down"); s.WaitExit() != 0 {
+	s.Log.Wait("service web stopped: shutting down")
+	if s.WaitExit() != 0 {
 		t.Error("the request to power off was not carried out")
 	}
 }

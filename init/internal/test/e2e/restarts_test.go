@@ -132,7 +132,7 @@ wait
 				forker = s.replaced(forker)
 			}
 			rig.Eventually(t, "three children", func() bool { return s.having("8888") == 3 })
-			if v := s.service("forker"); v.MemoryBytes == 0 || c.Cgroup && v.CPUSeconds == 0 {
+			if v := s.service("forker"); v.MemoryBytes == 0 || (c.Cgroup && v.CPUSeconds == 0) {
 				t.Errorf("its usage is not measured: %+v", v)
 			}
 			s.Must("stop", "forker")
@@ -143,7 +143,8 @@ wait
 				return
 			}
 			s.Must("start", "job")
-			if s.in("job", "stopped"); s.having("7777") != 1 {
+			s.in("job", "stopped")
+			if s.having("7777") != 1 {
 				t.Error("a oneshot's child did not live on")
 			}
 			s.Must("stop", "job")

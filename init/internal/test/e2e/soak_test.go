@@ -102,7 +102,8 @@ type soak struct {
 }
 
 func (s soak) must(err error) {
-	if s.Helper(); err != nil {
+	s.Helper()
+	if err != nil {
 		s.Fatal(err)
 	}
 }
@@ -289,7 +290,8 @@ func (s soak) footprint() (f footprint) {
 			_, _ = fmt.Sscanf(line, "RssAnon: %d", &now.anonKiB)
 			_, _ = fmt.Sscanf(line, "Threads: %d", &now.threads)
 		}
-		if still++; now != f {
+		still++
+		if now != f {
 			f, still = now, 0
 		}
 	}

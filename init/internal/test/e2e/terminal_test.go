@@ -24,7 +24,9 @@ func onTerminal(t *testing.T, command string) (screen *rig.Log, keys func(string
 	}
 	screen = rig.NewLog(t)
 	cmd := exec.CommandContext(t.Context(), testenv.Tool(t, "script"), "-qefc", command, "/dev/null")
-	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, screen, screen
+	cmd.Dir = dir
+	cmd.Stdout = screen
+	cmd.Stderr = screen
 	cmd.Env = []string{"PATH=" + dir + ":" + os.Getenv("PATH"), "HOME=" + dir, "TERM=xterm", "SHELL=/bin/sh"}
 	input, err := cmd.StdinPipe()
 	if err == nil {
@@ -41,7 +43,8 @@ func TestColourIsForTerminals(t *testing.T) {
 	t.Parallel()
 	for command, coloured := range map[string]bool{"moonrise dry-run": true, "NO_COLOR=1 moonrise dry-run": false, "moonrise dry-run | cat": false} {
 		screen, _ := onTerminal(t, command)
-		if screen.Wait("went down"); strings.Contains(screen.String(), "\x1b[") != coloured {
+		screen.Wait("went down")
+		if strings.Contains(screen.String(), "\x1b[") != coloured {
 			t.Errorf("%s shows %q", command, screen)
 		}
 	}

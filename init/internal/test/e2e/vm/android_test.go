@@ -21,7 +21,9 @@ func bootAndroid(t *testing.T, release string, c vm.Config) *vm.Machine {
 	if err != nil {
 		t.Fatal(err)
 	}
-	c.Root, c.Agent, c.Files = os.DirFS(root), true, rig.Files{}
+	c.Root = os.DirFS(root)
+	c.Agent = true
+	c.Files = rig.Files{}
 	c.Cmdline += " androidboot.hardware=qemu"
 	for _, entry := range entries {
 		rc, _ := os.ReadFile(root + "/" + entry.Name())

@@ -131,7 +131,9 @@ func TestDisks(t *testing.T) {
 		"build.prop":       file("ro.vendor.name=acme\n"),
 		"etc/init/late.rc": file("on boot\n    setprop test.vendor ${ro.vendor.name}\n"),
 	}))
-	blank, spare, named := vm.NewDisk(t, 8, "", nil), vm.NewDisk(t, 8, "", nil), vm.NewDisk(t, 4, "named", fstest.MapFS{})
+	blank := vm.NewDisk(t, 8, "", nil)
+	spare := vm.NewDisk(t, 8, "", nil)
+	named := vm.NewDisk(t, 4, "named", fstest.MapFS{})
 	hostTool(t, "tune2fs", "-U", "0a3407de-014b-458b-b5c1-848e92a327a3", named)
 	// Only its first block is lost, so its files can still be saved.
 	damaged := vm.NewDisk(t, 8, "damaged", fstest.MapFS{"precious": file("precious")})

@@ -66,7 +66,9 @@ func TestSwitchToAVerifiedRoot(t *testing.T) {
 			"good": {Data: []byte("good"), Mode: fs.ModePerm}, "bad": {Data: []byte(secret), Mode: fs.ModePerm},
 		})
 	}
-	tampered, tree, forged := small(), vm.NewDisk(t, 1, "", nil), small()
+	tampered := small()
+	tree := vm.NewDisk(t, 1, "", nil)
+	forged := small()
 	tamperedHash := hashTree(t, tampered, tree)
 	patchDisk(t, tampered, strings.Index(hostFile(t, tampered), secret), []byte("A"))
 	hashTree(t, forged, "")

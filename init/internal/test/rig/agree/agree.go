@@ -62,7 +62,8 @@ func Check(t *testing.T, root string, log *rig.Log, ignore string, steps ...Step
 				strings.Join(slices.Concat(want.commands, want.states), "\n  "), strings.Join(slices.Concat(got.commands, got.states), "\n  "))
 		}
 	}
-	if t.Logf("%d commands and %d states agree", len(want.commands), len(want.states)); len(want.commands) == 0 {
+	t.Logf("%d commands and %d states agree", len(want.commands), len(want.states))
+	if len(want.commands) == 0 {
 		t.Error("there was nothing to compare")
 	}
 }

@@ -53,7 +53,9 @@ func shell(command string) (code int, stdout, stderr string) {
 	}
 	var out, errOut bytes.Buffer
 	cmd := exec.Command("/bin/busybox", "sh", "-c", command)
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &out, &errOut, 5*time.Second
+	cmd.Stdout = &out
+	cmd.Stderr = &errOut
+	cmd.WaitDelay = 5 * time.Second
 	if err := cmd.Run(); cmd.ProcessState == nil {
 		return 127, "", err.Error()
 	}

@@ -66,7 +66,8 @@ func (p probe) Hear(args []string) error {
 		family, address = unix.AF_INET, &unix.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}}
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM, 0)
-	if err = cmp.Or(err, unix.Connect(fd, address)); err == nil && len(args) > 1 {
+	err = cmp.Or(err, unix.Connect(fd, address))
+	if err == nil && len(args) > 1 {
 		err = p.Write(args[1:])
 	}
 	if err == nil {
@@ -106,7 +107,8 @@ func (probe) Untidy(args []string) error {
 	runtime.LockOSThread()
 	var limit unix.Rlimit
 	err := cmp.Or(unix.Dup3(1, 7, 0), unix.Dup3(1, 150, 0), unix.Getrlimit(unix.RLIMIT_NOFILE, &limit))
-	if limit.Cur = 200; cmp.Or(err, unix.Setrlimit(unix.RLIMIT_NOFILE, &limit)) != nil {
+	limit.Cur = 200
+	if cmp.Or(err, unix.Setrlimit(unix.RLIMIT_NOFILE, &limit)) != nil {
 		return fmt.Errorf("cannot spoil the descriptors: %w", err)
 	}
 	all, ignore := uint64(math.MaxUint64), [5]uintptr{1}

@@ -72,7 +72,8 @@ func writeInitramfs(name, assets string, c Config) error {
 		pkg = rig.ProbePackage // any static program: it is never started
 	}
 	opts := image.Options{Files: c.Root}
-	if opts.Binary, err = rig.Build(pkg, c.Arch); err != nil {
+	opts.Binary, err = rig.Build(pkg, c.Arch)
+	if err != nil {
 		return err
 	}
 	if c.Root == nil {

@@ -63,7 +63,8 @@ func (x *moduleIndex) order(files []string, name string) ([]string, error) {
 	}
 	var err error
 	for _, dep := range append(x.softDeps(name), deps[1:]...) {
-		if files, err = x.order(files, dep); err != nil {
+		files, err = x.order(files, dep)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +107,8 @@ func (a *archive) addModules(assets string, present, load []string) (paths []str
 	var files []string
 	loaded := 0
 	for i, name := range slices.Concat(load, present) {
-		if files, err = index.order(files, name); err != nil {
+		files, err = index.order(files, name)
+		if err != nil {
 			return nil, err
 		}
 		if i < len(load) {

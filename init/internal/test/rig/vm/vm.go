@@ -94,7 +94,8 @@ func Boot(t testing.TB, c Config) *Machine {
 		cmd.Args = append(cmd.Args, "-chardev", "socket,id=rig-agent,fd=4", "-device", machines(c.Arch).agentDevice+",chardev=rig-agent")
 		m.agent = newAgent(t, connect(t, cmd))
 	}
-	if m.keyboard, err = cmd.StdinPipe(); err == nil {
+	m.keyboard, err = cmd.StdinPipe()
+	if err == nil {
 		err = m.start(cmd)
 	}
 	for _, f := range cmd.ExtraFiles {

@@ -35,6 +35,8 @@ func run() error {
 		return err
 	}
 	qemu := exec.Command(argv[0], append(argv[1:], "-serial", "mon:stdio")...)
-	qemu.Stdin, qemu.Stdout, qemu.Stderr = os.Stdin, os.Stdout, os.Stderr
+	qemu.Stdin = os.Stdin
+	qemu.Stdout = os.Stdout
+	qemu.Stderr = os.Stderr
 	return qemu.Run()
 }
