@@ -12,11 +12,11 @@ import (
 	"github.com/moonrise-init/moonrise/luart"
 )
 
-// maxExpanded bounds what one call may make of its words, outside Lua's budget.
+// maxExpanded limits how much the words of one call may grow. Lua's memory budget does not count that memory.
 const maxExpanded = 1 << 20
 
-// functions are the globals that read words as an rc file does, which a converted
-// file needs in order to behave the same, and then the caller's own.
+// functions returns the extra globals: expand and rc, which converted rc files
+// need in order to behave the same, and those of Options.Functions.
 func (r *Runtime) functions() map[string]luart.Function {
 	functions := map[string]luart.Function{"expand": r.expand, "rc": r.runLine}
 	maps.Copy(functions, r.options.Functions)
@@ -44,8 +44,8 @@ func wordsOf(name string, values []luart.Value) ([]string, error) {
 
 func failure(err error) []luart.Value { return []luart.Value{nil, luart.String(err.Error())} }
 
-// expanded returns the words with their properties filled in, or else as they
-// are and why. Words that would grow too large are an overrun.
+// expanded returns the words with their properties filled in. On an error it
+// returns them unchanged. Words that would grow too large are an overrun.
 func (r *Runtime) expanded(words []string) (result []string, err error) {
 	size := 0
 	result, err = keyword.Expand(words, false, func(name string) string {
@@ -118,10 +118,11 @@ func (r *Runtime) runLine(t luart.Thread, pos luart.Pos, args []luart.Value) ([]
 	return []luart.Value{luart.Bool(true)}, nil
 }
 
-// header splits a trigger as rc does, so that a value may be quoted.
-func header(trigger string) []string {
+// actionHeader splits a trigger as rc does, so that a value may be quoted.
+func actionHeader(trigger string) []string {
 	if strings.Contains(trigger, `"`) {
-		if file, _ := rc.Parse("", []byte("on "+trigger)); len(file.Blocks) == 1 && len(file.Blocks[0].Lines) == 0 {
+		file, _ := rc.Parse("", []byte("on "+trigger))
+		if len(file.Blocks) == 1 && len(file.Blocks[0].Lines) == 0 {
 			return file.Blocks[0].Header.Words
 		}
 	}

@@ -17,7 +17,7 @@ type function struct {
 	lua     *luart.Func
 }
 
-// call runs the function on a task, and reports its fault if it has one.
+// call runs the function on a task, and logs its error if it fails.
 func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error) {
 	// A builtin that Lua calls runs on its caller's thread, and shares its budget.
 	th, nested := t.Local.(*thread)
@@ -49,28 +49,36 @@ const (
 	faultInterval = time.Second
 )
 
+// reportFault logs a script's error. Overruns are always logged; other errors have a rate limit.
 func (r *Runtime) reportFault(pos source.Pos, err error) {
 	finding := diagnose(pos, err)
 	if e, ok := errors.AsType[*luart.Error](err); ok && e.Overrun {
-		r.Sys.Trim() // give back what it took
+		r.Sys.Trim() // return the memory that the script used to the kernel
 		if _, cycle := r.Report.Chain.Cycle(); cycle != "" {
 			finding.Message += "; it is in the loop " + cycle
 		}
-	} else {
-		now := r.Loop.Now()
-		if r.faultsPaidAt <= now {
-			r.faultsPaidAt, r.droppingFaults = now, false
-		}
-		if r.faultsPaidAt-now >= faultBurst*faultInterval {
-			if !r.droppingFaults {
-				r.Report.Errorf(pos, "scripts have failed %d times in a burst; only one error a second is logged", faultBurst)
-			}
-			r.droppingFaults = true
-			return
-		}
-		r.faultsPaidAt += faultInterval
+	} else if !r.mayLogFault(pos) {
+		return
 	}
 	r.Report.Diagnose(finding)
+}
+
+// mayLogFault applies the rate limit, and logs a notice for the first error that it drops.
+func (r *Runtime) mayLogFault(pos source.Pos) bool {
+	now := r.Loop.Now()
+	if r.faultsRefilledAt <= now {
+		r.faultsRefilledAt = now
+		r.droppingFaults = false
+	}
+	if r.faultsRefilledAt-now < faultBurst*faultInterval {
+		r.faultsRefilledAt += faultInterval
+		return true
+	}
+	if !r.droppingFaults {
+		r.Report.Errorf(pos, "scripts have failed %d times in a burst; only one error a second is logged", faultBurst)
+	}
+	r.droppingFaults = true
+	return false
 }
 
 // Handle implements [keyword.Func].
@@ -90,10 +98,11 @@ func (f *function) Command(t *loop.Task, args []string) error {
 		values[i] = luart.String(word)
 	}
 	results, err := f.call(t, values...)
-	if err != nil || len(results) == 0 || (len(results) == 1 && results[0] == nil) {
+	returnedNothing := len(results) == 0 || (len(results) == 1 && results[0] == nil)
+	if err != nil || returnedNothing {
 		return err
 	}
-	return verdict(results)
+	return resultError(results)
 }
 
 // Test implements [keyword.Func].
@@ -102,10 +111,11 @@ func (f *function) Test(t *loop.Task) error {
 	if err != nil {
 		return err
 	}
-	return verdict(results)
+	return resultError(results)
 }
 
-func verdict(results []luart.Value) error {
+// resultError returns nil if the first result is true in Lua's sense, and otherwise the function's message.
+func resultError(results []luart.Value) error {
 	if len(results) > 0 && results[0] != nil && results[0] != luart.Bool(false) {
 		return nil
 	}
@@ -136,7 +146,8 @@ func (f *function) Argv(t *loop.Task) ([]string, error) {
 		case luart.Number:
 			argv[i] = word.String()
 		default:
-			return nil, fmt.Errorf("the function at %s must return a list of strings, and item %d is not one", f.lua.Pos(), i+1)
+			return nil, fmt.Errorf("the function at %s must return a list of strings, and item %d is not one",
+				f.lua.Pos(), i+1)
 		}
 	}
 	return argv, nil

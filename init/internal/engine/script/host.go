@@ -54,7 +54,8 @@ func (h host) Status(name string) (*luart.Table, bool) {
 	if status.PID != 0 {
 		fields["pid"] = luart.Number(status.PID)
 	}
-	for key, text := range map[string]string{"reason": status.Reason, "last_exit": status.LastExit, "note": status.Note} {
+	optional := map[string]string{"reason": status.Reason, "last_exit": status.LastExit, "note": status.Note}
+	for key, text := range optional {
 		if text != "" {
 			fields[key] = luart.String(text)
 		}
@@ -63,7 +64,12 @@ func (h host) Status(name string) (*luart.Table, bool) {
 }
 
 func (h host) Log(level luart.Level, pos luart.Pos, message string) {
-	levels := [...]report.Level{luart.Debug: report.Debug, luart.Info: report.Info, luart.Warn: report.Warning, luart.ErrorLevel: report.Error}
+	levels := [...]report.Level{
+		luart.Debug:      report.Debug,
+		luart.Info:       report.Info,
+		luart.Warn:       report.Warning,
+		luart.ErrorLevel: report.Error,
+	}
 	h.r.Report.Emit(report.Event{Kind: report.Log, Level: levels[level], Pos: source.Pos(pos), Message: message})
 }
 
@@ -152,10 +158,11 @@ func glob(files system.Files, pattern string) ([]string, error) {
 			entries, _ := files.ReadDir(dir)
 			seen += len(entries)
 			if seen > maxGlob {
-				return nil, fmt.Errorf("it covers more than %d names", maxGlob)
+				return nil, fmt.Errorf("it covers more than %d names; use a narrower pattern", maxGlob)
 			}
 			for _, e := range entries {
-				if ok, _ := path.Match(part, e.Name); ok && (e.Name[0] != '.' || part[0] == '.') {
+				matches, _ := path.Match(part, e.Name)
+				if matches && (e.Name[0] != '.' || part[0] == '.') {
 					next = append(next, path.Join(dir, e.Name))
 				}
 			}

@@ -1,6 +1,7 @@
-// Package script joins the Lua runtime to the engine: it turns what scripts
-// declare into blocks, runs their functions on the loop's tasks, and answers
-// what they ask of the machine.
+// Package script connects the Lua runtime to the engine. It owns the scripts of
+// one configuration, with their tasks and timers. It turns what they declare
+// into blocks, and runs their functions on the loop's tasks. It reaches the
+// machine only through [World].
 package script
 
 import (
@@ -21,10 +22,16 @@ import (
 	"github.com/moonrise-init/moonrise/luart"
 )
 
-// World is what scripts reach.
+// System is the part of the system interface that scripts use directly.
+type System interface {
+	system.Scheduler
+	system.Files
+}
+
+// World is everything that scripts can reach.
 type World struct {
 	Loop     *loop.Loop
-	Sys      system.System
+	Sys      System
 	Report   *report.Reporter
 	Props    *property.Store
 	Services *service.Supervisor
@@ -53,13 +60,13 @@ type Runtime struct {
 	scripts []*luart.Script
 	spawned []*spawned
 
-	memoryBudget   int64
-	squeezed       bool
-	turnstile      turnstile
-	kept           map[string]int // the size of each export and grant
-	keptBytes      int
-	faultsPaidAt   time.Duration
-	droppingFaults bool
+	memoryBudget     int64
+	heapLimited      bool
+	turns            turnQueue
+	kept             map[string]int // the size of each export and grant
+	keptBytes        int
+	faultsRefilledAt time.Duration
+	droppingFaults   bool
 }
 
 // New returns a runtime that costs nothing until a script is loaded.
@@ -68,11 +75,13 @@ func New(w World, o Options) *Runtime { return &Runtime{World: w, options: o} }
 func (r *Runtime) config() luart.Config {
 	describe := func(k *keyword.Keyword) luart.Keyword {
 		least, most := k.Arity()
-		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: func(words []string) error { return k.Validate(words, false) }}
+		validate := func(words []string) error { return k.Validate(words, false) }
+		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: validate}
 	}
 	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.functions()}
 	commands := r.options.Commands()
-	cfg.Commands, cfg.Options = make([]luart.Keyword, 0, len(commands)), make([]luart.Keyword, 0, len(r.options.Options))
+	cfg.Commands = make([]luart.Keyword, 0, len(commands))
+	cfg.Options = make([]luart.Keyword, 0, len(r.options.Options))
 	for _, k := range commands {
 		cfg.Commands = append(cfg.Commands, describe(k))
 	}
@@ -93,7 +102,7 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 	if r.lua == nil {
 		r.lua = luart.New(host{r}, r.config())
 	}
-	defer r.squeeze()()
+	defer r.limitHeap()()
 	script, err := r.lua.Load(file, text)
 	if err != nil {
 		return nil, []source.Diagnostic{diagnose(source.Pos{File: file}, err)}
@@ -107,7 +116,7 @@ func (r *Runtime) blocks(script *luart.Script) []keyword.Block {
 	for i, decl := range script.Decls {
 		switch d := decl.(type) {
 		case *luart.Action:
-			blocks[i].Header = r.line(d.Pos, header(d.Trigger), d.Func)
+			blocks[i].Header = r.line(d.Pos, actionHeader(d.Trigger), d.Func)
 		case *luart.Builtin:
 			blocks[i].Header = r.line(d.Pos, []string{"builtin", d.Name}, d.Func)
 		case *luart.Import:
@@ -135,7 +144,7 @@ func (r *Runtime) service(s *luart.Service) keyword.Block {
 	return b
 }
 
-// diagnose places a script's error, with its traceback.
+// diagnose turns a script's error into a diagnostic, with the traceback on the same line.
 func diagnose(fallback source.Pos, err error) source.Diagnostic {
 	e, ok := errors.AsType[*luart.Error](err)
 	if !ok {
@@ -185,7 +194,7 @@ func (r *Runtime) StopTasks() {
 	}
 }
 
-// Close ends the scripts for good.
+// Close ends the scripts permanently.
 func (r *Runtime) Close() {
 	r.StopTasks()
 	if r.lua != nil {

@@ -19,8 +19,8 @@ import (
 const (
 	// maxSpawned bounds the live tasks and timers of all scripts together.
 	maxSpawned = 8192
-	// The engine keeps an event's name while it waits, and exports and grants for
-	// good, where Lua's memory budget does not see them.
+	// The engine keeps an event's name while it waits, and exports and grants
+	// forever. Lua's memory budget does not count them.
 	maxEventName = 256
 	maxKept      = 1 << 20
 )
@@ -33,11 +33,11 @@ type thread struct {
 	spawned bool
 }
 
-// resume follows each wait. It gives the errors that must end a call the names
-// that luart knows.
+// resume is called after each wait. It translates the errors that must end a
+// call into those of luart.
 func (th *thread) resume(err error) error {
 	if th.spawned {
-		th.turnstile.pass(th.Loop, th.task)
+		th.turns.wait(th.Loop, th.task)
 	}
 	switch {
 	case th.task.Cancelled():
@@ -54,7 +54,7 @@ func (th *thread) Command(pos luart.Pos, argv []string) (bool, error) {
 }
 
 func (th *thread) run(line keyword.Line) (waited bool, err error) {
-	if err := th.admit(line.Words); err != nil {
+	if err := th.checkSize(line.Words); err != nil {
 		return false, err
 	}
 	waits := th.task.Waits
@@ -66,25 +66,25 @@ func (th *thread) run(line keyword.Line) (waited bool, err error) {
 	return th.task.Waits > waits, th.resume(err)
 }
 
-// visit follows a command that has waited. That renews the script's budget, which
-// therefore cannot end a loop around the command.
+// visit tells the loop detection about a command that has waited. A wait renews
+// the script's budget, so the budget cannot end a loop around that command.
 func (th *thread) visit(pos source.Pos, command string) {
 	_ = th.task.Visit(report.Place{Kind: report.AtCommand, Pos: pos, Name: command}) // resume sees a cancellation
 }
 
-// admit refuses a command that would let a script bloat the engine.
-func (r *Runtime) admit(argv []string) error {
+// checkSize refuses a command that would make the engine keep too much memory.
+func (r *Runtime) checkSize(argv []string) error {
 	if len(argv) < 2 {
 		return nil
 	}
 	switch argv[0] {
 	case "trigger":
 		if len(argv[1]) > maxEventName {
-			return fmt.Errorf("%w: an event's name is over %d bytes", luart.ErrFlood, maxEventName)
+			return fmt.Errorf("%w: an event's name is over %d bytes; use a shorter name", luart.ErrFlood, maxEventName)
 		}
 	case "export", "allow_prop", "allow_ctl":
-		key, size := strings.Join(argv, " "), 64*len(argv)
-		size += len(key)
+		key := strings.Join(argv, " ")
+		size := len(key) + 64*len(argv)
 		if argv[0] == "export" {
 			key = argv[1] // a new value replaces the old
 		}
@@ -108,7 +108,7 @@ func (th *thread) Sleep(d time.Duration) error { return th.resume(th.task.Sleep(
 
 // Yield implements [luart.Thread].
 func (th *thread) Yield() error {
-	th.squeezeAWhile()
+	th.limitHeapBriefly()
 	return th.resume(th.task.Yield())
 }
 
@@ -120,7 +120,7 @@ type spawned struct {
 	runtime *Runtime
 	timer   *loop.Timer
 	task    *loop.Task
-	over    bool
+	ended   bool
 }
 
 func (s *spawned) cancel() {
@@ -130,7 +130,7 @@ func (s *spawned) cancel() {
 }
 
 func (s *spawned) end() {
-	s.over = true
+	s.ended = true
 	s.runtime.spawned = slices.DeleteFunc(s.runtime.spawned, func(x *spawned) bool { return x == s })
 }
 
@@ -139,7 +139,8 @@ func (s *spawned) end() {
 func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
 	r := th.Runtime
 	if len(r.spawned) >= maxSpawned {
-		return nil, fmt.Errorf("%w: there are %d tasks and timers already", luart.ErrFlood, maxSpawned)
+		return nil, fmt.Errorf("%w: there are %d tasks and timers already; cancel those that are not needed",
+			luart.ErrFlood, maxSpawned)
 	}
 	s := &spawned{runtime: r}
 	r.spawned = append(r.spawned, s)
@@ -151,19 +152,20 @@ func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Durati
 	schedule = func(at time.Duration, chain report.Chain) {
 		s.timer = r.Loop.At(at, func() {
 			r.Loop.Go(func(t *loop.Task) {
-				s.task, t.Local = t, &thread{r, t, true}
+				s.task = t
+				t.Local = &thread{Runtime: r, task: t, spawned: true}
 				r.Report.Chain = chain
-				_ = t.Visit(place) // a cancellation sets s.over
-				r.turnstile.pass(r.Loop, t)
-				if s.over {
+				_ = t.Visit(place) // a cancellation sets s.ended
+				r.turns.wait(r.Loop, t)
+				if s.ended {
 					return
 				}
 				_, err := (&function{r, fn}).call(t)
-				if period == 0 || s.over || errors.Is(err, luart.ErrSwitchedOff) {
+				if period == 0 || s.ended || errors.Is(err, luart.ErrSwitchedOff) {
 					s.end()
 					return
 				}
-				// A periodic job is no loop, however short its period.
+				// An empty chain keeps a periodic timer from being reported as a loop.
 				schedule(max(later(at, period), r.Loop.Now()), report.Chain{})
 			})
 		})
@@ -172,4 +174,5 @@ func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Durati
 	return s.cancel, nil
 }
 
+// later returns t+d, or the last time before Forever if the sum would pass that.
 func later(t, d time.Duration) time.Duration { return t + min(d, system.Forever-1-t) }

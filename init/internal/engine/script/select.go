@@ -33,7 +33,7 @@ func (r *Runtime) StopTasksOf(files func(file string) bool) {
 	}
 }
 
-// SwitchOff ends some scripts for good, and leaves the others running.
+// SwitchOff ends some scripts permanently, and leaves the others running.
 func (r *Runtime) SwitchOff(files func(file string) bool) {
 	for _, script := range r.scripts {
 		if files(script.File) {
