@@ -26,7 +26,7 @@ func Parse(cmdline string) []Option {
 		switch {
 		case c == '"':
 			quoted = !quoted
-		case !quoted && (c == ' ' || c >= '\t' && c <= '\r'):
+		case !quoted && (c == ' ' || (c >= '\t' && c <= '\r')):
 			flush()
 		default:
 			word = append(word, c)
@@ -43,14 +43,16 @@ func ParseBootconfig(text string) []Option {
 	for line := range strings.Lines(text) {
 		key, list, _ := strings.Cut(line, "=")
 		// The kernel ends the file with the boot loader's command line as a comment.
-		if key = strings.TrimSpace(key); key == "" || key[0] == '#' {
+		key = strings.TrimSpace(key)
+		if key == "" || key[0] == '#' {
 			continue
 		}
 		separator := ","
 		if key == "androidboot.boot_device" || key == "androidboot.boot_devices" {
 			separator = ", " // device names hold commas of their own
 		}
-		options = append(options, Option{key, strings.Join(listItems(strings.TrimSpace(list)), separator)})
+		items := listItems(strings.TrimSpace(list))
+		options = append(options, Option{key, strings.Join(items, separator)})
 	}
 	return options
 }
@@ -63,7 +65,8 @@ func listItems(list string) (items []string) {
 			return append(items, list)
 		}
 		item, rest, _ := strings.Cut(list[1:], list[:1])
-		items, list = append(items, item), strings.TrimLeft(rest, ", ")
+		items = append(items, item)
+		list = strings.TrimLeft(rest, ", ")
 	}
 	return items
 }
@@ -74,12 +77,14 @@ func listItems(list string) (items []string) {
 func ParseCPUInfo(text string) (hardware, revision string) {
 	for line := range strings.Lines(text) {
 		key, value, _ := strings.Cut(line, ":")
-		switch key = strings.TrimSpace(key); {
+		key = strings.TrimSpace(key)
+		switch {
 		case key == "Hardware" && hardware == "":
 			hardware = strings.ToLower(strings.Join(strings.Fields(value), ""))
 			hardware = strings.ToValidUTF8(hardware[:min(len(hardware), maxHardware)], "")
 		case key == "Revision" && revision == "":
-			if n, err := strconv.ParseUint(strings.TrimPrefix(strings.TrimSpace(value), "0x"), 16, 32); err == nil {
+			digits := strings.TrimPrefix(strings.TrimSpace(value), "0x")
+			if n, err := strconv.ParseUint(digits, 16, 32); err == nil {
 				revision = strconv.FormatUint(n, 10)
 			}
 		}

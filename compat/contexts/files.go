@@ -35,7 +35,8 @@ const (
 // ParseFiles reads the text form of file_contexts.
 func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
 	if bytes.HasPrefix(data, []byte(compiledMagic)) {
-		return nil, []source.Diagnostic{source.Errorf(source.Pos{File: file}, "cannot read compiled file contexts; ship the text file that they were made from")}
+		const message = "cannot read compiled file contexts; ship the text file that they were made from"
+		return nil, []source.Diagnostic{source.Errorf(source.Pos{File: file}, message)}
 	}
 	text, found := findings.Decode(file, data)
 	var rules Files
@@ -43,10 +44,16 @@ func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
 	for number, line := range findings.Lines(text) {
 		fields := findings.Fields(line)
 		if len(fields) < 2 || len(fields) > 3 {
-			found.Errorf(number, "cannot read the rule: write a pattern, an optional file type such as -d, and a context")
+			found.Errorf(number, "cannot read the rule: write a pattern, "+
+				"an optional file type such as -d, and a context")
 			continue
 		}
-		rule := FileRule{Pos: found.Pos(number), Pattern: fields[0], Context: fields[len(fields)-1], fixed: fixedLength(fields[0])}
+		rule := FileRule{
+			Pos:     found.Pos(number),
+			Pattern: fields[0],
+			Context: fields[len(fields)-1],
+			fixed:   fixedLength(fields[0]),
+		}
 		if len(fields) == 3 {
 			if !slices.Contains([]string{"--", "-d", "-l", "-b", "-c", "-p", "-s"}, fields[1]) {
 				found.Errorf(number, "unknown file type %.80q; use --, -d, -l, -b, -c, -p or -s", fields[1])
@@ -60,12 +67,15 @@ func ParseFiles(file string, data []byte) (Files, []source.Diagnostic) {
 			continue
 		}
 		var err error
-		if rule.regex, err = regex.Compile(rule.Pattern); err != nil {
+		rule.regex, err = regex.Compile(rule.Pattern)
+		if err != nil {
 			found.Errorf(number, "cannot use the pattern %.80q: %v", rule.Pattern, err)
 			continue
 		}
-		if size += rule.regex.Size(); size > maxCompiled {
-			found.Errorf(number, "cannot use this rule or those after it: the patterns take more than the limit of 16 MiB")
+		size += rule.regex.Size()
+		if size > maxCompiled {
+			found.Errorf(number, "cannot use this rule or those after it: "+
+				"the patterns take more than the limit of 16 MiB")
 			break
 		}
 		rules = append(rules, rule)
@@ -100,7 +110,8 @@ func (f Files) Lookup(name string, mode fs.FileMode, links ...string) (context s
 		if best != nil && best.exact() {
 			break
 		}
-		if rule := f.find(link, kind); rule != nil && (best == nil || rule.exact() || rule.fixed > best.fixed) {
+		rule := f.find(link, kind)
+		if rule != nil && (best == nil || rule.exact() || rule.fixed > best.fixed) {
 			best = rule
 		}
 	}
@@ -115,8 +126,11 @@ func (f Files) find(name string, kind byte) *FileRule {
 	var best *FileRule
 	for i := len(f) - 1; i >= 0; i-- {
 		rule := &f[i]
-		if (best == nil || rule.exact()) && (rule.kind == 0 || rule.kind == kind) && rule.regex.Match(name) {
-			if best = rule; rule.exact() {
+		canWin := best == nil || rule.exact()
+		rightKind := rule.kind == 0 || rule.kind == kind
+		if canWin && rightKind && rule.regex.Match(name) {
+			best = rule
+			if rule.exact() {
 				break
 			}
 		}

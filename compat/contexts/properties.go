@@ -65,12 +65,15 @@ func (r *PropertyRule) read(fields []string, found *findings.List) bool {
 		found.Errorf(line, "cannot read the rule: %.80q has no context after it", fields[0])
 		return false
 	}
-	if r.Name, r.Context = fields[0], fields[1]; r.Name == "*" {
+	r.Name, r.Context = fields[0], fields[1]
+	if r.Name == "*" {
 		r.Name = ""
 	}
 	if len(fields) > 2 {
-		if r.exact = fields[2] == "exact"; !r.exact && fields[2] != "prefix" {
-			found.Errorf(line, `cannot read the rule: the context is followed by %.80q, not by "exact" or "prefix"`, fields[2])
+		r.exact = fields[2] == "exact"
+		if !r.exact && fields[2] != "prefix" {
+			found.Errorf(line, `cannot read the rule: the context is followed by %.80q, not by "exact" or "prefix"`,
+				fields[2])
 			return false
 		}
 	}
@@ -81,18 +84,19 @@ func (r *PropertyRule) read(fields []string, found *findings.List) bool {
 			return false
 		}
 		if (r.typ.kind == "enum") != (len(r.typ.choices) > 0) {
-			found.Errorf(line, "cannot read the type: an enum, and only an enum, is followed by its values")
+			found.Errorf(line, "cannot read the type: write a list of values after enum, and after no other type")
 			return false
 		}
 	}
 	return checkContext(r.Context, line, found)
 }
 
-// checkContext checks the form alone. Whether the context exists is the policy's to say.
+// checkContext checks the form alone. Only the policy knows whether the context exists.
 func checkContext(context string, line int, found *findings.List) bool {
 	parts := strings.SplitN(context, ":", 4)
 	if len(parts) < 3 || slices.Contains(parts, "") {
-		found.Errorf(line, "cannot use %.80q as a context: write user:role:type, and :level if the policy has levels", context)
+		found.Errorf(line, "cannot use %.80q as a context: write user:role:type, and :level if the policy has levels",
+			context)
 		return false
 	}
 	return true
@@ -105,7 +109,7 @@ func (p Properties) Lookup(name string) (context string, typ Type, ok bool) {
 	contextRank, typeRank := -1, -1
 	for i := range p {
 		rule := &p[i]
-		if !strings.HasPrefix(name, rule.Name) || rule.exact && name != rule.Name {
+		if !strings.HasPrefix(name, rule.Name) || (rule.exact && name != rule.Name) {
 			continue
 		}
 		rank := len(rule.Name)
@@ -125,13 +129,14 @@ func (p Properties) Lookup(name string) (context string, typ Type, ok bool) {
 // Check returns an error unless value is of the type. The empty value, which
 // clears a property, is of every type.
 func (t Type) Check(value string) error {
-	if value == "" || t.takes(value) {
+	if value == "" || t.accepts(value) {
 		return nil
 	}
-	return fmt.Errorf("cannot use the value %.80q: the property's type is %s", value, strings.Join(append([]string{t.kind}, t.choices...), " "))
+	description := strings.Join(append([]string{t.kind}, t.choices...), " ")
+	return fmt.Errorf("cannot use the value %.80q: the property's type is %s", value, description)
 }
 
-func (t Type) takes(value string) bool {
+func (t Type) accepts(value string) bool {
 	digits, base := value, 10
 	if hex, ok := strings.CutPrefix(strings.ToLower(value), "0x"); ok && !strings.ContainsAny(hex, "+-") {
 		digits, base = hex, 16

@@ -65,9 +65,11 @@ func (r *lineReader) readFlag(option string) {
 		r.readValue(name, value)
 	case slices.Contains(otherFlags, name):
 		r.Other = append(r.Other, Option{name, value})
-	case r.addProtection(name, value):
+	case protectionKind(name) != 0:
+		r.addProtection(name, value)
 	case findings.DidYouMean(name, protectionFlags) != "":
-		r.errorf("unknown flag %.80q, and the line is skipped so that it is not mounted unprotected%s", name, findings.DidYouMean(name, protectionFlags))
+		r.errorf("unknown flag %.80q, and the line is skipped so that it is not mounted unprotected%s",
+			name, findings.DidYouMean(name, protectionFlags))
 	default:
 		r.found.Warningf(r.Pos.Line, "unknown flag %.80q is ignored%s", name,
 			findings.DidYouMean(name, slices.Concat([]string{"defaults"}, flagNames, valueFlags, otherFlags)))
@@ -110,7 +112,8 @@ func (r *lineReader) readMountOptions(list string) {
 			if r.android { // where "ro,rw" stays read-only
 				unset = 0
 			}
-			r.MountFlags = r.MountFlags&^unset | set
+			r.MountFlags &^= unset
+			r.MountFlags |= set
 		} else if isProtectionOption(name) {
 			r.addProtection(name, value)
 		} else if !r.readUserspaceOption(option, name, value) {

@@ -59,10 +59,12 @@ func Parse(file string, data []byte) ([]Entry, []source.Diagnostic) {
 		android := len(fields) > 4 && strings.Trim(fields[4], "0123456789") != ""
 		if android && crlf {
 			crlf = false
-			found.Differs(number, "the file has CRLF line ends, so Android's init would miss the last flag of each line; save it with LF")
+			found.Differs(number, "the file has CRLF line ends, "+
+				"so Android's init would miss the last flag of each line; save it with LF")
 		}
 		r := lineReader{Entry: Entry{Pos: found.Pos(number), SwapPriority: -1}, found: found, android: android}
-		if r.read(fields); !r.failed {
+		r.read(fields)
+		if !r.failed {
 			entries = append(entries, r.Entry)
 		}
 	}
@@ -87,8 +89,10 @@ func (r *lineReader) read(fields []string) {
 		return
 	}
 	for i := 3; i < len(fields)-1; i++ {
-		if strings.HasSuffix(fields[i], ",") && (len(fields) > 5 && r.android) || strings.HasPrefix(fields[i+1], ",") {
-			r.errorf("cannot read the line: a blank stands beside a comma after %.80q; remove it", fields[i])
+		blankAfterComma := r.android && len(fields) > 5 && strings.HasSuffix(fields[i], ",")
+		blankBeforeComma := strings.HasPrefix(fields[i+1], ",")
+		if blankAfterComma || blankBeforeComma {
+			r.errorf("cannot read the line: there is a space next to a comma after %.80q; remove it", fields[i])
 			return
 		}
 	}
@@ -96,11 +100,14 @@ func (r *lineReader) read(fields []string) {
 		r.errorf(`cannot read the line: its options have an unclosed quote; add the closing "`)
 		return
 	}
-	r.Source, r.Target, r.Type = fields[0], fields[1], fields[2]
+	r.Source = fields[0]
+	r.Target = fields[1]
+	r.Type = fields[2]
 	if !r.android {
-		r.Source, r.Target = unquoteTag(unescape(r.Source)), unescape(r.Target)
+		r.Source = unquoteTag(unescape(r.Source))
+		r.Target = unescape(r.Target)
 	}
-	// "none", "swap" and "auto" stand in for the mount point of what has none.
+	// "none", "swap" and "auto" are written where there is no mount point.
 	if !strings.HasPrefix(r.Target, "/") && r.Type != "swap" && r.Target != "auto" && r.Target != "none" {
 		r.errorf(`cannot use %.80q as a mount point: it does not start with "/"`, r.Target)
 		return
@@ -112,29 +119,33 @@ func (r *lineReader) read(fields []string) {
 		for _, o := range splitOptions(fields[4]) {
 			r.readFlag(o)
 		}
-		r.rejectExtra(fields[5:])
+		r.checkExtraFields(fields[5:])
 	} else if len(fields) > 5 {
 		pass, err := strconv.ParseUint(fields[5], 10, 31)
 		if err != nil {
-			r.errorf("cannot use %.80q as the sixth field: write 0, or 1 or 2 to have the filesystem checked", fields[5])
+			r.errorf("cannot use %.80q as the sixth field: write 0, or 1 or 2 to have the filesystem checked",
+				fields[5])
 		} else if pass > 0 {
 			r.Flags |= Check
 		}
-		r.rejectExtra(fields[6:])
+		r.checkExtraFields(fields[6:])
 	}
 }
 
-// rejectExtra lets surplus fields pass, as Android and mount(8) do, unless that
+// checkExtraFields ignores extra fields, as Android and mount(8) do, unless that
 // would lose a protection.
-func (r *lineReader) rejectExtra(extra []string) {
+func (r *lineReader) checkExtraFields(extra []string) {
 	if len(extra) == 0 {
 		return
 	}
-	if slices.ContainsFunc(splitOptions(strings.Join(extra, ",")), func(o string) bool { return protectionKind(optionName(o)) != 0 }) {
-		r.errorf("cannot read the line: a flag for verification or encryption stands after the last field; join the flags with commas")
-		return
+	for _, option := range splitOptions(strings.Join(extra, ",")) {
+		if protectionKind(optionName(option)) != 0 {
+			r.errorf("cannot read the line: a flag for verification or encryption comes after the last field; " +
+				"join the flags with commas")
+			return
+		}
 	}
-	r.found.Warningf(r.Pos.Line, "%.80q stands after the last field and is ignored; join flags with commas", extra[0])
+	r.found.Warningf(r.Pos.Line, "%.80q comes after the last field and is ignored; join flags with commas", extra[0])
 }
 
 // splitOptions splits at commas outside quotes: an SELinux context may hold some.
@@ -142,7 +153,7 @@ func splitOptions(list string) (options []string) {
 	quoted := false
 	start := 0
 	for i := range len(list) + 1 {
-		if i == len(list) || list[i] == ',' && !quoted {
+		if i == len(list) || (list[i] == ',' && !quoted) {
 			if i > start {
 				options = append(options, list[start:i])
 			}
@@ -166,7 +177,8 @@ func unescape(field string) string {
 		c := field[i]
 		if c == '\\' && i+4 <= len(field) {
 			if n, err := strconv.ParseUint(field[i+1:i+4], 8, 8); err == nil && n != 0 {
-				c, i = byte(n), i+3
+				c = byte(n)
+				i += 3
 			}
 		}
 		out = append(out, c)
@@ -176,7 +188,9 @@ func unescape(field string) string {
 
 // unquoteTag turns UUID="x", as blkid prints it, into UUID=x.
 func unquoteTag(device string) string {
-	if tag, value, _ := strings.Cut(device, "="); len(value) >= 2 && (value[0] == '"' || value[0] == '\'') && value[len(value)-1] == value[0] {
+	tag, value, _ := strings.Cut(device, "=")
+	opensQuote := len(value) >= 2 && (value[0] == '"' || value[0] == '\'')
+	if opensQuote && value[len(value)-1] == value[0] {
 		return tag + "=" + value[1:len(value)-1]
 	}
 	return device

@@ -66,9 +66,9 @@ func TestMistakes(t *testing.T) {
 	for line, want := range map[string]string{
 		"/dev/a /a":                         "1 error: write a device",
 		"/dev/a data ext4 ro wait":          "1 error: mount point",
-		"/dev/a /a ext4 ro, noatime wait":   "1 error: beside a comma",
-		"/dev/a /a ext4 ro wait, verify":    "1 error: beside a comma",
-		"/dev/a /a ext4 ro ,noatime 0 0":    "1 error: beside a comma",
+		"/dev/a /a ext4 ro, noatime wait":   "1 error: next to a comma",
+		"/dev/a /a ext4 ro wait, verify":    "1 error: next to a comma",
+		"/dev/a /a ext4 ro ,noatime 0 0":    "1 error: next to a comma",
 		"/dev/a /a ext4 ro wait verify":     "1 error: after the last field",
 		"/dev/a /a ext4 ro 0 0 avb":         "1 error: after the last field",
 		"/dev/a /a ext4 ro wait,verfy":      `1 error: did you mean "verify"`,

@@ -15,7 +15,7 @@ type Protection struct {
 type ProtectionKind uint8
 
 const (
-	// Verified is verify, verifyatboot, avb and its kin, and the verity.* of mount(8).
+	// Verified is verify, verifyatboot, avb, avb_*, and the verity.* of mount(8).
 	Verified ProtectionKind = iota + 1
 	// Encrypted is forceencrypt, forcefdeorfbe, fileencryption, keydirectory and metadata_encryption.
 	Encrypted
@@ -28,10 +28,11 @@ var protectionFlags = []string{
 	"encryptable", "forceencrypt", "forcefdeorfbe", "fileencryption", "keydirectory", "metadata_encryption",
 }
 
-// protectionKind goes by the look of a name, so that vendors' own flags count
+// protectionKind looks for parts of the name, so that vendors' own flags count
 // too. It returns 0 for any other flag.
 func protectionKind(name string) ProtectionKind {
-	switch name = strings.ToLower(name); {
+	name = strings.ToLower(name)
+	switch {
 	case name == "encryptable":
 		return Encryptable
 	case strings.Contains(name, "crypt"), name == "forcefdeorfbe", name == "keydirectory":
@@ -42,16 +43,14 @@ func protectionKind(name string) ProtectionKind {
 	return 0
 }
 
-// isProtectionOption is stricter, since among mount options inlinecrypt and
-// its like are the kernel's. The kernel refuses what it does not know.
+// isProtectionOption is stricter, since among mount options names such as
+// inlinecrypt are for the kernel. The kernel refuses what it does not know.
 func isProtectionOption(name string) bool {
 	return slices.Contains(protectionFlags, name) || name == "encryption" || strings.HasPrefix(name, "verity.")
 }
 
-func (r *lineReader) addProtection(name, value string) bool {
-	kind := protectionKind(name)
-	if kind != 0 {
-		r.Protections = append(r.Protections, Protection{kind, name, value})
+func (r *lineReader) addProtection(name, value string) {
+	if kind := protectionKind(name); kind != 0 {
+		r.Protections = append(r.Protections, Protection{Kind: kind, Name: name, Value: value})
 	}
-	return kind != 0
 }

@@ -20,7 +20,7 @@ type DB struct {
 }
 
 // AddPasswd adds the users of a passwd file, and skips malformed lines. The
-// first to be added under a name holds, also against Android's fixed ids.
+// first to be added under a name wins, also over Android's fixed ids.
 func (db *DB) AddPasswd(data []byte) { db.users = addFile(db.users, data) }
 
 // AddGroup is AddPasswd for a group file.
@@ -37,7 +37,7 @@ func addFile(known map[string]uint32, data []byte) map[string]uint32 {
 		if len(fields) < 3 || fields[0] == "" || line[0] == '+' || line[0] == '-' { // + and - are NIS rules
 			continue
 		}
-		id, ok := number(fields[2], 10, maxID)
+		id, ok := parseID(fields[2], 10, maxID)
 		if _, taken := known[fields[0]]; ok && !taken {
 			known[strings.Clone(fields[0])] = id
 		}
@@ -78,7 +78,7 @@ const (
 	perKind = 10000  // of which each kind of app id has this many
 )
 
-func number(text string, base int, limit uint32) (uint32, bool) {
+func parseID(text string, base int, limit uint32) (uint32, bool) {
 	n, err := strconv.ParseUint(text, base, 32)
 	if err != nil || n > uint64(limit) {
 		return 0, false
@@ -96,17 +96,17 @@ func builtIn(name string, group bool) (uint32, bool) {
 	case found && owner == "all" && group:
 		return appID(rest, "a", "", 50000)
 	case found && strings.HasPrefix(owner, "u"):
-		user, isUser := number(owner[1:], 10, 1000)
+		user, isUser := parseID(owner[1:], 10, 1000)
 		if id, ok := idWithinUser(rest, group); ok && isUser {
 			return user*perUser + id, true
 		}
 		return 0, false
 	case strings.HasPrefix(name, "0x"): // Android reads numbers as C does
-		return number(name[2:], 16, maxID)
+		return parseID(name[2:], 16, maxID)
 	case strings.HasPrefix(name, "0"):
-		return number(name, 8, maxID)
+		return parseID(name, 8, maxID)
 	}
-	return number(name, 10, maxID)
+	return parseID(name, 10, maxID)
 }
 
 func fixedByName(name string) (uint32, bool) {
@@ -121,7 +121,7 @@ func fixedByName(name string) (uint32, bool) {
 // oemID takes the wide range that devices from before Android 10 may use.
 // Android 7 counted from 5000, and its small numbers mean nothing else.
 func oemID(text string) (uint32, bool) {
-	switch n, ok := number(text, 10, 9996); {
+	switch n, ok := parseID(text, 10, 9996); {
 	case ok && n < 1000:
 		return 5000 + n, true
 	case ok && n >= 2900 && !slices.ContainsFunc(fixed, func(f fixedID) bool { return f.id == n }):
@@ -147,7 +147,7 @@ func idWithinUser(name string, group bool) (uint32, bool) {
 func appID(name, prefix, suffix string, first uint32) (uint32, bool) {
 	name, hasPrefix := strings.CutPrefix(name, prefix)
 	name, hasSuffix := strings.CutSuffix(name, suffix)
-	if n, ok := number(name, 10, perKind-1); ok && hasPrefix && hasSuffix {
+	if n, ok := parseID(name, 10, perKind-1); ok && hasPrefix && hasSuffix {
 		return first + n, true
 	}
 	return 0, false

@@ -28,13 +28,18 @@ type Image struct{ runs []byte }
 // Parse checks a logo. With an error the image is empty.
 func Parse(file string, data []byte) (Image, []source.Diagnostic) {
 	pos := source.Pos{File: file}
+	refuse := func(why string) (Image, []source.Diagnostic) {
+		return Image{}, []source.Diagnostic{source.Errorf(pos, "cannot read the logo: %s", why)}
+	}
 	switch {
 	case len(data) > MaxFileSize:
-		return Image{}, []source.Diagnostic{source.Errorf(pos, "cannot read the logo: it is larger than the limit of 32 MiB")}
+		return refuse("it is larger than the limit of 32 MiB")
 	case bytes.HasPrefix(data, []byte("\x89PNG\r\n")), bytes.HasPrefix(data, []byte("\xff\xd8\xff\xe0")):
-		return Image{}, []source.Diagnostic{source.Errorf(pos, "cannot read the logo: it is a PNG or JPEG picture; convert it to run-length RGB565")}
+		return refuse("it is a PNG or JPEG picture; convert it to run-length RGB565")
 	case len(data)%runSize != 0:
-		return Image{data[:len(data)-len(data)%runSize]}, []source.Diagnostic{source.Warningf(pos, "the logo is cut short: its last run is incomplete")}
+		wholeRuns := data[:len(data)-len(data)%runSize]
+		warning := source.Warningf(pos, "the logo is cut short: its last run is incomplete")
+		return Image{wholeRuns}, []source.Diagnostic{warning}
 	}
 	return Image{data}, nil
 }
@@ -63,7 +68,7 @@ type Channel struct{ Offset, Length uint32 }
 // Draw paints the logo into mem from the top left. What does not fit is left out.
 func (im Image) Draw(mem []byte, s Screen) error {
 	if s.BitsPerPixel != 16 && s.BitsPerPixel != 24 && s.BitsPerPixel != 32 {
-		return fmt.Errorf("cannot draw the logo: the screen has %d bits a pixel, not 16, 24 or 32", s.BitsPerPixel)
+		return fmt.Errorf("cannot draw the logo: the screen has %d bits per pixel, not 16, 24 or 32", s.BitsPerPixel)
 	}
 	size := s.BitsPerPixel / 8
 	if s.Width <= 0 || s.Height <= 0 || s.Width > s.Stride/size || s.Height > len(mem)/s.Stride {
@@ -73,12 +78,14 @@ func (im Image) Draw(mem []byte, s Screen) error {
 	for i := 0; i < len(im.runs); i += runSize {
 		colour := uint64(binary.LittleEndian.Uint16(im.runs[i+2:]))
 		var pixel [4]byte
-		binary.LittleEndian.PutUint32(pixel[:],
-			s.Red.place(colour>>11, 31)|s.Green.place(colour>>5&63, 63)|s.Blue.place(colour&31, 31)|s.Alpha.place(1, 1))
+		binary.LittleEndian.PutUint32(pixel[:], s.pixel(colour))
 		for range binary.LittleEndian.Uint16(im.runs[i:]) {
 			copy(mem[y*s.Stride+x*size:], pixel[:size])
-			if x++; x == s.Width {
-				if x, y = 0, y+1; y == s.Height {
+			x++
+			if x == s.Width {
+				x = 0
+				y++
+				if y == s.Height {
 					return nil
 				}
 			}
@@ -87,8 +94,17 @@ func (im Image) Draw(mem []byte, s Screen) error {
 	return nil
 }
 
-// place scales a level out of full to the channel, and moves it there.
+// pixel converts an RGB565 colour to an opaque pixel of the screen.
+func (s Screen) pixel(colour uint64) uint32 {
+	red := s.Red.place(colour>>11, 31)
+	green := s.Green.place((colour>>5)&63, 63)
+	blue := s.Blue.place(colour&31, 31)
+	return red | green | blue | s.Alpha.place(1, 1)
+}
+
+// place scales a level from 0..full to the channel's range, and shifts it to the channel's offset.
 func (c Channel) place(level, full uint64) uint32 {
 	brightest := uint64(1)<<min(c.Length, 32) - 1
-	return uint32((level*brightest + full/2) / full << c.Offset)
+	scaled := (level*brightest + full/2) / full
+	return uint32(scaled << c.Offset)
 }

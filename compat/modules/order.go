@@ -19,7 +19,7 @@ type Step struct {
 }
 
 // Resolve returns the modules that a name stands for: the one of that name, or
-// else those with a matching alias that no list bars. A modalias is such a
+// else those with a matching alias that are on no blocklist or blacklist. A modalias is such a
 // name, and many have no module.
 func (x *Index) Resolve(name string) []string {
 	// A modalias may hold slashes, and what follows the last names no module.
@@ -32,7 +32,9 @@ func (x *Index) Resolve(name string) []string {
 			continue
 		}
 		found := nameOf(a.module)
-		if m := x.modules[found]; m != nil && m.file != "" && !m.blocked && !m.blacklisted && !slices.Contains(names, found) {
+		m := x.modules[found]
+		loadable := m != nil && m.file != "" && !m.blocked && !m.blacklisted
+		if loadable && !slices.Contains(names, found) {
 			names = append(names, found)
 		}
 	}
@@ -66,7 +68,7 @@ func (x *Index) require(name string, set map[string]bool, depth int) error {
 	case set[name]:
 	case depth > maxDepth:
 		return fmt.Errorf("its dependencies are more than %d deep", maxDepth)
-	case m == nil || m.file == "" && !m.builtIn:
+	case m == nil || (m.file == "" && !m.builtIn):
 		return fmt.Errorf("%.80q is not in modules.dep", name)
 	case m.blocked:
 		return fmt.Errorf("%.80q is on the blocklist", name)
@@ -87,7 +89,7 @@ type planner struct {
 	steps  []Step
 }
 
-// place takes a module that require has accepted.
+// place adds the steps for a module that require has accepted.
 func (p *planner) place(name string, softDepth int) {
 	m := p.index.modules[name]
 	if p.placed[name] || m.file == "" {

@@ -29,7 +29,7 @@ type module struct {
 	pre, post []string
 	options   []string
 	builtIn   bool
-	// Android's blocklist bars a module altogether; kmod's blacklist only
+	// Android's blocklist forbids a module completely; kmod's blacklist only
 	// keeps aliases from choosing it.
 	blocked, blacklisted bool
 }
@@ -46,6 +46,7 @@ func nameOf(file string) string {
 	return strings.ReplaceAll(name, "-", "_")
 }
 
+// module returns the entry for a module, and adds one if there is none.
 func (x *Index) module(name string) *module {
 	name = nameOf(name)
 	if x.modules[name] == nil {
@@ -59,8 +60,8 @@ func (x *Index) module(name string) *module {
 
 // Parse reads modules.dep, modules.load and modules.builtin, which it knows by
 // name, and takes any other file as lines of alias, softdep, options, blocklist
-// and blacklist: modules.alias and its kin, or a file from modprobe.d. The
-// modules of modules.dep lie relative to file.
+// and blacklist, as in modules.alias or a file from modprobe.d. The paths in
+// modules.dep are relative to file.
 func Parse(file string, data []byte) (Index, []source.Diagnostic) {
 	text, found := findings.Decode(file, data)
 	var x Index
@@ -77,7 +78,8 @@ func Parse(file string, data []byte) (Index, []source.Diagnostic) {
 			x.Load = append(x.Load, nameOf(strings.Fields(line)[0]))
 		default:
 			line, more := strings.CutSuffix(line, `\`)
-			if continued = append(continued, findings.Fields(line)...); !more {
+			continued = append(continued, findings.Fields(line)...)
+			if !more {
 				err = x.readDirective(continued)
 				continued = continued[:0]
 			}
@@ -98,11 +100,14 @@ var errIgnored = errors.New("the line is ignored")
 
 func (x *Index) readDependencies(dir, line string) error {
 	file, needs, ok := strings.Cut(line, ":")
-	if file = strings.TrimSpace(file); !ok || nameOf(file) == "" {
+	file = strings.TrimSpace(file)
+	if !ok || nameOf(file) == "" {
 		return errors.New(`cannot read the line: write a module's file, ":", and the files that it needs`)
 	}
 	m := x.module(file)
-	m.dir, m.file, m.needs = dir, file, needs
+	m.dir = dir
+	m.file = file
+	m.needs = needs
 	return nil
 }
 
@@ -129,7 +134,8 @@ func (x *Index) readDirective(fields []string) error {
 		if len(args) != 1 {
 			return usage("MODULE")
 		}
-		if m := x.module(args[0]); fields[0] == "blocklist" {
+		m := x.module(args[0])
+		if fields[0] == "blocklist" {
 			m.blocked = true
 		} else {
 			m.blacklisted = true
@@ -160,16 +166,19 @@ func (m *module) readSoftdep(args []string) {
 	}
 }
 
-// Merge adds what a later file says. Of two files for one module the later holds.
+// Merge adds what a later file says. Of two files for one module the later wins.
 func (x *Index) Merge(later Index) {
 	x.Load = append(x.Load, later.Load...)
 	x.aliases = append(x.aliases, later.aliases...)
 	for name, from := range later.modules {
 		m := x.module(name)
 		if from.file != "" {
-			m.dir, m.file, m.needs = from.dir, from.file, from.needs
+			m.dir = from.dir
+			m.file = from.file
+			m.needs = from.needs
 		}
-		m.pre, m.post = append(m.pre, from.pre...), append(m.post, from.post...)
+		m.pre = append(m.pre, from.pre...)
+		m.post = append(m.post, from.post...)
 		m.options = append(m.options, from.options...)
 		m.builtIn = m.builtIn || from.builtIn
 		m.blocked = m.blocked || from.blocked
@@ -178,7 +187,7 @@ func (x *Index) Merge(later Index) {
 }
 
 // AddCmdline takes MODULE.NAME=VALUE and modprobe.blacklist=A,B from the kernel
-// command line. Call it last: of two values for an option the later holds.
+// command line. Call it last: of two values for an option the later wins.
 func (x *Index) AddCmdline(options []cmdline.Option) {
 	for _, o := range options {
 		name, option, ok := strings.Cut(o.Key, ".")

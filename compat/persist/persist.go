@@ -35,7 +35,8 @@ const (
 func Encode(props []Property) []byte {
 	var store, record []byte
 	for _, p := range props {
-		record = appendField(appendField(record[:0], fieldName, p.Name), fieldValue, p.Value)
+		record = appendField(record[:0], fieldName, p.Name)
+		record = appendField(record, fieldValue, p.Value)
 		store = appendField(store, fieldRecord, record)
 	}
 	return store
@@ -43,11 +44,12 @@ func Encode(props []Property) []byte {
 
 func appendField[T string | []byte](dst []byte, number byte, body T) []byte {
 	dst = append(dst, number<<3|wireBytes)
-	return append(binary.AppendUvarint(dst, uint64(len(body))), body...)
+	dst = binary.AppendUvarint(dst, uint64(len(body)))
+	return append(dst, body...)
 }
 
 // Decode returns the properties of a store in order; of two with one name the
-// later holds. Fields that a later Android may add are skipped. With an error
+// later wins. Fields that a later Android may add are skipped. With an error
 // it also returns the whole records before the damage. Which names and values
 // to accept is for the caller to decide.
 func Decode(data []byte) ([]Property, error) {
@@ -92,17 +94,20 @@ func decodeRecord(record []byte) (p Property, err error) {
 func eachField(message []byte, visit func(number uint64, body []byte) error) error {
 	for len(message) > 0 {
 		tag, n := binary.Uvarint(message)
-		if n <= 0 || tag>>3 == 0 {
+		number, wireType := tag>>3, tag&7
+		if n <= 0 || number == 0 {
 			return errors.New("a field's tag is damaged")
 		}
 		message = message[n:]
 		var size uint64
-		switch tag & 7 {
+		switch wireType {
 		case wireVarint, wireBytes:
-			if size, n = binary.Uvarint(message); n <= 0 {
+			size, n = binary.Uvarint(message)
+			if n <= 0 {
 				return errors.New("a number is cut short")
 			}
-			if message = message[n:]; tag&7 == wireVarint {
+			message = message[n:]
+			if wireType == wireVarint {
 				continue
 			}
 		case wireFixed64:
@@ -115,8 +120,8 @@ func eachField(message []byte, visit func(number uint64, body []byte) error) err
 		if size > uint64(len(message)) {
 			return errors.New("a field is cut short")
 		}
-		if tag&7 == wireBytes {
-			if err := visit(tag>>3, message[:size]); err != nil {
+		if wireType == wireBytes {
+			if err := visit(number, message[:size]); err != nil {
 				return err
 			}
 		}

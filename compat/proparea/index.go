@@ -55,18 +55,31 @@ func hash(name string) uint32 {
 }
 
 func (r *Reader) findIndexed(name string) uint32 {
-	h, size := hash(name), uint32(len(name))
-	// Older entries lie higher, so a chain that does not climb is damaged.
-	for last, entry := uint32(0), r.load(r.index.bucket(h)); entry > last && r.fits(entry, entrySize); last, entry = entry, r.load(entry+entryNext) {
-		if r.load(entry) != h {
-			continue
+	h := hash(name)
+	var previous uint32
+	entry := r.load(r.index.bucket(h))
+	// Older entries are at higher offsets, so a link to a lower one is damaged.
+	for entry > previous && r.fits(entry, entrySize) {
+		if r.load(entry) == h {
+			record := r.load(entry + entryRecord)
+			if r.hasName(record, name) {
+				return record
+			}
 		}
-		record := r.load(entry + entryRecord)
-		if r.fits(record, recordName+size+1) && r.text(record+recordName, size) == name && r.mem[record+recordName+size] == 0 {
-			return record
-		}
+		previous = entry
+		entry = r.load(entry + entryNext)
 	}
 	return 0
+}
+
+// hasName reports whether record is inside the area and holds this name.
+func (r *Reader) hasName(record uint32, name string) bool {
+	size := uint32(len(name))
+	if !r.fits(record, recordName+size+1) {
+		return false
+	}
+	start := record + recordName
+	return r.text(start, size) == name && r.mem[start+size] == 0
 }
 
 func (w *Writer) addToIndex(name string, record uint32) {

@@ -87,7 +87,7 @@ func newArea(mem []byte) (area, error) {
 	if uintptr(start)%4 != 0 {
 		return area{}, errors.New("cannot use the property area: its memory is not aligned")
 	}
-	return area{mem[:len(mem)&^3], unsafe.Slice((*uint32)(start), len(mem)/4)}, nil
+	return area{mem: mem[:len(mem)&^3], words: unsafe.Slice((*uint32)(start), len(mem)/4)}, nil
 }
 
 func (a *area) size() uint32              { return uint32(len(a.mem)) }
@@ -103,8 +103,8 @@ func (a *area) text(at, size uint32) string {
 }
 
 // follow returns the object that a field of node links to, or 0 if there is
-// none or the link is damaged. An object is always younger than the node that
-// links to it, so insisting on that ends every walk.
+// none or the link is damaged. An object is always at a higher offset than
+// the node that links to it. Checking that makes every walk end.
 func (a *area) follow(node, field, size uint32) uint32 {
 	if object := a.load(node+field) + headerSize; object > node && a.fits(object, size) {
 		return object

@@ -67,7 +67,8 @@ func (r *Reader) find(name string) uint32 {
 	node := uint32(rootNode)
 	for part := range strings.SplitSeq(name, ".") {
 		for field := uint32(nodeChildren); field != 0; field = side(r.compare(part, node)) {
-			if node = r.followNode(node, field); node == 0 {
+			node = r.followNode(node, field)
+			if node == 0 {
 				return 0
 			}
 		}
@@ -99,11 +100,12 @@ func (r *Reader) All() iter.Seq2[string, string] {
 				pending = append(pending, node)
 			}
 		}
-		for descend(rootNode); len(pending) > 0; {
+		descend(rootNode)
+		for len(pending) > 0 {
 			node := pending[len(pending)-1]
 			pending = pending[:len(pending)-1]
 			if at := r.follow(node, nodeRecord, recordName); at != 0 {
-				if !yield(r.terminated(at+recordName), Record{r, at}.Value()) {
+				if !yield(r.cString(at+recordName), Record{r, at}.Value()) {
 					return
 				}
 			}
@@ -113,8 +115,8 @@ func (r *Reader) All() iter.Seq2[string, string] {
 	}
 }
 
-// terminated copies the immutable string at an offset, or returns "" if it has no end.
-func (r *Reader) terminated(at uint32) string {
+// cString copies the immutable, NUL-terminated string at an offset, or returns "" if it has no end.
+func (r *Reader) cString(at uint32) string {
 	rest := r.mem[at:min(at+propwire.MaxString+1, r.size())]
 	return string(rest[:max(bytes.IndexByte(rest, 0), 0)])
 }
@@ -142,7 +144,7 @@ func (rec Record) Value() string {
 		serial := r.load(rec.at)
 		if rec.isLong(serial) {
 			if distance := r.load(rec.at + recordLong); distance < r.size()-rec.at {
-				return r.terminated(rec.at + distance)
+				return r.cString(rec.at + distance)
 			}
 			return ""
 		}

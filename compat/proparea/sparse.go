@@ -61,7 +61,8 @@ func ResumeSparse(mem []byte, wake func(word *uint32), reserve Reserve) (*Writer
 		return nil, err
 	}
 	w.reserve = reserve
-	w.reservedTo, w.reservedFrom = w.free, w.limit
+	w.reservedTo = w.free
+	w.reservedFrom = w.limit
 	return w, nil
 }
 
@@ -111,7 +112,7 @@ func (r *Reader) intact() bool {
 // and wakes those who wait for any change.
 func (w *Writer) SetIncomplete(incomplete bool) {
 	w.storeIncomplete(incomplete)
-	w.announce()
+	w.notifyChange()
 }
 
 func (a *area) storeIncomplete(incomplete bool) {

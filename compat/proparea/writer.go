@@ -20,16 +20,16 @@ type Writer struct {
 	wake   func(word *uint32)
 
 	free, limit uint32 // the room between the objects and the index
-	fingers     [8]finger
+	cursors     [8]cursor
 
 	// With reserve set, the file has storage up to reservedTo, and from reservedFrom on.
 	reserve                  Reserve
 	reservedTo, reservedFrom uint32
 }
 
-// A finger marks where the last search at one depth of the trie ended. Names
+// A cursor marks where the last search at one depth of the trie ended. Names
 // that arrive in order resume there, and need not walk the list they have made.
-type finger struct {
+type cursor struct {
 	parent, node uint32
 	// The subtree of node holds the parts between those of these nodes; 0 is no bound.
 	after, before uint32
@@ -74,7 +74,8 @@ func Resume(mem []byte, wake func(word *uint32)) (*Writer, error) {
 		wake = func(*uint32) {}
 	}
 	w := &Writer{area: r.area, index: r.index, reader: r, wake: wake}
-	w.free, w.limit = w.load(headerUsed)+headerSize, w.load(w.size()-footerNewest)
+	w.free = w.load(headerUsed) + headerSize
+	w.limit = w.load(w.size() - footerNewest)
 	if w.free < firstObject || w.free > w.limit || w.limit > w.index.buckets || (w.free|w.limit)%4 != 0 {
 		return nil, ErrDamaged
 	}
@@ -107,11 +108,12 @@ func (w *Writer) Set(name, value string) error {
 	if err != nil {
 		return err
 	}
-	w.announce()
+	w.notifyChange()
 	return nil
 }
 
-func (w *Writer) announce() {
+// notifyChange wakes the readers that wait for a change of any property.
+func (w *Writer) notifyChange() {
 	w.store(headerSerial, w.load(headerSerial)+1)
 	w.wake(w.word(headerSerial))
 }
@@ -119,7 +121,8 @@ func (w *Writer) announce() {
 func (w *Writer) change(record Record, name, value string) error {
 	serial := w.load(record.at)
 	if len(value) > propwire.MaxValue || record.isLong(serial) {
-		return &propwire.Error{Code: propwire.ReadOnly, Message: fmt.Sprintf("cannot set %.80q: it is read-only and already set", name)}
+		message := fmt.Sprintf("cannot set %.80q: it is read-only and already set", name)
+		return &propwire.Error{Code: propwire.ReadOnly, Message: message}
 	}
 	// While the serial is dirty, readers take the old value from the backup.
 	for i := uint32(0); i <= min(serial>>24, propwire.MaxValue); i += 4 {
@@ -163,7 +166,8 @@ func (w *Writer) add(name, value string) error {
 	record := w.allocate(recordName, name)
 	var flags uint32
 	if len(value) > propwire.MaxValue {
-		w.store(record+recordLong, w.allocate(0, value)-record)
+		longValue := w.allocate(0, value)
+		w.store(record+recordLong, longValue-record)
 		value, flags = longNotice, serialLong
 	}
 	w.storeValue(record, value)
@@ -198,32 +202,41 @@ func (w *Writer) walk(name string) (node, field uint32, missing string) {
 	node = rootNode
 	for depth := 0; name != ""; depth++ {
 		part, rest, _ := strings.Cut(name, ".")
-		f := &w.fingers[depth%len(w.fingers)]
-		if f.parent != node || f.after != 0 && w.compare(part, f.after) <= 0 || f.before != 0 && w.compare(part, f.before) >= 0 {
+		c := &w.cursors[depth%len(w.cursors)]
+		if c.parent != node || !w.inSubtree(part, c) {
 			first := w.followNode(node, nodeChildren)
 			if first == 0 {
 				return node, nodeChildren, name
 			}
-			*f = finger{parent: node, node: first}
+			*c = cursor{parent: node, node: first}
 		}
 		for {
-			if field = side(w.compare(part, f.node)); field == 0 {
+			field = side(w.compare(part, c.node))
+			if field == 0 {
 				break
 			}
-			next := w.followNode(f.node, field)
+			next := w.followNode(c.node, field)
 			switch {
 			case next == 0:
-				return f.node, field, name
+				return c.node, field, name
 			case field == nodeLeft:
-				f.before = f.node
+				c.before = c.node
 			default:
-				f.after = f.node
+				c.after = c.node
 			}
-			f.node = next
+			c.node = next
 		}
-		node, name = f.node, rest
+		node, name = c.node, rest
 	}
 	return node, nodeRecord, ""
+}
+
+// inSubtree reports whether a search for part can start at the cursor.
+func (w *Writer) inSubtree(part string, c *cursor) bool {
+	if c.after != 0 && w.compare(part, c.after) <= 0 {
+		return false
+	}
+	return c.before == 0 || w.compare(part, c.before) < 0
 }
 
 // allocate returns a new object: head bytes of zeros, then text and a NUL.

@@ -44,7 +44,7 @@ func Parse(file string, data []byte) ([]Entry, []source.Diagnostic) {
 func isImport(line string) bool {
 	rest, ok := strings.CutPrefix(line, "import")
 	argument := strings.TrimSpace(rest)
-	return ok && (rest == "" || argument != rest && argument[0] != '=')
+	return ok && (rest == "" || (argument != rest && argument[0] != '='))
 }
 
 func (e *Entry) readImport(line string, found *findings.List) bool {
@@ -64,14 +64,16 @@ func (e *Entry) readAssignment(line string, found *findings.List) bool {
 	name, value, ok := strings.Cut(line, "=")
 	if !ok {
 		if first := strings.Fields(line)[0]; strings.EqualFold(first, "import") {
-			found.Errorf(e.Pos.Line, `unknown keyword %q; keywords take no capitals, so write "import"`, first)
+			found.Errorf(e.Pos.Line, `unknown keyword %q; keywords are lower case, so write "import"`, first)
 		} else {
-			found.Errorf(e.Pos.Line, `cannot read %.80q: it has no "="; write name=value, or start a comment with "#"`, line)
+			found.Errorf(e.Pos.Line, `cannot read %.80q: it has no "="; write name=value, or start a comment with "#"`,
+				line)
 		}
 		return false
 	}
 	name, e.Optional = strings.CutSuffix(strings.TrimSpace(name), "?")
-	e.Name, e.Value = strings.TrimSpace(name), strings.TrimSpace(value)
+	e.Name = strings.TrimSpace(name)
+	e.Value = strings.TrimSpace(value)
 	err := propwire.CheckName(e.Name)
 	if err == nil {
 		err = propwire.CheckValue(e.Name, e.Value)
@@ -81,14 +83,18 @@ func (e *Entry) readAssignment(line string, found *findings.List) bool {
 		return false
 	}
 	if e.Name == "sys.powerctl" || e.Name == "selinux.restorecon_recursive" || strings.HasPrefix(e.Name, "ctl.") {
-		found.Errorf(e.Pos.Line, "cannot set %.80q from a property file: it is a command, not a value; use setprop in an action", e.Name)
+		found.Errorf(e.Pos.Line, "cannot set %.80q from a property file: it is a command, not a value; "+
+			"use setprop in an action", e.Name)
 		return false
 	}
 	if e.Optional {
-		found.Warningf(e.Pos.Line, `"?=" is build-time syntax, which Android's init rejects; here it sets %.80q only if nothing else does; write "="`, e.Name)
+		found.Warningf(e.Pos.Line, `"?=" is build-time syntax, which Android's init rejects; `+
+			`here it sets %.80q only if nothing else does; write "="`, e.Name)
 	}
-	if _, size := utf8.DecodeRuneInString(e.Value); words.Typographic(e.Value[:size], true) != "" {
-		found.Warningf(e.Pos.Line, "the value starts with a typographic quote or dash, which becomes part of it; values need no quotes, and a hyphen is \"-\"")
+	_, size := utf8.DecodeRuneInString(e.Value)
+	if words.Typographic(e.Value[:size], true) != "" {
+		found.Warningf(e.Pos.Line, "the value starts with a typographic quote or dash, which becomes part of it; "+
+			"values need no quotes, and a hyphen is \"-\"")
 	}
 	return true
 }

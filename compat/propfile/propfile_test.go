@@ -30,7 +30,7 @@ func TestParse(t *testing.T) {
 		{"a=“b”", Entry{Name: "a", Value: "“b”"}, []string{"1 warning: typographic"}},
 		{"import", Entry{}, []string{"1 error: import FILE"}},
 		{"import a b c", Entry{}, []string{"1 error: import FILE"}},
-		{"IMPORT /a", Entry{}, []string{"1 error: capitals"}},
+		{"IMPORT /a", Entry{}, []string{"1 error: lower case"}},
 		{"a b", Entry{}, []string{`1 error: no "="`}},
 		{"a b=c", Entry{}, []string{`1 error: holds " "`}},
 		{"=c", Entry{}, []string{"1 error: empty"}},

@@ -41,7 +41,9 @@ func ParseRequest(buf []byte) (Request, error) {
 		if len(buf) < sizeV1 {
 			return Request{Version: 1}, ErrIncomplete
 		}
-		return Request{1, fixedString(buf[4 : 4+nameFieldV1]), fixedString(buf[4+nameFieldV1 : sizeV1])}, nil
+		name := fixedString(buf[4 : 4+nameFieldV1])
+		value := fixedString(buf[4+nameFieldV1 : sizeV1])
+		return Request{Version: 1, Name: name, Value: value}, nil
 	case commandV2:
 		name, rest, err := countedString(buf[4:])
 		if err != nil {
@@ -51,9 +53,10 @@ func ParseRequest(buf []byte) (Request, error) {
 		if err != nil {
 			return Request{Version: 2}, err
 		}
-		return Request{2, string(name), string(value)}, nil
+		return Request{Version: 2, Name: string(name), Value: string(value)}, nil
 	default:
-		return Request{}, &Error{BadCommand, fmt.Sprintf("cannot read the property request: unknown command %#x", command)}
+		message := fmt.Sprintf("cannot read the property request: unknown command %#x", command)
+		return Request{}, &Error{Code: BadCommand, Message: message}
 	}
 }
 
@@ -67,9 +70,12 @@ func countedString(buf []byte) (text, rest []byte, err error) {
 	if len(buf) < 4 {
 		return nil, nil, ErrIncomplete
 	}
-	size, buf := binary.NativeEndian.Uint32(buf), buf[4:]
+	size := binary.NativeEndian.Uint32(buf)
+	buf = buf[4:]
 	if size > MaxString {
-		return nil, nil, &Error{ReadData, fmt.Sprintf("cannot read the property request: a string of %d bytes is past the limit of %d", size, MaxString)}
+		message := fmt.Sprintf("cannot read the property request: a string of %d bytes is past the limit of %d",
+			size, MaxString)
+		return nil, nil, &Error{Code: ReadData, Message: message}
 	}
 	if len(buf) < int(size) {
 		return nil, nil, ErrIncomplete
@@ -89,8 +95,13 @@ func AppendRequest(dst []byte, r Request) []byte {
 		return append(dst, message[:]...)
 	}
 	dst = binary.NativeEndian.AppendUint32(dst, commandV2)
-	dst = append(binary.NativeEndian.AppendUint32(dst, uint32(len(r.Name))), r.Name...)
-	return append(binary.NativeEndian.AppendUint32(dst, uint32(len(r.Value))), r.Value...)
+	dst = appendCountedString(dst, r.Name)
+	return appendCountedString(dst, r.Value)
+}
+
+func appendCountedString(dst []byte, text string) []byte {
+	dst = binary.NativeEndian.AppendUint32(dst, uint32(len(text)))
+	return append(dst, text...)
 }
 
 // AppendReply appends the answer to a version 2 request to dst.

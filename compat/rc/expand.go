@@ -26,7 +26,8 @@ func Expand(word string, lookup func(name string) string) (string, error) {
 			return string(out), nil
 		}
 		if after[0] == '$' {
-			out, rest = append(out, '$'), after[1:]
+			out = append(out, '$')
+			rest = after[1:]
 			continue
 		}
 		name, fallback := after, ""
@@ -40,15 +41,15 @@ func Expand(word string, lookup func(name string) string) (string, error) {
 			name, fallback, _ = strings.Cut(name, ":-")
 		}
 		if name == "" || (fallback == "" && propwire.CheckName(name) != nil) {
-			if !braced && !harmless(word) {
-				return "", cannotExpand(word, `what follows its "$" is not a property name; `+hint)
+			if !braced && !safeToShow(word) {
+				return "", cannotExpand(word, `what follows its "$" is not a property name; `+expansionHint)
 			}
-			return "", cannotExpand(word, fmt.Sprintf("%.80q is not a property name; %s", name, hint))
+			return "", cannotExpand(word, fmt.Sprintf("%.80q is not a property name; %s", name, expansionHint))
 		}
 		value := cmp.Or(lookup(name), fallback)
 		if value == "" {
-			if !braced && !harmless(word) {
-				return "", cannotExpand(word, `what follows its "$" names no property that is set; `+hint)
+			if !braced && !safeToShow(word) {
+				return "", cannotExpand(word, `what follows its "$" names no property that is set; `+expansionHint)
 			}
 			return "", cannotExpand(word, fmt.Sprintf("property %.80q is unset or empty, and has no default", name))
 		}
@@ -62,17 +63,18 @@ func Expand(word string, lookup func(name string) string) (string, error) {
 	}
 }
 
-const hint = "write ${name} for a property, or $$ for a dollar sign"
+const expansionHint = "write ${name} for a property, or $$ for a dollar sign"
 
 func cannotExpand(word, why string) error {
-	if harmless(word) {
+	if safeToShow(word) {
 		return fmt.Errorf("cannot expand %.80q: %s", word, why)
 	}
 	return errors.New("cannot expand a word: " + why)
 }
 
-// harmless reports whether a word is a path, or one reference and nothing more.
-func harmless(word string) bool {
+// safeToShow reports whether a message may repeat word. It may if word is a path, or one reference and nothing
+// more. Any other word may hold a password.
+func safeToShow(word string) bool {
 	if strings.ContainsAny(word, " =\n") {
 		return false
 	}

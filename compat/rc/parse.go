@@ -3,7 +3,6 @@
 package rc
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/internal/findings"
@@ -56,17 +55,18 @@ func Blocks(file string, data []byte) ([]Block, []source.Diagnostic) {
 func parse(file string, data []byte, comments bool) (File, []source.Diagnostic) {
 	text, found := findings.Decode(file, data)
 	p := parser{found: found, open: noSection}
-	// A good guess spares PID 1 the garbage of growing the list.
+	// Guess the number of blocks, so that PID 1 makes no garbage by growing the list.
 	if sections := strings.Count(text, "\nservice ") + strings.Count(text, "\non "); sections > 0 {
 		p.file.Blocks = make([]Block, 0, min(sections+4, 4096))
 	}
 	scanner := words.NewScanner(text, found)
 	if comments {
 		scanner.Comment = func(line int, text string, trailing bool) {
-			p.file.Comments = append(p.file.Comments, Comment{line, text, trailing})
+			p.file.Comments = append(p.file.Comments, Comment{Line: line, Text: text, Trailing: trailing})
 		}
 	}
-	for line, more := scanner.Next(); more; {
+	line, more := scanner.Next()
+	for more {
 		var next words.Line
 		next, more = scanner.Next()
 		p.add(line, next)
@@ -93,47 +93,55 @@ type parser struct {
 func (p *parser) add(l, next words.Line) {
 	line := Line{p.found.Pos(l.Number), l.Words}
 	first := l.Words[0]
-	switch meant := p.meantKeyword(l, next); {
+	switch meant := p.intendedKeyword(l, next); {
 	case meant == "":
 		p.addToSection(line, l.Broken)
 	case meant == "import":
 		if first != meant {
-			p.found.Errorf(l.Number, `unknown keyword %q; keywords take no capitals, so write "import"`, first)
+			p.found.Errorf(l.Number, `unknown keyword %q; keywords are lower case, so write "import"`, first)
 		} else if !l.Broken {
 			p.file.Blocks = append(p.file.Blocks, Block{Header: line})
 		}
-		// In Android 2.2 import was a command, so an action outlives it.
+		// In Android 2.2 import was a command, so the action continues after it.
 		if p.open >= 0 && p.file.Blocks[p.open].Header.Words[0] != "on" {
 			p.open = noSection
 		}
 		p.afterImport = true
 	case first == meant && !l.Broken:
-		p.open, p.openIndent, p.afterImport = len(p.file.Blocks), l.Indent, false
+		p.open = len(p.file.Blocks)
+		p.openIndent = l.Indent
+		p.afterImport = false
 		p.file.Blocks = append(p.file.Blocks, Block{Header: line})
 	default:
 		p.open = skippedSection
+		const skipped = "unknown section keyword %q, so its section is skipped; "
 		if !strings.EqualFold(first, meant) {
-			p.found.Errorf(l.Number, "unknown section keyword %q, so its section is skipped; did you mean %q?", first, meant)
+			p.found.Errorf(l.Number, skipped+"did you mean %q?", first, meant)
 		} else if first != meant {
-			p.found.Errorf(l.Number, "unknown section keyword %q, so its section is skipped; keywords take no capitals, so write %q", first, meant)
+			p.found.Errorf(l.Number, skipped+"keywords are lower case, so write %q", first, meant)
 		}
 	}
 }
 
-// meantKeyword returns the section keyword that l starts with or was meant to,
+// intendedKeyword returns the section keyword that l starts with or was meant to,
 // and "" for an ordinary line.
 //
 // Android takes a mistyped header for an unknown command, and runs its body as
 // part of the section above: at the wrong time, or as another service's user.
-// Scripts may define commands of any name, so a near miss counts as a header
-// only where it is also laid out as one, or where no command could stand.
-func (p *parser) meantKeyword(l, next words.Line) string {
+// Scripts may define commands of any name, so a similar word counts as a header
+// only where it is also laid out as one, or where no command is allowed.
+func (p *parser) intendedKeyword(l, next words.Line) string {
 	first := l.Words[0]
-	if i := slices.IndexFunc(sectionKeywords, func(k string) bool { return len(k) == len(first) && strings.EqualFold(k, first) }); i >= 0 {
-		return sectionKeywords[i]
+	for _, keyword := range sectionKeywords {
+		if len(keyword) == len(first) && strings.EqualFold(keyword, first) {
+			return keyword
+		}
 	}
 	laidOutAsHeader := l.Indent <= p.openIndent && next.Indent > l.Indent
-	if p.open != noSection && !laidOutAsHeader || first == "device" { // 2.2's command is two slips from "service"
+	if p.open != noSection && !laidOutAsHeader {
+		return ""
+	}
+	if first == "device" { // a command of Android 2.2, and only two edits from "service"
 		return ""
 	}
 	return source.Suggest(first, sectionKeywords[:3])
@@ -147,13 +155,14 @@ func (p *parser) addToSection(line Line, broken bool) {
 		if fix == "" {
 			fix = `; put it under an "on" or "service" line`
 		}
-		p.found.Errorf(line.Pos.Line, "%.80q stands outside any section%s", line.Words[0], fix)
+		p.found.Errorf(line.Pos.Line, "%.80q is outside any section%s", line.Words[0], fix)
 	case broken:
 		p.file.Blocks[p.open].Dropped = append(p.file.Blocks[p.open].Dropped, line)
 	default:
 		if p.afterImport {
 			p.afterImport = false
-			p.found.Differs(line.Pos.Line, "the action goes on after an import, as in Android 2.2; today's init ignores these commands, so move the import")
+			p.found.Differs(line.Pos.Line, "the action continues after an import, as in Android 2.2; "+
+				"later Android ignores these commands, so move the import")
 		}
 		p.file.Blocks[p.open].Lines = append(p.file.Blocks[p.open].Lines, line)
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/propwire"
 )
 
-// Condition asks that a property has a value; "*" stands for any.
+// Condition requires a property to have a value. The value "*" matches any.
 type Condition struct{ Name, Value string }
 
 // Trigger is at most one event and any number of conditions.
@@ -47,7 +47,7 @@ func (t *Trigger) add(word string, seen map[string]bool) error {
 	switch {
 	case word == "" || word == "&&":
 		return fmt.Errorf("found %q in place of an event or a property:NAME=VALUE", word)
-	case strings.Contains(word, "&&property:") || !isCondition && strings.Contains(word, "&&"):
+	case strings.Contains(word, "&&property:") || (!isCondition && strings.Contains(word, "&&")):
 		return fmt.Errorf(`"&&" needs a space on each side in %.80q`, word)
 	case !isCondition && t.Event != "":
 		return fmt.Errorf("it has two events, %.80q and %.80q; write an action for each", t.Event, word)
@@ -60,7 +60,8 @@ func (t *Trigger) add(word string, seen map[string]bool) error {
 		return fmt.Errorf(`%.80q has no "="; write property:NAME=VALUE, or =* for any value`, word)
 	}
 	if strings.HasSuffix(name, "!") {
-		return fmt.Errorf(`%.80q has "!=", and a trigger can only test for equality; write an action for each value that is meant`, word)
+		return fmt.Errorf(`%.80q has "!=", and a trigger can only test for equality; `+
+			`write an action for each value that is meant`, word)
 	}
 	if err := propwire.CheckName(name); err != nil {
 		return err

@@ -22,8 +22,9 @@ func Decode(file string, data []byte) (text string, diags []Diagnostic) {
 	refuse := func(why string) (string, []Diagnostic) {
 		return "", []Diagnostic{Errorf(Pos{File: file}, "cannot read the file: %s", why)}
 	}
-	differs := func(line int, message string) {
-		diags = append(diags, Diagnostic{Pos: Pos{file, line}, Severity: Warning, Message: message, Portability: true})
+	warnPortability := func(line int, message string) {
+		pos := Pos{File: file, Line: line}
+		diags = append(diags, Diagnostic{Pos: pos, Severity: Warning, Message: message, Portability: true})
 	}
 	if len(data) > MaxFileSize {
 		return refuse("it is larger than the limit of 4 MiB; split it")
@@ -33,16 +34,21 @@ func Decode(file string, data []byte) (text string, diags []Diagnostic) {
 	}
 	if order := utf16Order(data); order != nil {
 		var ok bool
-		if text, ok = fromUTF16(data, order); !ok {
+		text, ok = fromUTF16(data, order)
+		if !ok {
 			return refuse("it starts as UTF-16 but is cut short or damaged; save it as UTF-8")
 		}
-		differs(1, "the file is UTF-16, which Android's init cannot read; save it as UTF-8")
-	} else if text = string(data); strings.HasPrefix(text, byteOrderMark) {
-		differs(1, "the file starts with a byte-order mark, which Android's init takes as part of the first word; save it without one")
+		warnPortability(1, "the file is UTF-16, which Android's init cannot read; save it as UTF-8")
+	} else {
+		text = string(data)
+		if strings.HasPrefix(text, byteOrderMark) {
+			warnPortability(1, "the file starts with a byte-order mark, "+
+				"which Android's init takes as part of the first word; save it without one")
+		}
 	}
 	text = strings.TrimPrefix(text, byteOrderMark)
 
-	// Flash tools pad with NULs and DOS ends with Ctrl-Z. Padding alone is no text.
+	// Flash tools pad with NULs and DOS ends with Ctrl-Z. A file of padding only is refused below.
 	if trimmed := strings.TrimRight(text, "\x00\x1a"); trimmed != "" {
 		text = trimmed
 	}
@@ -52,11 +58,13 @@ func Decode(file string, data []byte) (text string, diags []Diagnostic) {
 
 	text, line := unixLineEnds(text)
 	if line > 0 {
-		differs(line, "the line ends with a carriage return alone, which Android's init does not take as a line end; save the file with LF")
+		warnPortability(line, "the line ends with a carriage return alone, "+
+			"which Android's init does not take as a line end; save the file with LF")
 	}
 	text, line = plainIndentation(text)
 	if line > 0 {
-		differs(line, "the line is indented with a non-breaking or other special space, which Android's init takes as part of the word; use plain spaces")
+		warnPortability(line, "the line is indented with a non-breaking or other special space, "+
+			"which Android's init takes as part of the word; use plain spaces")
 	}
 	if text != "" && !strings.HasSuffix(text, "\n") {
 		text += "\n"
@@ -93,7 +101,7 @@ func utf16Order(data []byte) binary.ByteOrder {
 }
 
 func isASCIIText(c byte) bool {
-	return c >= ' ' && c < 0x7f || c == '\t' || c == '\n' || c == '\r'
+	return (c >= ' ' && c < 0x7f) || c == '\t' || c == '\n' || c == '\r'
 }
 
 func fromUTF16(data []byte, order binary.ByteOrder) (string, bool) {
@@ -106,7 +114,8 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, bool) {
 				return "", false
 			}
 			data = data[2:]
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(data)))
+			if r == utf8.RuneError {
 				return "", false
 			}
 		}
@@ -115,7 +124,7 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, bool) {
 	return out.String(), len(data) == 0
 }
 
-// unixLineEnds also returns the first line that ended in a lone CR, or 0.
+// unixLineEnds also returns the first line that ended in a CR without LF, or 0.
 func unixLineEnds(text string) (clean string, firstLone int) {
 	if strings.IndexByte(text, '\r') < 0 {
 		return text, 0
@@ -144,7 +153,9 @@ func unixLineEnds(text string) (clean string, firstLone int) {
 // plainIndentation also returns the first line that it changed, or 0.
 func plainIndentation(text string) (clean string, firstChanged int) {
 	var out strings.Builder
-	copied, start, number := 0, 0, 0
+	copied := 0 // how much of text is in out
+	start := 0  // of the line, in text
+	number := 0
 	for line := range strings.Lines(text) {
 		number++
 		for i := 0; i < len(line); {

@@ -5,7 +5,7 @@ import (
 	"unicode/utf8"
 )
 
-// Printable escapes, in Go's notation, whatever could end a log line, steer a
+// Printable escapes, in Go's notation, whatever could end a log line, control a
 // terminal or reorder the text around it, and bytes that are not UTF-8.
 // Clean text is returned as it is, without an allocation.
 func Printable(s string) string {
@@ -17,10 +17,11 @@ func Printable(s string) string {
 			continue
 		}
 		r, size := utf8.DecodeRuneInString(s[i:])
-		if isControl(r) || r == utf8.RuneError && size == 1 {
+		if isControl(r) || (r == utf8.RuneError && size == 1) {
 			var buf [16]byte
 			quoted := strconv.AppendQuoteToASCII(buf[:0], s[i:i+size])
-			out = append(append(out, s[copied:i]...), quoted[1:len(quoted)-1]...)
+			out = append(out, s[copied:i]...)
+			out = append(out, quoted[1:len(quoted)-1]...)
 			copied = i + size
 		}
 		i += size
@@ -32,8 +33,8 @@ func Printable(s string) string {
 }
 
 func isControl(r rune) bool {
-	return r < ' ' || r >= 0x7f && r <= 0x9f || // C0, DEL and C1
+	return r < ' ' || (r >= 0x7f && r <= 0x9f) || // C0, DEL and C1
 		r == 0x061c || r == 0x200e || r == 0x200f || // direction marks
-		r >= 0x2028 && r <= 0x202e || // line and paragraph separators, embeddings, overrides
-		r >= 0x2066 && r <= 0x2069 // isolates
+		(r >= 0x2028 && r <= 0x202e) || // line and paragraph separators, embeddings, overrides
+		(r >= 0x2066 && r <= 0x2069) // isolates
 }

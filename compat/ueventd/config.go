@@ -30,7 +30,7 @@ type Config struct {
 	Imports []Import
 }
 
-// Switch is a setting that a file may leave unsaid.
+// Switch is a setting that a file need not mention.
 type Switch uint8
 
 // The states of a Switch.
@@ -119,7 +119,9 @@ func (c *Config) DeviceRule(node string, otherNames ...string) (Rule, bool) {
 func (c *Config) SysfsRules(devpath, subsystem string) iter.Seq[Rule] {
 	return func(yield func(Rule) bool) {
 		name := path.Base(devpath)
-		own, class, bus := "/sys"+devpath, "/sys/class/"+subsystem+"/"+name, "/sys/bus/"+subsystem+"/devices/"+name
+		own := "/sys" + devpath
+		class := "/sys/class/" + subsystem + "/" + name
+		bus := "/sys/bus/" + subsystem + "/devices/" + name
 		for _, r := range c.Sysfs {
 			byLink := strings.Contains(r.Pattern, subsystem) && (r.matches(class) || r.matches(bus))
 			if (byLink || r.matches(own)) && !yield(r) {

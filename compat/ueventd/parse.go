@@ -29,7 +29,7 @@ var keywords = []struct {
 	{"modalias_handling", "enabled|disabled", 1, 1, (*parser).modalias},
 	{"uevent_socket_rcvbuf_size", "SIZE", 1, 1, (*parser).socketBuffer},
 	// These two only say how Android spreads the labelling of /sys over processes.
-	{"parallel_restorecon", "enabled|disabled", 1, 1, func(_ *parser, args []string) error { _, err := parseSwitch(args[0]); return err }},
+	{"parallel_restorecon", "enabled|disabled", 1, 1, (*parser).ignoreSwitch},
 	{"parallel_restorecon_dir", "DIR", 1, 1, func(*parser, []string) error { return nil }},
 }
 
@@ -41,7 +41,7 @@ func Parse(file string, data []byte) (Config, []source.Diagnostic) {
 	for line, ok := scanner.Next(); ok; line, ok = scanner.Next() {
 		p.pos = found.Pos(line.Number)
 		if line.Words[0] == "subsystem" || line.Words[0] == "driver" {
-			p.section = &Subsystem{} // takes the options, should the header be bad
+			p.section = &Subsystem{} // takes the options if the header is bad
 		}
 		if line.Broken {
 			continue
@@ -97,7 +97,8 @@ func (p *parser) read(line []string) error {
 	if meant := source.Suggest(first, names); meant == "subsystem" || meant == "driver" {
 		p.section = &Subsystem{} // its options must not change the section above
 	}
-	return fmt.Errorf("%.80q is neither a keyword nor a path in /dev or /sys%s", first, findings.DidYouMean(first, names))
+	hint := findings.DidYouMean(first, names)
+	return fmt.Errorf("%.80q is neither a keyword nor a path in /dev or /sys%s", first, hint)
 }
 
 // ParseRule reads the words of a permission line, which are also the arguments
@@ -106,7 +107,8 @@ func ParseRule(pos source.Pos, line []string) (Rule, error) {
 	if len(line) == 0 {
 		return Rule{}, errors.New("cannot read the rule: it is empty")
 	}
-	rule, args := Rule{Pos: pos, Pattern: line[0]}, line[1:]
+	rule := Rule{Pos: pos, Pattern: line[0]}
+	args := line[1:]
 	usage := "PATH MODE USER GROUP"
 	switch {
 	case strings.HasPrefix(rule.Pattern, "/sys/"):
@@ -117,17 +119,21 @@ func ParseRule(pos source.Pos, line []string) (Rule, error) {
 			rule.Attribute, args = args[0], args[1:]
 		}
 	case !strings.HasPrefix(rule.Pattern, "/dev/") && !strings.HasPrefix(rule.Pattern, "mtd@"):
-		return Rule{}, fmt.Errorf("cannot use the rule for %.80q: a path must start with /dev/, /sys/ or mtd@", rule.Pattern)
+		return Rule{}, fmt.Errorf("cannot use the rule for %.80q: a path must start with /dev/, /sys/ or mtd@",
+			rule.Pattern)
 	}
 	rule.CrossSlashes = len(args) == 4 && args[3] == "no_fnm_pathname"
 	if len(args) != 3 && !rule.CrossSlashes {
-		return Rule{}, fmt.Errorf(`cannot read the rule for %.80q: it has %d words; write "%s [no_fnm_pathname]"`, rule.Pattern, len(line), usage)
+		return Rule{}, fmt.Errorf(`cannot read the rule for %.80q: it has %d words; write "%s [no_fnm_pathname]"`,
+			rule.Pattern, len(line), usage)
 	}
 	mode, err := rc.ParseMode(args[0])
 	if err != nil {
 		return Rule{}, err
 	}
-	rule.Mode, rule.User, rule.Group = mode, args[1], args[2]
+	rule.Mode = mode
+	rule.User = args[1]
+	rule.Group = args[2]
 	return rule, nil
 }
 
@@ -147,7 +153,8 @@ func (p *parser) devname(args []string) error {
 	if p.section == nil {
 		return errNoSection
 	}
-	i := slices.Index([]string{FromDevName: "uevent_devname", FromDevPath: "uevent_devpath", FromSysName: "sys_name"}, args[0])
+	sources := []string{FromDevName: "uevent_devname", FromDevPath: "uevent_devpath", FromSysName: "sys_name"}
+	i := slices.Index(sources, args[0])
 	if i < 0 {
 		return fmt.Errorf("cannot use %.80q as a devname: write uevent_devname, uevent_devpath or sys_name", args[0])
 	}
@@ -193,6 +200,12 @@ func (p *parser) modalias(args []string) error {
 	if err == nil {
 		p.Modalias = state
 	}
+	return err
+}
+
+// ignoreSwitch checks the argument of a keyword that has no effect here.
+func (*parser) ignoreSwitch(args []string) error {
+	_, err := parseSwitch(args[0])
 	return err
 }
 

@@ -37,7 +37,7 @@ func Sane(t testing.TB, got []source.Diagnostic, data []byte) {
 		t.Errorf("got %d diagnostics", len(got))
 	}
 	for i, d := range got {
-		if d.Pos.Line > lines || i > 0 && d.Pos.Line < got[i-1].Pos.Line || d.Message == "" {
+		if d.Pos.Line > lines || (i > 0 && d.Pos.Line < got[i-1].Pos.Line) || d.Message == "" {
 			t.Errorf("misplaced in a file of %d lines: %v", lines, d)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 const Max = 100
 
 // A line costs a hundred bytes of memory or more however short it is, so the
-// size of a file alone bounds too little. A file of 4 MiB stays within these
+// size of a file alone does not limit the memory enough. A file of 4 MiB stays within these
 // if its lines average 14 bytes and its words 4. Comment lines do not count.
 const (
 	maxLines = 300_000
@@ -34,25 +34,27 @@ type List struct {
 func Decode(file string, data []byte) (string, *List) {
 	text, diags := source.Decode(file, data)
 	l := &List{file: file, diags: diags}
-	if what := excess(text); what != "" {
+	if what := exceededLimit(text); what != "" {
 		l.Errorf(0, "cannot read the file: it has more than the limit of %s; split it", what)
 		text = ""
 	}
 	return text, l
 }
 
-// excess names the limit that text passes, or returns "".
-func excess(text string) string {
+// exceededLimit names the limit that text exceeds, or returns "".
+func exceededLimit(text string) string {
 	if len(text) <= 2*maxLines {
 		return ""
 	}
 	lines, words := 0, 0
 	for _, line := range Lines(text) {
-		if lines++; lines > maxLines {
+		lines++
+		if lines > maxLines {
 			return "300,000 lines"
 		}
 		for range strings.FieldsSeq(line) {
-			if words++; words > maxWords {
+			words++
+			if words > maxWords {
 				return "1,048,576 words"
 			}
 		}
@@ -65,26 +67,29 @@ func (l *List) Pos(line int) source.Pos { return source.Pos{File: l.file, Line: 
 
 // Errorf reports what is certainly wrong.
 func (l *List) Errorf(line int, format string, args ...any) {
-	if l.admit(&l.errors, line, source.Error) {
+	if l.withinLimit(&l.errors, line, source.Error) {
 		l.diags = append(l.diags, source.Errorf(l.Pos(line), format, args...))
 	}
 }
 
 // Warningf reports what is probably not meant.
 func (l *List) Warningf(line int, format string, args ...any) {
-	if l.admit(&l.warnings, line, source.Warning) {
+	if l.withinLimit(&l.warnings, line, source.Warning) {
 		l.diags = append(l.diags, source.Warningf(l.Pos(line), format, args...))
 	}
 }
 
-// Differs reports what only Android's own init would stumble over.
+// Differs reports what works here, but which Android's own init would read differently.
 func (l *List) Differs(line int, message string) {
-	if l.admit(&l.warnings, line, source.Warning) {
-		l.diags = append(l.diags, source.Diagnostic{Pos: l.Pos(line), Severity: source.Warning, Message: message, Portability: true})
+	if l.withinLimit(&l.warnings, line, source.Warning) {
+		d := source.Warningf(l.Pos(line), "%s", message)
+		d.Portability = true
+		l.diags = append(l.diags, d)
 	}
 }
 
-func (l *List) admit(count *int, line int, severity source.Severity) bool {
+// withinLimit counts a finding, and reports whether to keep it. The first one past the limit leaves a note.
+func (l *List) withinLimit(count *int, line int, severity source.Severity) bool {
 	*count++
 	if *count == Max+1 {
 		l.diags = append(l.diags, source.Diagnostic{
@@ -117,7 +122,8 @@ func Lines(text string) iter.Seq2[int, string] {
 		number := 0
 		for line := range strings.Lines(text) {
 			number++
-			if line = strings.TrimSpace(line); line != "" && line[0] != '#' && !yield(number, line) {
+			line = strings.TrimSpace(line)
+			if line != "" && line[0] != '#' && !yield(number, line) {
 				return
 			}
 		}

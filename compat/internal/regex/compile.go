@@ -13,7 +13,7 @@ const (
 	maxDepth   = 32
 )
 
-var errTooLarge = errors.New("it is too large")
+var errTooLarge = errors.New("it is too large; shorten it, or use smaller repeat counts")
 
 // Compile reads the part of PCRE that describes paths: literals, ".", sets,
 // \d \s \w, groups, alternatives, anchors and repeats. Anything else is an error.
@@ -27,7 +27,7 @@ func Compile(expression string) (*Regex, error) {
 		return nil, err
 	}
 	if c.rest != "" {
-		return nil, errors.New(`a ")" closes no group`)
+		return nil, errors.New(`a ")" has no "(" before it`)
 	}
 	var prefix []byte
 	for _, in := range program {
@@ -36,7 +36,7 @@ func Compile(expression string) (*Regex, error) {
 		}
 		prefix = append(prefix, byte(in.arg))
 	}
-	return &Regex{string(prefix), slices.Clone(program), c.sets}, nil
+	return &Regex{prefix: string(prefix), program: slices.Clone(program), sets: c.sets}, nil
 }
 
 type compiler struct {
@@ -75,7 +75,8 @@ func (c *compiler) alternatives(depth int) ([]instruction, error) {
 			program = append(program, branch...)
 			break
 		}
-		program = append(append(program, jump(opFork, len(branch)+2)...), branch...)
+		program = append(program, jump(opFork, len(branch)+2)...)
+		program = append(program, branch...)
 		exits = append(exits, len(program))
 		program = append(program, instruction{op: opJump})
 	}
@@ -93,11 +94,13 @@ func (c *compiler) sequence(depth int) (program []instruction, err error) {
 		}
 		if least, most, ok := c.repeat(); ok {
 			c.take("?") // whether a repeat is lazy does not change what matches
-			if piece, err = repeated(piece, least, most); err != nil {
+			piece, err = repeated(piece, least, most)
+			if err != nil {
 				return nil, err
 			}
 		}
-		if program = append(program, piece...); len(program) > maxProgram {
+		program = append(program, piece...)
+		if len(program) > maxProgram {
 			return nil, errTooLarge
 		}
 	}
@@ -127,7 +130,7 @@ func (c *compiler) repeat() (least, most int, ok bool) {
 		return 0, 0, false
 	}
 	count := func(digits string) int {
-		n, _ := strconv.Atoi(digits) // saturates
+		n, _ := strconv.Atoi(digits) // too large a number gives the largest int
 		return min(n, maxProgram)
 	}
 	c.rest = rest
@@ -139,7 +142,7 @@ func (c *compiler) repeat() (least, most int, ok bool) {
 
 func repeated(piece []instruction, least, most int) ([]instruction, error) {
 	if most != unbounded && most < least {
-		return nil, errors.New("the counts of a repeat are out of order")
+		return nil, errors.New("in a repeat {MIN,MAX}, MIN is larger than MAX")
 	}
 	if max(least+1, most)*(len(piece)+1) > maxProgram {
 		return nil, errTooLarge
@@ -148,7 +151,8 @@ func repeated(piece []instruction, least, most int) ([]instruction, error) {
 	if most == unbounded {
 		return slices.Concat(program, jump(opFork, len(piece)+2), piece, jump(opJump, -len(piece)-1)), nil
 	}
-	return append(program, slices.Repeat(append(jump(opFork, len(piece)+1), piece...), most-least)...), nil
+	optional := append(jump(opFork, len(piece)+1), piece...)
+	return append(program, slices.Repeat(optional, most-least)...), nil
 }
 
 func (c *compiler) atom(depth int) ([]instruction, error) {
@@ -177,13 +181,15 @@ func (c *compiler) atom(depth int) ([]instruction, error) {
 			return nil, err
 		}
 	default:
-		if b, single, err := c.item(&set); single || err != nil {
+		b, single, err := c.item(&set)
+		if single || err != nil {
 			return []instruction{{opByte, int16(b)}}, err
 		}
 	}
 	i := slices.Index(c.sets, set)
 	if i < 0 {
-		i, c.sets = len(c.sets), append(c.sets, set)
+		i = len(c.sets)
+		c.sets = append(c.sets, set)
 	}
 	return []instruction{{opSet, int16(i)}}, nil
 }
@@ -197,7 +203,8 @@ func (c *compiler) item(set *byteSet) (b byte, single bool, err error) {
 		return 0, false, errors.New("it ends with a backslash")
 	}
 	b = c.takeByte()
-	switch lower := b | 0x20; {
+	lower := b | 0x20 // for a letter, its lower case; a capital names the opposite class
+	switch {
 	case lower == 'd':
 		set.add(classRanges("digit"), b != lower)
 	case lower == 's':
@@ -211,7 +218,7 @@ func (c *compiler) item(set *byteSet) (b byte, single bool, err error) {
 		}
 		c.rest = c.rest[2:]
 		return byte(n), true, nil
-	case lower >= 'a' && lower <= 'z' || b >= '0' && b <= '9':
+	case (lower >= 'a' && lower <= 'z') || (b >= '0' && b <= '9'):
 		return 0, false, fmt.Errorf(`the escape \%c is not supported`, b)
 	default:
 		return b, true, nil
@@ -254,49 +261,11 @@ func (c *compiler) bracketItem(set *byteSet) error {
 	}
 	high := low
 	if len(c.rest) > 1 && c.rest[1] != ']' && c.take("-") {
-		if high, single, _ = c.item(set); !single || high < low {
-			return errors.New("a range does not run from a character to a later one")
+		high, single, _ = c.item(set)
+		if !single || high < low {
+			return errors.New("a range must go from a character to a later one, such as a-z")
 		}
 	}
 	set.add(string([]byte{low, high}), false)
 	return nil
-}
-
-// classRanges returns a class as pairs of first and last byte.
-func classRanges(name string) string {
-	switch name {
-	case "digit":
-		return "09"
-	case "xdigit":
-		return "09afAF"
-	case "lower":
-		return "az"
-	case "upper":
-		return "AZ"
-	case "alpha":
-		return "azAZ"
-	case "alnum":
-		return "09azAZ"
-	case "word":
-		return "09azAZ__"
-	case "space":
-		return "\t\r  "
-	}
-	return ""
-}
-
-// add adds the bytes within ranges, or with complement those outside them.
-func (s *byteSet) add(ranges string, complement bool) {
-	var added byteSet
-	for ; ranges != ""; ranges = ranges[2:] {
-		for c := int(ranges[0]); c <= int(ranges[1]); c++ {
-			added[c/64] |= 1 << (c % 64)
-		}
-	}
-	for i, bits := range added {
-		if complement {
-			bits = ^bits
-		}
-		s[i] |= bits
-	}
 }

@@ -1,6 +1,6 @@
 // Package regex matches whole paths against the expressions of file_contexts.
 //
-// It stands in for package regexp, whose Unicode tables would be built at
+// It replaces package regexp, whose Unicode tables would be built at
 // every start of init, with or without a policy, and whose programs are too
 // large to keep a thousand of. It works on bytes, as libselinux does, and in
 // time linear in the path.
@@ -20,15 +20,11 @@ const (
 )
 
 // Jumps are relative, so that pieces of a program can be joined and repeated.
-// To run off its end is to match.
+// A program has matched when it runs past its last instruction.
 type instruction struct {
 	op  op
 	arg int16
 }
-
-type byteSet [4]uint64
-
-func (s *byteSet) has(c byte) bool { return s[c/64]&(1<<(c%64)) != 0 }
 
 // Regex is a compiled expression. It is safe for concurrent use.
 type Regex struct {
@@ -78,5 +74,5 @@ func (re *Regex) Match(text string) bool {
 }
 
 func (re *Regex) consumes(in instruction, c byte) bool {
-	return in.op == opByte && byte(in.arg) == c || in.op == opSet && re.sets[in.arg].has(c)
+	return (in.op == opByte && byte(in.arg) == c) || (in.op == opSet && re.sets[in.arg].has(c))
 }

@@ -30,19 +30,20 @@ type Scanner struct {
 	at     int
 	number int
 	found  *findings.List
-	// shortQuotes is set once a quote has run to the end of the file. From then
+	// oneLineQuotes is set once a quote has run to the end of the file. From then
 	// on no quote spans lines, which keeps the reading linear.
-	shortQuotes bool
+	oneLineQuotes bool
 
-	words []string // of the current line
-	word  []byte
-	hints []hint // about the current line; void if it has to be read again
+	words    []string // of the current line
+	word     []byte
+	warnings []warning // about the current line; dropped if it has to be read again
 }
 
-type hint struct {
+// A warning is held back until its line has been read for the last time.
+type warning struct {
 	line        int
 	message     string
-	portability bool
+	portability bool // it matters only to Android's own init
 }
 
 // NewScanner reads text as source.Decode returns it, and reports to found.
@@ -56,8 +57,10 @@ func (s *Scanner) Next() (Line, bool) {
 		start := s.at
 		line := Line{Number: s.number, Indent: indent(s.text[start:])}
 		closed := s.scanLine()
-		if !closed && !s.shortQuotes {
-			s.shortQuotes, s.at, s.number = true, start, line.Number
+		if !closed && !s.oneLineQuotes {
+			s.oneLineQuotes = true
+			s.at = start
+			s.number = line.Number
 			closed = s.scanLine()
 		}
 		if !closed {
@@ -68,11 +71,11 @@ func (s *Scanner) Next() (Line, bool) {
 			}
 			s.found.Errorf(s.number-1, "cannot read the line: it has an unclosed quote; %s", fix)
 		}
-		for _, h := range s.hints {
-			if h.portability {
-				s.found.Differs(h.line, h.message)
+		for _, w := range s.warnings {
+			if w.portability {
+				s.found.Differs(w.line, w.message)
 			} else {
-				s.found.Warningf(h.line, "%s", h.message)
+				s.found.Warningf(w.line, "%s", w.message)
 			}
 		}
 		if len(s.words) > 0 {
@@ -85,7 +88,8 @@ func (s *Scanner) Next() (Line, bool) {
 
 func indent(line string) (columns int) {
 	for i := 0; i < len(line) && isBlank(line[i]); i++ {
-		if columns++; line[i] == '\t' {
+		columns++
+		if line[i] == '\t' {
 			columns = (columns + 7) &^ 7
 		}
 	}
@@ -94,17 +98,26 @@ func indent(line string) (columns int) {
 
 func isBlank(c byte) bool { return c == ' ' || c == '\t' }
 
-// hint notes each kind of doubt once a line.
-func (s *Scanner) hint(message string, portability bool) {
-	if !slices.ContainsFunc(s.hints, func(h hint) bool { return h.message == message }) {
-		s.hints = append(s.hints, hint{s.number, message, portability})
+func (s *Scanner) warn(message string) {
+	s.addWarning(warning{line: s.number, message: message})
+}
+
+func (s *Scanner) warnPortability(message string) {
+	s.addWarning(warning{line: s.number, message: message, portability: true})
+}
+
+// addWarning keeps each message only once for a line.
+func (s *Scanner) addWarning(added warning) {
+	if !slices.ContainsFunc(s.warnings, func(w warning) bool { return w.message == added.message }) {
+		s.warnings = append(s.warnings, added)
 	}
 }
 
 // scanLine reads past the end of one logical line. It returns false if a quote
 // was left open.
 func (s *Scanner) scanLine() bool {
-	s.words, s.hints = s.words[:0], s.hints[:0]
+	s.words = s.words[:0]
+	s.warnings = s.warnings[:0]
 	for s.at < len(s.text) {
 		switch s.text[s.at] {
 		case ' ', '\t':
@@ -142,7 +155,8 @@ func (s *Scanner) scanWord() bool {
 	for more := true; more && !s.atWordEnd(); {
 		switch c := s.text[s.at]; {
 		case c == '"':
-			quoted, closed = true, s.scanQuote()
+			quoted = true
+			closed = s.scanQuote()
 			more = closed
 		case c == '\\':
 			s.scanEscape(len(s.word) == 0 && !quoted)
@@ -169,7 +183,7 @@ func (s *Scanner) atWordEnd() bool {
 func (s *Scanner) scanQuote() bool {
 	rest := s.text[s.at+1:]
 	stops := `"`
-	if s.shortQuotes {
+	if s.oneLineQuotes {
 		stops = "\"\n"
 	}
 	end := strings.IndexAny(rest, stops)
@@ -182,7 +196,8 @@ func (s *Scanner) scanQuote() bool {
 	}
 	inside := rest[:end]
 	if strings.Contains(inside, "\n") && looksUnclosed(inside, rest[end+1:]) {
-		s.hint(`the quote looks unclosed: it runs on to a later line, and takes in the lines between; if that is not meant, add the closing "`, false)
+		s.warn(`the quote looks unclosed: it ends on a later line, so the lines between are part of it; ` +
+			`if that is not meant, add the closing "`)
 	}
 	s.word = append(s.word, inside...)
 	s.at += end + 2
@@ -190,7 +205,7 @@ func (s *Scanner) scanQuote() bool {
 	return true
 }
 
-// looksUnclosed spots two lost quotes that pair up with each other: the text
+// looksUnclosed finds two unclosed quotes that pair up with each other: the text
 // between them holds a section header, or the second stands where one would open.
 func looksUnclosed(inside, after string) bool {
 	opens := strings.IndexByte(" \t=", inside[len(inside)-1]) >= 0 && after != "" && after[0] > ' '
@@ -212,21 +227,25 @@ func (s *Scanner) scanEscape(wordStart bool) {
 	}
 	if len(after) < len(rest) {
 		if !wordStart { // `a\ ` is also the way to end a word with a space
-			s.hint("a space follows the backslash, so it is an escaped space and the line does not continue; remove the space, or put it in quotes", false)
+			s.warn("a space follows the backslash, so it is an escaped space and the line does not continue; " +
+				"remove the space, or put it in quotes")
 			s.word = append(s.word, rest[0])
 			s.at++
 			return
 		}
-		s.hint("a space follows the continuation backslash; the line is continued, but Android's init would end it here, so remove the space", false)
+		s.warn("a space follows the continuation backslash; the line is continued, " +
+			"but Android's init would end it here, so remove the space")
 	}
 	next := strings.TrimLeft(strings.TrimPrefix(after, "\n"), " \t")
 	s.at = len(s.text) - len(next)
 	if wordStart && (next == "" || next[0] == '\n') {
-		s.hint("nothing follows the continuation backslash, so Android's init would add an empty word; remove the backslash", true)
+		s.warnPortability("nothing follows the continuation backslash, so Android's init would add an empty word; " +
+			"remove the backslash")
 	}
 	s.number++
 	if strings.HasPrefix(next, "#") {
-		s.hint(`a "#" right after a continuation backslash opens no comment, so this text becomes arguments; move the comment`, false)
+		s.warn(`a "#" right after a continuation backslash opens no comment, so this text becomes arguments; ` +
+			`move the comment`)
 	}
 }
 
@@ -237,12 +256,13 @@ func (s *Scanner) scanRune() bool {
 	char := s.text[s.at : s.at+size]
 	s.at += size
 	if r == '\u00a0' || r == '\u202f' {
-		s.hint("a non-breaking space stands outside quotes; it is read as a blank, but Android's init would keep it in the word, so use a plain space", false)
+		s.warn("a non-breaking space is outside quotes; it separates words here, " +
+			"but Android's init would keep it in the word, so use a plain space")
 		return false
 	}
 	opening := len(s.word) == 0 || s.word[len(s.word)-1] == '='
 	if message := Typographic(char, opening); message != "" {
-		s.hint(message, false)
+		s.warn(message)
 	}
 	s.word = append(s.word, char...)
 	return true
@@ -252,7 +272,7 @@ func (s *Scanner) scanRune() bool {
 // quote or dash, in UTF-8 or Windows-1252, and otherwise returns "". A single
 // quote counts only where it is opening: elsewhere it is an apostrophe.
 func Typographic(char string, opening bool) string {
-	const quote = `a typographic quote is plain text and groups nothing; use straight quotes (")`
+	const quote = `a typographic quote is plain text and does not group words; use straight quotes (")`
 	switch char {
 	case "“", "”", "„", "«", "»", "\x93", "\x94":
 		return quote
