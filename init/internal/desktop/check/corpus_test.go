@@ -105,7 +105,7 @@ func TestDeviceTreesHaveOnlyTheirTrueMistakes(t *testing.T) {
 		`lge-hammerhead-2016/init.hammerhead.rc:196: error: chown: "root.system" is not a user`,
 		`lge-hammerhead-2016/init.hammerhead.rc:197: error: chown: "root.system" is not a user`,
 		`lge-hammerhead-2016/init.hammerhead.rc:198: error: chown: "root.system" is not a user`,
-		`mediatek-mt6582-2016/factory_init.project.rc:1: error: "mkdir" stands outside any section`,
+		`mediatek-mt6582-2016/factory_init.project.rc:1: error: "mkdir" is outside any section`,
 		`samsung-jf-2014/init.qcom.rc:411: error: unknown service option "-I/system/etc/wifi/wpa_supplicant_overlay.conf"; if the command goes on here`,
 		`xiaomi-sm8250-2022/ueventd.qcom.rc:178: error: cannot read the rule`, // a /sys rule without its attribute
 		`xiaomi-sm8250-2022/ueventd.qcom.rc:443: error: "*/" is neither`,

@@ -1,4 +1,4 @@
--- FIXME: "stray" stands outside any section; put it under an "on" or "service" line
+-- FIXME: "stray" is outside any section; put it under an "on" or "service" line
 -- stray line
 on("boot", function()
   -- FIXME: mkdir takes 1 to 6 arguments, not 0; usage: mkdir PATH [MODE] [USER] [GROUP] [OPTION] [OPTION]
