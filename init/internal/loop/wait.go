@@ -47,6 +47,8 @@ type Expectation struct {
 	Task *Task
 	// What completes "assuming that …".
 	What string
+	// Path is the file that is waited for. It is empty for any other kind of wait.
+	Path string
 	// Since is when the wait began, and Timeout how long it may last.
 	Since, Timeout time.Duration
 	// Meet ends the wait as if the world had obliged.
@@ -72,7 +74,9 @@ func (t *Task) AwaitPath(pos source.Pos, path string, timeout time.Duration) err
 	err := t.Await(timeout, func(wake func(error)) {
 		found := func() { wake(nil) }
 		cancel = t.loop.sys.AwaitPath(path, found)
-		end = t.loop.Expect(Expectation{Pos: pos, Task: t, What: path + " appears", Timeout: timeout, Meet: found})
+		end = t.loop.Expect(Expectation{
+			Pos: pos, Task: t, What: path + " appears", Path: path, Timeout: timeout, Meet: found,
+		})
 	})
 	cancel()
 	end()

@@ -79,7 +79,7 @@ func (r *DryRun) hopeless(wait *loop.Expectation) bool {
 		return false
 	}
 	// A mount of what no device has times out here as it does there.
-	if path, ok := awaitedPath(wait); ok && !r.isWaitCommand(wait) && r.neverMade(path, true) {
+	if wait.Path != "" && !r.isWaitCommand(wait) && r.neverMade(wait.Path, true) {
 		return false
 	}
 	line, same := 0, 0

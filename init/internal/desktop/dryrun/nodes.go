@@ -118,10 +118,6 @@ func (r *DryRun) installed(program string) bool {
 	return slices.ContainsFunc(dirs, func(dir string) bool { return r.exists(dir + "/" + program) })
 }
 
-func awaitedPath(wait *loop.Expectation) (string, bool) {
-	return strings.CutSuffix(wait.What, " appears")
-}
-
 func (r *DryRun) isWaitCommand(wait *loop.Expectation) bool {
 	command := r.Event(r.seen[signature{kind: report.Command, pos: wait.Pos}].id)
 	return command != nil && command.Argv[0] == "wait"
@@ -129,13 +125,12 @@ func (r *DryRun) isWaitCommand(wait *loop.Expectation) bool {
 
 // warnOfNeverMade adds to the assumption for a `wait` that it holds on no device.
 func (r *DryRun) warnOfNeverMade(wait *loop.Expectation) {
-	name, ok := awaitedPath(wait)
-	if !ok || !r.neverMade(name, false) {
+	if wait.Path == "" || !r.neverMade(wait.Path, false) {
 		return
 	}
 	r.Engine.Report.Emit(report.Event{
 		Kind: report.Diagnostic, Level: report.Warning, Pos: wait.Pos, Name: Mistake,
 		Message: fmt.Sprintf("on a device this wait times out: nothing makes %s by then; "+
-			"wait for the kernel's own name of the device", name),
+			"wait for the kernel's own name of the device", wait.Path),
 	})
 }
