@@ -25,8 +25,8 @@ func (l *Loop) Close() {
 }
 
 // Recycle has new tasks run on the stacks of those that have ended, until stop is
-// called. Growing a stack is much of what a short task costs, which tells in a
-// simulated day of timers. PID 1 does without: it would rather have the memory.
+// called. Growing a stack is much of what a short task costs, which matters in a
+// simulated day of timers. PID 1 does not recycle, to save memory.
 func (l *Loop) Recycle() (stop func()) {
 	l.recycling = true
 	return func() {
@@ -64,11 +64,18 @@ func (c *coroutine) run() {
 	c.body = nil
 	c.place = len(l.busy)
 	l.busy = append(l.busy, c)
-	defer func() {
-		last := len(l.busy) - 1
-		l.busy[c.place], l.busy[last].place = l.busy[last], c.place
-		c.task, l.busy[last], l.busy = nil, nil, l.busy[:last]
-	}()
+	defer l.removeBusy(c)
 	defer l.recover()
 	body(c.task)
+}
+
+// removeBusy takes a coroutine whose task has ended out of l.busy. The last one takes its place.
+func (l *Loop) removeBusy(c *coroutine) {
+	last := len(l.busy) - 1
+	moved := l.busy[last]
+	moved.place = c.place
+	l.busy[c.place] = moved
+	l.busy[last] = nil
+	l.busy = l.busy[:last]
+	c.task = nil
 }

@@ -20,7 +20,7 @@ var (
 // while it runs, nothing else does.
 type Task struct {
 	// Waits counts the times that the task has waited for a process, a timer,
-	// a file or a property, as opposed to merely letting the loop breathe.
+	// a file or a property, and has not only yielded to the loop.
 	Waits int
 	// Local belongs to the package that runs scripts on the task.
 	Local any

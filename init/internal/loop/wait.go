@@ -51,7 +51,7 @@ type Expectation struct {
 	Path string
 	// Since is when the wait began, and Timeout how long it may last.
 	Since, Timeout time.Duration
-	// Meet ends the wait as if the world had obliged.
+	// Meet ends the wait as if the thing had happened.
 	Meet func()
 }
 
@@ -88,7 +88,7 @@ func (t *Task) AwaitPath(pos source.Pos, path string, timeout time.Duration) err
 }
 
 // AwaitFD suspends the task until fd satisfies the interest.
-func (t *Task) AwaitFD(d system.Descriptors, fd system.FD, interest system.Interest, timeout time.Duration) error {
+func (t *Task) AwaitFD(d system.Watcher, fd system.FD, interest system.Interest, timeout time.Duration) error {
 	defer d.Unwatch(fd)
 	return t.Await(timeout, func(wake func(error)) {
 		if err := d.Watch(fd, interest, func() { wake(nil) }); err != nil {

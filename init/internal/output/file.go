@@ -13,7 +13,7 @@ import (
 // maxPending bounds what waits for a slow disk; past it, lines are counted and lost.
 const maxPending = 512 << 10
 
-// file is a log file that is written aside, one batch at a time.
+// file is a log file that is written off the loop, one batch at a time.
 type file struct {
 	pending [][]byte // lines
 	size    int
@@ -23,8 +23,8 @@ type file struct {
 }
 
 // Writing reports whether any file has lines that are not written yet.
-func (b *Store) Writing() bool {
-	for _, f := range b.files {
+func (st *Store) Writing() bool {
+	for _, f := range st.files {
 		if f.writing {
 			return true
 		}
@@ -32,26 +32,27 @@ func (b *Store) Writing() bool {
 	return false
 }
 
-func (b *Store) write(o Options, text string) {
-	f := b.files[o.File]
+func (st *Store) write(o Options, text string) {
+	f := st.files[o.File]
 	if f == nil {
 		f = &file{}
-		b.files[o.File] = f
+		st.files[o.File] = f
 	}
 	if f.size >= maxPending {
 		f.lost++
 		return
 	}
-	line := b.sys.WallClock().UTC().AppendFormat(nil, "2006-01-02T15:04:05.000Z ")
+	line := st.sys.WallClock().UTC().AppendFormat(nil, "2006-01-02T15:04:05.000Z ")
 	line = append(append(line, text...), '\n')
-	f.pending, f.size = append(f.pending, line), f.size+len(line)
+	f.pending = append(f.pending, line)
+	f.size += len(line)
 	if !f.writing {
 		f.writing = true
-		b.loop.Post(func() { b.flush(f, o) })
+		st.loop.Post(func() { st.flush(f, o) })
 	}
 }
 
-func (b *Store) flush(f *file, o Options) {
+func (st *Store) flush(f *file, o Options) {
 	lines := f.pending
 	if f.lost > 0 {
 		lines = append(lines, fmt.Appendf(nil, "%d lines lost: the disk fell behind\n", f.lost))
@@ -59,50 +60,58 @@ func (b *Store) flush(f *file, o Options) {
 	f.pending = nil
 	f.size = 0
 	f.lost = 0
-	loop.OffLoop(b.loop, func() (struct{}, error) { return struct{}{}, b.store(o, lines) }, func(_ struct{}, err error) {
+	work := func() (struct{}, error) { return struct{}{}, st.writeLines(o, lines) }
+	loop.OffLoop(st.loop, work, func(_ struct{}, err error) {
 		if err != nil && !f.failing {
-			b.report.Errorf(source.Pos{}, "cannot write the log %s: %v", o.File, err)
+			st.report.Errorf(source.Pos{}, "cannot write the log %s: %v", o.File, err)
 		}
 		f.failing = err != nil
 		f.writing = len(f.pending) > 0
 		if f.writing {
-			b.flush(f, o)
+			st.flush(f, o)
 		}
-		b.Written.Notify()
+		st.Written.Notify()
 	})
 }
 
-// store runs off the loop. Under a mount point that failed, a log would fill the
+// writeLines runs off the loop. Under a mount point that failed, a log would fill the
 // root filesystem, and be hidden at the next boot.
-func (b *Store) store(o Options, lines [][]byte) error {
-	if b.Mounts != nil {
-		if err := b.Mounts.CheckMounted(b.sys, o.File); err != nil {
+func (st *Store) writeLines(o Options, lines [][]byte) error {
+	if st.Mounts != nil {
+		if err := st.Mounts.CheckMounted(st.sys, o.File); err != nil {
 			return err
 		}
 	}
-	return appendLines(b.sys, o, lines)
+	return appendLines(st.sys, o, lines)
 }
 
 // appendLines fills the file up to its size, rotates it, and goes on.
-func appendLines(files system.Files, o Options, lines [][]byte) error {
+func appendLines(files Files, o Options, lines [][]byte) error {
 	size, err := files.AppendFile(o.File, nil)
 	if system.Missing(err) {
 		err = system.MkdirAll(files, path.Dir(o.File), 0o755)
 	}
 	for err == nil && len(lines) > 0 {
 		var batch []byte
-		for len(lines) > 0 && (size+int64(len(batch)+len(lines[0])) <= o.FileSize || (size == 0 && batch == nil)) {
-			batch, lines = append(batch, lines[0]...), lines[1:]
+		for len(lines) > 0 {
+			fits := size+int64(len(batch)+len(lines[0])) <= o.FileSize
+			firstInFile := size == 0 && batch == nil
+			if !fits && !firstInFile {
+				break
+			}
+			batch = append(batch, lines[0]...)
+			lines = lines[1:]
 		}
 		_, err = files.AppendFile(o.File, batch)
 		if err == nil && len(lines) > 0 {
-			size, err = 0, rotate(files, o)
+			size = 0
+			err = rotate(files, o)
 		}
 	}
 	return err
 }
 
-func rotate(files system.Files, o Options) error {
+func rotate(files Files, o Options) error {
 	if o.Keep == 0 {
 		return files.Remove(o.File)
 	}

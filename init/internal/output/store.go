@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
@@ -37,10 +38,29 @@ type Options struct {
 	Keep     int    `json:"keep,omitempty"` // rotated files
 }
 
+// Files is what writing and rotating log files needs.
+type Files interface {
+	system.DirMaker
+	AppendFile(path string, data []byte) (int64, error)
+	Rename(from, to string) error
+	Remove(path string) error
+}
+
+// System is the part of [system.System] that a Store uses.
+type System interface {
+	Files
+	system.MountReader
+	system.Watcher
+	Pipe() (r, w system.FD, err error)
+	Read(fd system.FD, p []byte) (int, error)
+	Close(fd system.FD)
+	WallClock() time.Time
+}
+
 // Store holds all the logs.
 type Store struct {
 	loop   *loop.Loop
-	sys    system.System
+	sys    System
 	report *report.Reporter
 
 	seq       uint64
@@ -61,9 +81,16 @@ type Store struct {
 	Written loop.Waiters
 }
 
-// New returns an empty book.
-func New(l *loop.Loop, sys system.System, r *report.Reporter) *Store {
-	return &Store{loop: l, sys: sys, report: r, rings: map[string]*ring{}, streams: map[system.FD]*Stream{}, files: map[string]*file{}}
+// New returns an empty store.
+func New(l *loop.Loop, sys System, r *report.Reporter) *Store {
+	return &Store{
+		loop:    l,
+		sys:     sys,
+		report:  r,
+		rings:   map[string]*ring{},
+		streams: map[system.FD]*Stream{},
+		files:   map[string]*file{},
+	}
 }
 
 // ring drops its oldest lines to stay within a size.
@@ -85,13 +112,13 @@ func (r *ring) add(line protocol.LogLine, limit int) {
 }
 
 // Note adds a line, which must be printable, to init's own log.
-func (b *Store) Note(text string) { b.add(Init, text, 2*DefaultSize) }
+func (st *Store) Note(text string) { st.add(Init, text, 2*DefaultSize) }
 
-func (b *Store) add(source, text string, size int) {
-	b.seq++
-	line := protocol.LogLine{Seq: b.seq, Time: protocol.Seconds(b.loop.Now()), Source: source, Text: text}
-	b.ring(source).add(line, cmp.Or(size, DefaultSize))
-	for _, f := range b.followers {
+func (st *Store) add(source, text string, size int) {
+	st.seq++
+	line := protocol.LogLine{Seq: st.seq, Time: protocol.Seconds(st.loop.Now()), Source: source, Text: text}
+	st.ring(source).add(line, cmp.Or(size, DefaultSize))
+	for _, f := range st.followers {
 		if f.source == "" || f.source == source {
 			f.add(line, followerSize)
 			f.more.Notify()
@@ -99,19 +126,19 @@ func (b *Store) add(source, text string, size int) {
 	}
 }
 
-func (b *Store) ring(source string) *ring {
-	if b.rings[source] == nil {
-		b.rings[source] = &ring{}
+func (st *Store) ring(source string) *ring {
+	if st.rings[source] == nil {
+		st.rings[source] = &ring{}
 	}
-	return b.rings[source]
+	return st.rings[source]
 }
 
 // Forget drops the lines of a service that no longer exists.
-func (b *Store) Forget(source string) { delete(b.rings, source) }
+func (st *Store) Forget(source string) { delete(st.rings, source) }
 
 // Lines returns the lines of one source, or for "" those of all, oldest first.
-func (b *Store) Lines(source string) (lines []protocol.LogLine) {
-	for name, r := range b.rings {
+func (st *Store) Lines(source string) (lines []protocol.LogLine) {
+	for name, r := range st.rings {
 		if source == "" || source == name {
 			lines = append(lines, r.lines...)
 		}
@@ -123,15 +150,15 @@ func (b *Store) Lines(source string) (lines []protocol.LogLine) {
 // Follower receives lines as they come. If it falls behind it loses the oldest.
 type Follower struct {
 	ring
-	book   *Store
+	store  *Store
 	source string
 	more   loop.Waiters
 }
 
 // Follow starts collecting new lines of one source, or for "" of all.
-func (b *Store) Follow(source string) *Follower {
-	f := &Follower{book: b, source: source}
-	b.followers = append(b.followers, f)
+func (st *Store) Follow(source string) *Follower {
+	f := &Follower{store: st, source: source}
+	st.followers = append(st.followers, f)
 	return f
 }
 
@@ -142,7 +169,8 @@ func (f *Follower) Next(t *loop.Task) ([]protocol.LogLine, error) {
 	}
 	lines := f.lines
 	if f.dropped > 0 {
-		gap := protocol.LogLine{Time: lines[0].Time, Source: Init, Text: strconv.Itoa(f.dropped) + " lines lost: the reader fell behind"}
+		text := strconv.Itoa(f.dropped) + " lines lost: the reader fell behind"
+		gap := protocol.LogLine{Time: lines[0].Time, Source: Init, Text: text}
 		lines = slices.Insert(lines, 0, gap)
 	}
 	f.ring = ring{}
@@ -151,7 +179,7 @@ func (f *Follower) Next(t *loop.Task) ([]protocol.LogLine, error) {
 
 // Close stops collecting.
 func (f *Follower) Close() {
-	f.book.followers = slices.DeleteFunc(f.book.followers, func(x *Follower) bool { return x == f })
+	f.store.followers = slices.DeleteFunc(f.store.followers, func(x *Follower) bool { return x == f })
 }
 
 // State is what a re-exec hands over.
@@ -161,9 +189,9 @@ type State struct {
 }
 
 // Save returns the state to hand over.
-func (b *Store) Save() State {
-	state := State{Lines: b.Lines("")}
-	for _, s := range b.streams {
+func (st *Store) Save() State {
+	state := State{Lines: st.Lines("")}
+	for _, s := range st.streams {
 		state.Streams = append(state.Streams, s)
 	}
 	slices.SortFunc(state.Streams, func(x, y *Stream) int { return cmp.Compare(x.FD, y.FD) })
@@ -171,13 +199,13 @@ func (b *Store) Save() State {
 }
 
 // Restore takes over from Save.
-func (b *Store) Restore(state State) {
-	clear(b.rings)
+func (st *Store) Restore(state State) {
+	clear(st.rings)
 	for _, line := range state.Lines {
-		b.ring(line.Source).add(line, 1<<30)
-		b.seq = line.Seq
+		st.ring(line.Source).add(line, 1<<30)
+		st.seq = line.Seq
 	}
 	for _, s := range state.Streams {
-		b.adopt(s)
+		st.adopt(s)
 	}
 }

@@ -40,79 +40,83 @@ type Stream struct {
 	// Throttle tells whether the stream has been paused for flooding.
 	Throttle loop.Throttle `json:"-"`
 
-	book  *Store
+	store *Store
 	spent int // bytes, by the latest read
 }
 
 // Capture returns a stream and the end of it that a child is to write to.
-func (b *Store) Capture(name string, options Options) (*Stream, system.FD, error) {
-	r, w, err := b.sys.Pipe()
+func (st *Store) Capture(name string, options Options) (*Stream, system.FD, error) {
+	r, w, err := st.sys.Pipe()
 	if err != nil {
 		return nil, system.NoFD, err
 	}
 	s := &Stream{Source: name, FD: r, Options: options}
-	b.adopt(s)
+	st.adopt(s)
 	return s, w, nil
 }
 
 // Stream returns the open stream that reads fd, or nil.
-func (b *Store) Stream(fd system.FD) *Stream { return b.streams[fd] }
+func (st *Store) Stream(fd system.FD) *Stream { return st.streams[fd] }
 
-func (b *Store) adopt(s *Stream) {
-	s.book, b.streams[s.FD] = b, s
+func (st *Store) adopt(s *Stream) {
+	s.store = st
+	st.streams[s.FD] = s
 	s.watch()
 }
 
-func (s *Stream) open() bool { return s != nil && s.book.streams[s.FD] == s }
+func (s *Stream) open() bool { return s != nil && s.store.streams[s.FD] == s }
 
 func (s *Stream) watch() {
-	if s.open() && s.book.sys.Watch(s.FD, system.Readable, s.readable) != nil {
-		s.book.loop.After(loop.Window, s.watch)
+	if s.open() && s.store.sys.Watch(s.FD, system.Readable, s.readable) != nil {
+		s.store.loop.After(loop.Window, s.watch)
 	}
 }
 
 // Pause leaves output waiting in the pipes, so that the files can catch up.
-func (b *Store) Pause() { b.paused = true }
+func (st *Store) Pause() { st.paused = true }
 
 // Resume undoes Pause.
-func (b *Store) Resume() {
-	b.paused = false
-	for _, s := range b.held {
+func (st *Store) Resume() {
+	st.paused = false
+	for _, s := range st.held {
 		s.watch()
 	}
-	b.held = nil
+	st.held = nil
 }
 
 func (s *Stream) readable() {
-	if b := s.book; b.paused {
-		b.sys.Unwatch(s.FD)
-		b.held = append(b.held, s)
+	st := s.store
+	if st.paused {
+		st.sys.Unwatch(s.FD)
+		st.held = append(st.held, s)
 		return
 	}
-	b := s.book
-	began := b.loop.Now()
+	began := st.loop.Now()
 	s.spent = 0
-	if b.budget.Crowded(began) {
+	if st.budget.Crowded(began) {
 		s.read(crowdedReadSize)
 	} else {
 		s.read(readSize)
 	}
 	if !s.open() {
-		if b.OnClose != nil {
-			b.OnClose()
+		if st.OnClose != nil {
+			st.OnClose()
 		}
 		return
 	}
 	cost := loop.Window * time.Duration(max(s.spent, readCost)) / allowance
-	if b.loop.Charge(&b.budget, &s.Throttle, began, cost, s.watch) {
-		b.sys.Unwatch(s.FD)
+	if st.loop.Charge(&st.budget, &s.Throttle, began, cost, s.watch) {
+		st.sys.Unwatch(s.FD)
 	}
 }
 
 // Drain reads what a process wrote before it died, to its last unfinished line:
 // the end of the pipe may be far off, if a descendant holds it.
 func (s *Stream) Drain() {
-	for i := 0; i <= pipeSize/readSize && s.open() && s.read(readSize); i++ {
+	for range pipeSize/readSize + 1 {
+		if !s.open() || !s.read(readSize) {
+			break
+		}
 	}
 	if s.open() {
 		s.endLine()
@@ -128,22 +132,22 @@ func (s *Stream) endLine() {
 
 // read reports whether there may be more.
 func (s *Stream) read(size int) bool {
-	b := s.book
-	if b.buf == nil {
-		b.buf = make([]byte, readSize)
+	st := s.store
+	if st.buf == nil {
+		st.buf = make([]byte, readSize)
 	}
-	n, err := b.sys.Read(s.FD, b.buf[:size])
+	n, err := st.sys.Read(s.FD, st.buf[:size])
 	if errors.Is(err, syscall.EAGAIN) {
 		return false
 	}
 	if n == 0 {
 		s.endLine()
-		delete(b.streams, s.FD)
-		b.sys.Close(s.FD)
+		delete(st.streams, s.FD)
+		st.sys.Close(s.FD)
 		return false
 	}
 	s.spent += n
-	data := b.buf[:n]
+	data := st.buf[:n]
 	if len(s.Partial) > 0 {
 		data = append(s.Partial, data...)
 	}
@@ -172,11 +176,12 @@ func (s *Stream) read(size int) bool {
 func (s *Stream) line(raw []byte) {
 	text := source.Printable(strings.ReplaceAll(string(bytes.TrimSuffix(raw, []byte("\r"))), "\t", "    "))
 	s.spent += lineCost + len(text) - len(raw) // escaping is work too
-	s.book.add(s.Source, text, s.Options.Size)
+	s.store.add(s.Source, text, s.Options.Size)
 	if s.Options.File != "" {
-		s.book.write(s.Options, text)
+		s.store.write(s.Options, text)
 	}
 	if s.Options.Echo {
-		s.book.report.Emit(report.Event{Kind: report.Log, Level: report.Info, Name: s.Source, Message: "[" + s.Source + "] " + text})
+		message := "[" + s.Source + "] " + text
+		s.store.report.Emit(report.Event{Kind: report.Log, Level: report.Info, Name: s.Source, Message: message})
 	}
 }

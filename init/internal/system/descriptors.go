@@ -56,6 +56,12 @@ type Descriptors interface {
 	Wake(word *uint32)
 }
 
+// Watcher is the part of [Descriptors] that waits for a descriptor.
+type Watcher interface {
+	Watch(fd FD, interest Interest, ready func()) error
+	Unwatch(fd FD)
+}
+
 // Area is the mapped file of the property area. A new one is empty, so no part of
 // its memory may be touched before it is reserved.
 type Area struct {
@@ -92,7 +98,7 @@ type Socket struct {
 	ForChild bool
 }
 
-// Peer is who is at the other end of a socket, as the kernel vouches.
+// Peer is who is at the other end of a socket, as the kernel reports it.
 type Peer struct {
 	PID      int
 	UID, GID uint32

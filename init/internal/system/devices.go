@@ -8,9 +8,9 @@ import (
 )
 
 // Devices is the hardware that init drives itself. Methods that take a path
-// may block and are run aside; those that take a descriptor return at once.
+// may block and run off the loop; those that take a descriptor return at once.
 type Devices interface {
-	// OpenUevents subscribes to the kernel's news of devices.
+	// OpenUevents subscribes to the kernel's device events.
 	OpenUevents() (FD, error)
 	// SetUeventBuffer sets how many bytes of uevents the kernel keeps for init.
 	SetUeventBuffer(uevents FD, size int) error
@@ -40,7 +40,7 @@ type Devices interface {
 var (
 	// ErrForged means that a uevent came from a process, and was dropped.
 	ErrForged = errors.New("the message is not from the kernel")
-	// ErrLost means that the kernel had more to say than its buffer holds.
+	// ErrLost means that the kernel had more events than its buffer holds.
 	ErrLost = errors.New("the kernel has dropped events")
 )
 

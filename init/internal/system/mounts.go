@@ -75,6 +75,13 @@ func (w *WantedMounts) WantsDisk(name string) bool {
 	})
 }
 
+// MountReader is the part of [System] that tells which filesystem holds a file.
+type MountReader interface {
+	LinkReader
+	Mounts() ([]MountPoint, error)
+	Container() bool
+}
+
 // Location is the filesystem that holds a file.
 type Location struct {
 	Target string `json:"target"`
@@ -89,7 +96,7 @@ func (l Location) Temporary() bool { return l.Volatile || l.Target == "/" }
 
 // Locate returns the filesystem that holds name, which need not exist. It fails if that
 // is not the disk that was asked for. It may block.
-func (w *WantedMounts) Locate(sys System, name string) (Location, error) {
+func (w *WantedMounts) Locate(sys MountReader, name string) (Location, error) {
 	at, inPlaceOfDisk, err := w.locate(sys, name)
 	switch {
 	case err != nil || !inPlaceOfDisk:
@@ -102,7 +109,7 @@ func (w *WantedMounts) Locate(sys System, name string) (Location, error) {
 
 // CheckMounted fails if name lies under a mount point whose disk is not mounted. It accepts
 // a tmpfs that was mounted in the disk's place. It may block.
-func (w *WantedMounts) CheckMounted(sys System, name string) error {
+func (w *WantedMounts) CheckMounted(sys MountReader, name string) error {
 	if len(w.List()) == 0 {
 		return nil
 	}
@@ -110,11 +117,11 @@ func (w *WantedMounts) CheckMounted(sys System, name string) error {
 	return err
 }
 
-func (w *WantedMounts) locate(sys System, name string) (at Location, inPlaceOfDisk bool, err error) {
+func (w *WantedMounts) locate(sys MountReader, name string) (at Location, inPlaceOfDisk bool, err error) {
 	at = Location{Target: "/"}
 	mounts, err := sys.Mounts()
 	if Missing(err) {
-		return at, false, nil // without /proc there is no telling
+		return at, false, nil // without /proc the mounts are unknown
 	}
 	if err != nil {
 		return at, false, fmt.Errorf("cannot list the mounts: %w", err)

@@ -68,7 +68,7 @@ type Process struct {
 	NewPID, NewMount bool
 	NetNamespace     string // path of a namespace to enter
 	Cgroup           string // directory of a cgroup v2 group to join
-	// OwnMemory is for a child that the kernel may kill for want of memory
+	// OwnMemory is for a child that the kernel may kill for lack of memory
 	// before it has run its program.
 	OwnMemory bool
 	// Writes are made once the pid is known.

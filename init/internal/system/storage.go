@@ -10,7 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system/volume"
 )
 
-// Storage is the part of the boundary that concerns disks and SELinux.
+// Storage is the part of the system interface that concerns disks and SELinux.
 type Storage interface {
 	Disks
 	Labels
@@ -156,7 +156,8 @@ type Labels interface {
 // Resolve follows the links in name as a process whose root is root would, and
 // returns the path as that process would see it. The file need not exist.
 func Resolve(files LinkReader, root, name string) (string, error) {
-	at, rest := "/", strings.Split(name, "/")
+	at := "/"
+	rest := strings.Split(name, "/")
 	for links := 0; len(rest) > 0; {
 		next := path.Join(at, rest[0])
 		rest = rest[1:]

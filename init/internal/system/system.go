@@ -1,6 +1,7 @@
-// Package system is the one seam between the engine and the world. Every
+// Package system is the interface between the engine and the machine. Every
 // effect, and the clock, passes through [System], which has two sides: package
-// linux and the simulation in package sim.
+// linux and the simulation in package sim. A consumer names only the methods that
+// it uses, in a small interface of its own.
 //
 // Errors are bare Linux errnos where one fits; callers add the path and the
 // purpose.
@@ -15,8 +16,8 @@ import (
 // System is everything that the engine can do to the world.
 //
 // The methods of [Files] and [Machine] may block and may be called from any
-// goroutine, so the engine runs them aside. All others return at once and
-// belong to the loop.
+// goroutine, so the engine runs them off the loop. All others return at once
+// and belong to the loop.
 type System interface {
 	Scheduler
 	Files

@@ -46,7 +46,7 @@ func New() *Logger {
 	return l
 }
 
-// SetLevel sets the least grave level that is logged.
+// SetLevel sets the least severe level that is logged.
 func (l *Logger) SetLevel(level report.Level) { l.level = level }
 
 // SetJSON chooses between JSON and text. Text takes the message straight from a
@@ -166,7 +166,8 @@ func (l *Logger) ToKernel(w io.Writer) {
 	const chunkSize = 512 // a serial console takes tens of milliseconds for this
 	l.add(chunkSize, func(batch []record) {
 		for _, r := range batch {
-			_, _ = fmt.Fprintf(w, "<%d>init: %s\n", daemonFacility|int(r.level), r.text[:min(len(r.text), maxLine)]) // there is nowhere to report it
+			text := r.text[:min(len(r.text), maxLine)]
+			_, _ = fmt.Fprintf(w, "<%d>init: %s\n", daemonFacility|int(r.level), text) // there is nowhere to report it
 		}
 	})
 }

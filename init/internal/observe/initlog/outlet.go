@@ -11,7 +11,7 @@ import (
 const (
 	// maxBuffered is how many bytes of init's own lines may wait for one destination,
 	// and how many of those copied from services. Errors and warnings may take as
-	// much again, so that a flood of news does not hide them.
+	// much again, so that a flood of other lines does not hide them.
 	maxBuffered = 256 << 10
 	// quietSize is what a service may have waiting however much the others have.
 	quietSize = 2 << 10
@@ -127,7 +127,7 @@ func (o *outlet) writeBatch(b batch, overflowed bool) (lost int) {
 		rest = rest[n:]
 		if time.Since(began).Abs() > time.Second {
 			var dropped int
-			rest, dropped = o.putOffLoud(b, rest, overflowed)
+			rest, dropped = o.deferLoud(b, rest, overflowed)
 			lost += dropped
 			began = time.Now()
 		}
@@ -135,9 +135,9 @@ func (o *outlet) writeBatch(b batch, overflowed bool) (lost int) {
 	return lost
 }
 
-// putOffLoud takes the lines of loud services out of the rest of a batch. They
+// deferLoud takes the lines of loud services out of the rest of a batch. They
 // lead the next batch, or are dropped if the buffer has overflowed.
-func (o *outlet) putOffLoud(b batch, rest []record, overflowed bool) (quiet []record, dropped int) {
+func (o *outlet) deferLoud(b batch, rest []record, overflowed bool) (quiet []record, dropped int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	var next batch

@@ -53,8 +53,8 @@ type line struct {
 type loops struct {
 	// nextTurn is, for each loop that has been slowed, when it may go round again.
 	nextTurn map[Place]time.Duration
-	// barred are the places of the loop that has filled the queue.
-	barred map[Place]bool
+	// blocked are the places of the loop that has filled the queue.
+	blocked map[Place]bool
 	// restartNamed is when the restart loop of each service was last named.
 	restartNamed map[Place]time.Duration
 	// growing is the cycle that last came nearer to being a loop, at grewAt.
@@ -132,16 +132,16 @@ func (r *Reporter) slowLoop(c *cycle) {
 // BreakFlood is for a queue that is full. If the current chain is going round, it
 // names and breaks that loop, and returns a test for the waiting events that come
 // from it. A flood has thousands of branches, each with a cycle of its own, so the
-// places where these close stay barred until EndFlood.
+// places where these close stay blocked until EndFlood.
 func (r *Reporter) BreakFlood() (fromLoop func(Chain) bool) {
-	c := r.Chain.circling()
+	c := r.Chain.currentCycle()
 	if c == nil {
 		return nil
 	}
-	if !c.broken && !r.barred[c.start.Place] {
+	if !c.broken && !r.blocked[c.start.Place] {
 		r.breakLoop(c)
 	}
-	r.barred[c.start.Place] = true
+	r.blocked[c.start.Place] = true
 	places := map[Place]bool{}
 	for _, v := range c.turn() {
 		places[v.Place] = true
@@ -152,7 +152,7 @@ func (r *Reporter) BreakFlood() (fromLoop func(Chain) bool) {
 		}
 		for v := range other.recent() {
 			if places[v.Place] && other.last.turns > 0 {
-				r.barred[other.last.Place] = true
+				r.blocked[other.last.Place] = true
 				return true
 			}
 		}
@@ -160,13 +160,13 @@ func (r *Reporter) BreakFlood() (fromLoop func(Chain) bool) {
 	}
 }
 
-// feedsFlood reports whether one barred action has led to another.
+// feedsFlood reports whether one blocked action has led to another.
 func (r *Reporter) feedsFlood(p Place) bool {
-	if len(r.barred) == 0 || p.Kind != AtAction || !r.barred[p] {
+	if len(r.blocked) == 0 || p.Kind != AtAction || !r.blocked[p] {
 		return false
 	}
 	for v := range r.Chain.recent() {
-		if r.barred[v.Place] {
+		if r.blocked[v.Place] {
 			return true
 		}
 	}
@@ -174,7 +174,7 @@ func (r *Reporter) feedsFlood(p Place) bool {
 }
 
 // EndFlood says that the queue has drained.
-func (r *Reporter) EndFlood() { clear(r.barred) }
+func (r *Reporter) EndFlood() { clear(r.blocked) }
 
 // CheckRestart is for a request to restart a service. It names the loop if the
 // request comes from the onrestart of an earlier one. The supervisor paces restarts,
@@ -188,7 +188,8 @@ func (r *Reporter) CheckRestart(restart Place) {
 	maps.DeleteFunc(r.restartNamed, func(_ Place, at time.Duration) bool { return now-at > forgetAfter })
 	if _, named := r.restartNamed[restart]; !named {
 		r.Warnf(restart.Pos, "restart loop, held back by the restart period: %s; "+
-			"change the onrestart so that it does not lead back to its own service", describe(nil, visits, restart.Name))
+			"change the onrestart so that it does not lead back to its own service",
+			describe(nil, visits, restart.Name))
 	}
 	r.restartNamed[restart] = now
 }
@@ -215,7 +216,7 @@ func (c Chain) since(matches func(*visit) bool) []*visit {
 // Cycle names the cycle that the chain is going round, and says where it starts.
 // Without one, the text is empty.
 func (c Chain) Cycle() (source.Pos, string) {
-	found := c.circling()
+	found := c.currentCycle()
 	if found == nil {
 		return source.Pos{}, ""
 	}
@@ -229,8 +230,8 @@ func (r *Reporter) Growing(since time.Duration) bool {
 	return c != nil && r.grewAt >= since && !c.slowed && !c.broken
 }
 
-// circling returns the nearest cycle whose last turn passed the chain's last place.
-func (c Chain) circling() *cycle {
+// currentCycle returns the nearest cycle whose last turn passed the chain's last place.
+func (c Chain) currentCycle() *cycle {
 	here := func(v *visit) bool { return v.Place == c.last.Place }
 	for v := range c.recent() {
 		if v.cycle != nil && slices.ContainsFunc(v.cycle.turn(), here) {

@@ -35,7 +35,7 @@ const (
 // Level is how much an event matters, as a kernel log level.
 type Level int
 
-// The levels, gravest first.
+// The levels, most severe first.
 const (
 	Error   Level = 3
 	Warning Level = 4
@@ -96,7 +96,7 @@ func New(now func() time.Duration, sinks ...Sink) *Reporter {
 	r := &Reporter{now: now, sinks: sinks}
 	r.nextTurn = map[Place]time.Duration{}
 	r.restartNamed = map[Place]time.Duration{}
-	r.barred = map[Place]bool{}
+	r.blocked = map[Place]bool{}
 	r.awaited = map[string]request{}
 	return r
 }
@@ -164,13 +164,14 @@ func (r *Reporter) Infof(format string, args ...any) {
 }
 
 // Command reports a command, runs it as the cause of what follows, and reports
-// how it ended, at the level that gravity gives its error.
-func (r *Reporter) Command(pos source.Pos, argv []string, run func() error, gravity func(error) Level) (err error) {
-	done := Event{Kind: Done, Pos: pos, Argv: argv, Cause: r.Emit(Event{Kind: Command, Pos: pos, Argv: argv})}
+// how it ended, at the level that severity gives its error.
+func (r *Reporter) Command(pos source.Pos, argv []string, run func() error, severity func(error) Level) (err error) {
+	began := r.Emit(Event{Kind: Command, Pos: pos, Argv: argv})
+	done := Event{Kind: Done, Pos: pos, Argv: argv, Cause: began}
 	r.noteCommand(pos, argv)
 	r.Because(done.Cause, func() { err = run() })
 	if err != nil {
-		done.Level, done.Message = gravity(err), err.Error()
+		done.Level, done.Message = severity(err), err.Error()
 	}
 	r.Emit(done)
 	return err

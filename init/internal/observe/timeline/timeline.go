@@ -140,7 +140,12 @@ func (r *Recorder) Report(now time.Duration) protocol.Timeline {
 	if r.restored != nil {
 		return *r.restored
 	}
-	t := protocol.Timeline{Began: protocol.Seconds(r.began), Settled: protocol.Seconds(r.settled), Spans: []protocol.Span{}, Critical: []protocol.Span{}}
+	t := protocol.Timeline{
+		Began:    protocol.Seconds(r.began),
+		Settled:  protocol.Seconds(r.settled),
+		Spans:    []protocol.Span{},
+		Critical: []protocol.Span{},
+	}
 	all := make([]protocol.Span, len(r.spans))
 	latest := int32(-1)
 	for i, s := range r.spans {
@@ -162,14 +167,18 @@ func (r *Recorder) Report(now time.Duration) protocol.Timeline {
 			t.Spans = append(t.Spans, all[i])
 		}
 		// A service that nothing in the boot started is no part of its chain.
-		if (s.kind == report.Action || s.after >= 0) && s.kind != report.Step && (latest < 0 || all[i].End >= all[latest].End) {
+		inChain := s.kind == report.Action || (s.after >= 0 && s.kind != report.Step)
+		if inChain && (latest < 0 || all[i].End >= all[latest].End) {
 			latest = int32(i)
 		}
 	}
-	for i, child := latest, report.Service; i >= 0; i, child = r.spans[i].after, r.spans[i].kind {
-		if s := r.spans[i]; child == report.Service || s.end-s.start >= slow {
+	child := report.Service // the kind of the span that waited for span i
+	for i := latest; i >= 0; i = r.spans[i].after {
+		s := r.spans[i]
+		if child == report.Service || s.end-s.start >= slow {
 			t.Critical = append(t.Critical, all[i])
 		}
+		child = s.kind
 	}
 	slices.Reverse(t.Critical)
 	slices.SortStableFunc(t.Spans, func(a, b protocol.Span) int { return cmp.Compare(a.Start, b.Start) })

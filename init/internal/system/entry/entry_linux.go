@@ -21,14 +21,14 @@ const (
 
 // A signal handler can be given no argument, so these belong to the process.
 var (
-	// received is set for each signal that the keeper has taken.
+	// received is set for each signal that the request handler has taken.
 	received [32]uint32
-	// execThread, if not 0, is the thread that the keeper passes signals to instead.
+	// execThread, if not 0, is the thread that the request handler passes signals to instead.
 	execThread int32
 )
 
-// keeper returns the address of a signal handler that needs nothing of Go.
-func keeper() uintptr
+// requestHandler returns the address of a signal handler that needs nothing of Go.
+func requestHandler() uintptr
 
 // action is a struct sigaction, which starts with the handler everywhere.
 type action [8]uintptr
@@ -43,9 +43,9 @@ func runtimeAction() (a action) {
 	return a
 }
 
-func keeperAction() action {
+func requestAction() action {
 	a := runtimeAction()
-	a[0] = keeper()
+	a[0] = requestHandler()
 	return a
 }
 
@@ -72,7 +72,7 @@ func startGuard() { go guard() } //nolint:unused // the assembly calls it
 // a real fault.
 func guard() { //nolint:unused // startGuard is used
 	install(guarded&^requests, action{})
-	install(requests, keeperAction())
+	install(requests, requestAction())
 	setMask(unix.SIG_SETMASK, 0)
 }
 
@@ -80,11 +80,11 @@ func guard() { //nolint:unused // startGuard is used
 // that have come so far. Init calls it after signal.Notify.
 func Finish() {
 	if os.Getpid() == 1 {
-		giveBack(guarded)
+		returnToRuntime(guarded)
 	}
 }
 
-func giveBack(set unix.Signal) {
+func returnToRuntime(set unix.Signal) {
 	install(set, runtimeAction())
 	for sig := range received {
 		if atomic.SwapUint32(&received[sig], 0) != 0 {
@@ -93,19 +93,19 @@ func giveBack(set unix.Signal) {
 	}
 }
 
-// HoldRequests prepares the calling goroutine for an exec, and returns the undoing,
-// for one that fails. Whichever thread takes a request passes it to this one, where
-// it stays pending until the next program is ready for it.
+// HoldRequests prepares the calling goroutine for an exec. Call release if the
+// exec fails. Any thread that receives a request passes it to this one, where it
+// stays pending until the next program is ready for it.
 func HoldRequests() (release func()) {
 	runtime.LockOSThread()
 	old := setMask(unix.SIG_BLOCK, uint64(requests))
 	atomic.StoreInt32(&execThread, int32(unix.Gettid()))
-	install(requests, keeperAction())
+	install(requests, requestAction())
 	return func() {
 		atomic.StoreInt32(&execThread, 0)
-		// The keeper takes what is pending here, which the old mask might hold back for good.
+		// The request handler takes what is pending here, which the old mask might hold back for good.
 		setMask(unix.SIG_UNBLOCK, uint64(requests))
-		giveBack(requests)
+		returnToRuntime(requests)
 		setMask(unix.SIG_SETMASK, old)
 		runtime.UnlockOSThread()
 	}

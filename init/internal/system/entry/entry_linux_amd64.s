@@ -75,8 +75,8 @@ TEXT restorer<>(SB), NOSPLIT|NOFRAME, $0
 	SYSCALL
 	INT  $3
 
-// func keeper() uintptr
-TEXT ·keeper(SB), NOSPLIT, $0-8
+// func requestHandler() uintptr
+TEXT ·requestHandler(SB), NOSPLIT, $0-8
 	LEAQ onRequest<>(SB), AX
 	MOVQ AX, ret+0(FP)
 	RET

@@ -70,8 +70,8 @@ TEXT onUnblock<>(SB), NOSPLIT, $0
 	BL   ·startGuard(SB)
 	RET
 
-// func keeper() uintptr
-TEXT ·keeper(SB), NOSPLIT, $0-4
+// func requestHandler() uintptr
+TEXT ·requestHandler(SB), NOSPLIT, $0-4
 	MOVW $onRequest<>(SB), R0
 	MOVW R0, ret+0(FP)
 	RET

@@ -68,8 +68,8 @@ TEXT onUnblock<>(SB), NOSPLIT, $0
 	BL   ·startGuard(SB)
 	RET
 
-// func keeper() uintptr
-TEXT ·keeper(SB), NOSPLIT, $0-8
+// func requestHandler() uintptr
+TEXT ·requestHandler(SB), NOSPLIT, $0-8
 	MOVD $onRequest<>(SB), R0
 	MOVD R0, ret+0(FP)
 	RET

@@ -69,8 +69,8 @@ TEXT onUnblock<>(SB), NOSPLIT, $0
 	CALL ·startGuard(SB)
 	RET
 
-// func keeper() uintptr
-TEXT ·keeper(SB), NOSPLIT, $0-8
+// func requestHandler() uintptr
+TEXT ·requestHandler(SB), NOSPLIT, $0-8
 	MOV $onRequest<>(SB), A0
 	MOV A0, ret+0(FP)
 	RET

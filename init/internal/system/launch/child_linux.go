@@ -12,7 +12,7 @@ import (
 // Child is a process on its way to its program.
 type Child struct {
 	PID int
-	// Status becomes readable when the child has news for Advance.
+	// Status becomes readable when the child has written a message for Advance.
 	Status int
 
 	plan    *plan
@@ -26,9 +26,9 @@ type Child struct {
 	failure error
 }
 
-// news is what a child writes to its status pipe: the index and the negated errno
+// statusMessage is what a child writes to its status pipe: the index and the negated errno
 // of a step that failed, or zeros once it has a descriptor table of its own.
-type news struct{ index, errno uintptr }
+type statusMessage struct{ index, errno uintptr }
 
 // Release lets a child that waits for its pid or its paths go ahead.
 func (c *Child) Release() {
@@ -48,12 +48,13 @@ func (c *Child) Release() {
 	c.gate = -1
 }
 
-// Advance reads the child's news, and reports whether it has run its program or
+// Advance reads the child's messages, and reports whether it has run its program or
 // failed to.
 func (c *Child) Advance() bool {
 	for c.failure == nil {
-		var n news
-		if got, err := quick.Read(c.Status, unsafe.Slice((*byte)(unsafe.Pointer(&n)), unsafe.Sizeof(n))); got <= 0 {
+		var n statusMessage
+		got, err := quick.Read(c.Status, unsafe.Slice((*byte)(unsafe.Pointer(&n)), unsafe.Sizeof(n)))
+		if got <= 0 {
 			return !errors.Is(err, unix.EAGAIN)
 		}
 		if n.index == 0 {

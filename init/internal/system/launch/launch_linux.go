@@ -27,25 +27,31 @@ type Setting struct {
 	// own streams where there is no console.
 	Container bool
 	Kernel
-	// Lasting is a descriptor that, like Null, is never closed, or 0.
-	Lasting int
+	// KeptOpen is a descriptor that init never closes, like Null, or 0.
+	KeptOpen int
 	// Plans, if set, recycles memory.
 	Plans *Plans
-	// Legacy forgoes clone3, as kernels before 5.7 must.
+	// Legacy uses clone in place of clone3, for kernels before 5.7.
 	Legacy bool
 }
 
 // Start clones the child. It goes ahead at once, unless proc has PIDEnv, Paths or
 // Writes; checking those paths, making those writes and calling Release is the caller's part.
 func Start(proc *system.Process, setting Setting) (*Child, error) {
-	l := launcher{proc: proc, setting: setting, places: max(len(proc.Files), 3), gate: -1, cgroup: -1, scratch: make([]int, 0, 6)}
+	l := launcher{
+		proc:    proc,
+		setting: setting,
+		places:  max(len(proc.Files), 3),
+		gate:    -1,
+		cgroup:  -1,
+		scratch: make([]int, 0, 6),
+	}
 	c := &Child{Status: -1, gate: -1, plans: setting.Plans, pidVars: len(proc.PIDEnv), paths: proc.Paths()}
 	err := l.prepare(c)
 	if err == nil {
 		c.PID, err = l.clone(c)
 	}
-	// Old kernels lack clone3 or some of its flags, and some containers hide it.
-	if !setting.Legacy && (errors.Is(err, unix.ENOSYS) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.E2BIG) || errors.Is(err, unix.EPERM)) {
+	if !setting.Legacy && clone3Refused(err) {
 		l.setting.Legacy = true
 		if c.plan != nil {
 			c.PID, err = l.clone(c)
@@ -56,7 +62,7 @@ func Start(proc *system.Process, setting Setting) (*Child, error) {
 		c.close()
 		return nil, err
 	}
-	if !setting.Borrow {
+	if !setting.ShareFiles {
 		c.closeScratch()
 	}
 	c.pidText = strconv.Itoa(c.PID)
@@ -64,6 +70,13 @@ func Start(proc *system.Process, setting Setting) (*Child, error) {
 		c.pidText = "1"
 	}
 	return c, nil
+}
+
+// clone3Refused reports whether err may mean that clone3 cannot be used. Old kernels
+// lack it or some of its flags, and some containers forbid it.
+func clone3Refused(err error) bool {
+	return errors.Is(err, unix.ENOSYS) || errors.Is(err, unix.EINVAL) ||
+		errors.Is(err, unix.E2BIG) || errors.Is(err, unix.EPERM)
 }
 
 // launcher holds the descriptors that the child needs and the parent does not.
@@ -79,9 +92,10 @@ type launcher struct {
 }
 
 // above returns a descriptor for the same file that no place will overwrite.
-// A child that borrows the table needs one that the caller will not close, too.
+// A child that shares init's table needs one that the caller will not close, too.
 func (l *launcher) above(fd int) (int, error) {
-	if fd >= l.places && (!l.setting.Borrow || fd == l.setting.Null || fd == l.setting.Lasting || slices.Contains(l.scratch, fd)) {
+	staysOpen := fd == l.setting.Null || fd == l.setting.KeptOpen || slices.Contains(l.scratch, fd)
+	if fd >= l.places && (!l.setting.ShareFiles || staysOpen) {
 		return fd, nil
 	}
 	moved, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, l.places)
@@ -144,7 +158,10 @@ func (l *launcher) prepare(c *Child) (err error) {
 		l.sources[i] = -1
 		if i > 0 && source != 0 && source == previous {
 			l.sources[i] = l.sources[i-1]
-		} else if previous = source; source != 0 {
+			continue
+		}
+		previous = source
+		if source != 0 {
 			l.sources[i], err = l.above(source)
 			if err != nil {
 				return err
@@ -154,16 +171,17 @@ func (l *launcher) prepare(c *Child) (err error) {
 	return nil
 }
 
-func (l *launcher) write() *plan {
+// makePlan lists the system calls that the child is to make.
+func (l *launcher) makePlan() *plan {
 	proc := l.proc
 	p := l.setting.Plans.get()
 	var flags uint64
 	if l.sharesMemory() {
 		flags |= unix.CLONE_VM
-	} else if canForkLean() {
+	} else if canForkWithoutHeap() {
 		p.useOwnPages()
 	}
-	if l.setting.Borrow {
+	if l.setting.ShareFiles {
 		flags |= unix.CLONE_FILES
 	}
 	if proc.NewPID {
@@ -174,7 +192,7 @@ func (l *launcher) write() *plan {
 	}
 	if l.setting.Legacy {
 		p.try(unix.SYS_CLONE, uintptr(flags)|uintptr(unix.SIGCHLD))
-		l.ownTable(p)
+		l.unshareFiles(p)
 		p.resetSignals(func(unix.Signal) bool { return true })
 		if proc.Cgroup != "" {
 			p.write(purpose{"join the cgroup", proc.Cgroup}, proc.Cgroup+"/cgroup.procs", "0")
@@ -182,10 +200,11 @@ func (l *launcher) write() *plan {
 	} else {
 		args := [11]uint64{0: flags | unix.CLONE_CLEAR_SIGHAND, 4: uint64(unix.SIGCHLD)} // struct clone_args
 		if l.cgroup >= 0 {
-			args[0], args[10] = args[0]|unix.CLONE_INTO_CGROUP, uint64(l.cgroup)
+			args[0] |= unix.CLONE_INTO_CGROUP
+			args[10] = uint64(l.cgroup)
 		}
 		p.try(unix.SYS_CLONE3, store(p, args[:]...), unsafe.Sizeof(args))
-		l.ownTable(p)
+		l.unshareFiles(p)
 		// That flag spares what is ignored, and signals that Go leaves alone may
 		// have been since before init.
 		p.resetSignals(func(sig unix.Signal) bool {
@@ -210,7 +229,7 @@ func (l *launcher) write() *plan {
 }
 
 func (l *launcher) clone(c *Child) (int, error) {
-	c.plan = l.write()
+	c.plan = l.makePlan()
 	defer c.plan.freePages()
 	first := c.plan.link()
 	if c.plan.err != nil {

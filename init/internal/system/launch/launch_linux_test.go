@@ -23,10 +23,10 @@ import (
 func eachWay(t *testing.T, test func(t *testing.T, w way)) {
 	emulated := os.Getenv("MOONRISE_EMULATED") != ""
 	for _, k := range []launch.Kernel{
-		{}, {ShareMemory: true}, {Borrow: true}, {Borrow: true, PartialCopy: true},
-		{ShareMemory: true, Borrow: true, PartialCopy: true},
+		{}, {ShareMemory: true}, {ShareFiles: true}, {ShareFiles: true, PartialCopy: true},
+		{ShareMemory: true, ShareFiles: true, PartialCopy: true},
 	} {
-		if (emulated && k != launch.Kernel{}) || (k.Borrow && !launch.RunningKernel().Borrow) {
+		if (emulated && k != launch.Kernel{}) || (k.ShareFiles && !launch.RunningKernel().ShareFiles) {
 			continue
 		}
 		for _, w := range []way{{k, false}, {k, true}} {

@@ -86,7 +86,8 @@ func (p *plan) descriptors(proc *system.Process, sources []int, terminal string)
 
 func (p *plan) resources(proc *system.Process, inherited []system.Limit) {
 	set := func(l system.Limit) {
-		p.must(purpose{"set resource limit", strconv.Itoa(l.Resource)}, unix.SYS_PRLIMIT64, 0, uintptr(l.Resource), store(p, l.Soft, l.Hard), 0)
+		what := purpose{"set resource limit", strconv.Itoa(l.Resource)}
+		p.must(what, unix.SYS_PRLIMIT64, 0, uintptr(l.Resource), store(p, l.Soft, l.Hard), 0)
 	}
 	for _, l := range inherited {
 		if !slices.ContainsFunc(proc.Limits, func(own system.Limit) bool { return own.Resource == l.Resource }) {
@@ -101,7 +102,8 @@ func (p *plan) resources(proc *system.Process, inherited []system.Limit) {
 	}
 	if io := proc.IOPriority; io != nil {
 		const thisProcess, classShift = 1, 13
-		p.must(purpose{"set its I/O priority", ""}, unix.SYS_IOPRIO_SET, thisProcess, 0, uintptr(io.Class<<classShift|io.Level))
+		priority := uintptr(io.Class<<classShift | io.Level)
+		p.must(purpose{"set its I/O priority", ""}, unix.SYS_IOPRIO_SET, thisProcess, 0, priority)
 	}
 }
 
@@ -149,7 +151,8 @@ func (p *plan) credentials(proc *system.Process) {
 		set = *proc.Capabilities
 	}
 	low, high := uint32(set), uint32(set>>32)
-	p.must(caps, unix.SYS_CAPSET, store[uint32](p, unix.LINUX_CAPABILITY_VERSION_3, 0), store(p, low, low, low, high, high, high))
+	header := store[uint32](p, unix.LINUX_CAPABILITY_VERSION_3, 0)
+	p.must(caps, unix.SYS_CAPSET, header, store(p, low, low, low, high, high, high))
 	for c := uintptr(0); c < 64 && proc.UID != 0; c++ {
 		if set&(1<<c) != 0 {
 			p.must(caps, unix.SYS_PRCTL, unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_RAISE, c)

@@ -17,10 +17,10 @@ type Kernel struct {
 	// ShareMemory is safe from Linux 5.16. Before, a signal that dumps core kills
 	// every process that shares the memory.
 	ShareMemory bool
-	// Borrow starts the child on init's own descriptor table, of which it takes a
+	// ShareFiles starts the child on init's own descriptor table, of which it takes a
 	// copy in its first step. That needs close_range, from Linux 5.9.
-	Borrow bool
-	// PartialCopy lets a borrowing child copy just the low numbers. Before Linux
+	ShareFiles bool
+	// PartialCopy lets such a child copy only the low numbers. Before Linux
 	// 6.11 that can mark free numbers of the copy as taken (CVE-2024-45025).
 	PartialCopy bool
 }
@@ -30,7 +30,7 @@ func RunningKernel() Kernel {
 	var name unix.Utsname
 	_ = unix.Uname(&name) // an empty release counts as an old one
 	k := kernelOf(unix.ByteSliceToString(name.Release[:]))
-	k.Borrow = unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) == nil
+	k.ShareFiles = unix.CloseRange(math.MaxInt32, math.MaxInt32, 0) == nil
 	return k
 }
 
@@ -68,10 +68,10 @@ func (l *launcher) sharesMemory() bool {
 	return !proc.Pause && !proc.NewPID
 }
 
-// canForkLean reports whether a child can do without all of init's memory but the
+// canForkWithoutHeap reports whether a child can do without all of init's memory but the
 // program's code and the plan. A C library has the kernel write to each thread's
 // memory (rseq), and the runtime makes a first call to C as it starts if there is one.
-func canForkLean() bool { return runtime.NumCgoCall() == 0 }
+func canForkWithoutHeap() bool { return runtime.NumCgoCall() == 0 }
 
 // forkOnly keeps init's memory out of the next fork, but for the code and the given
 // pages. The fork then copies next to no page tables, needs next to no commit under
@@ -89,11 +89,11 @@ func forkOnly(pages [][]byte) {
 	}
 }
 
-// ownTable adds the steps with which a borrowing child takes a table of its own,
+// unshareFiles adds the steps with which a CLONE_FILES child takes a table of its own,
 // says so, and drops what it does not need. Until its exec it would otherwise
 // hold init's sockets open, and the status pipes of other children.
-func (l *launcher) ownTable(p *plan) {
-	if !l.setting.Borrow {
+func (l *launcher) unshareFiles(p *plan) {
+	if !l.setting.ShareFiles {
 		return
 	}
 	needed := append(append(make([]int, 0, 16), l.sources...), l.scratch...)
@@ -107,7 +107,7 @@ func (l *launcher) ownTable(p *plan) {
 		p.must(what, unix.SYS_CLOSE_RANGE, math.MaxInt32, math.MaxInt32, unix.CLOSE_RANGE_UNSHARE)
 		p.must(what, unix.SYS_CLOSE_RANGE, unneeded, math.MaxInt32, 0)
 	}
-	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, 0), unsafe.Sizeof(news{}))
+	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, 0), unsafe.Sizeof(statusMessage{}))
 	from := 3
 	for _, fd := range needed {
 		if from < fd {

@@ -58,7 +58,7 @@ func TestOnlyAPlainChildSharesMemory(t *testing.T) {
 }
 
 func TestAForkLeavesTheParentsDataOut(t *testing.T) {
-	if !canForkLean() || os.Getenv("MOONRISE_EMULATED") != "" {
+	if !canForkWithoutHeap() || os.Getenv("MOONRISE_EMULATED") != "" {
 		t.Skip("a fork copies everything with cgo, and under qemu-user")
 	}
 	// With PIDEnv the child waits for Release.

@@ -83,7 +83,8 @@ func (p purpose) failed(err error) error {
 func (p *plan) must(what purpose, number uintptr, args ...uintptr) {
 	s := step{number: number, index: uintptr(len(p.steps) + 1)}
 	copy(s.args[:], args)
-	p.steps, p.what = append(p.steps, s), append(p.what, what)
+	p.steps = append(p.steps, s)
+	p.what = append(p.what, what)
 }
 
 // try adds a step whose failure does not matter.
@@ -96,7 +97,8 @@ func (p *plan) try(number uintptr, args ...uintptr) {
 func (p *plan) open(path string, flags int) {
 	p.feeds = append(p.feeds, len(p.steps))
 	cwd := unix.AT_FDCWD
-	p.must(purpose{"open", path}, unix.SYS_OPENAT, uintptr(cwd), p.pathText(path), uintptr(flags|unix.O_CLOEXEC|unix.O_LARGEFILE))
+	flags |= unix.O_CLOEXEC | unix.O_LARGEFILE
+	p.must(purpose{"open", path}, unix.SYS_OPENAT, uintptr(cwd), p.pathText(path), uintptr(flags))
 }
 
 // write adds the steps that write text to a kernel file.

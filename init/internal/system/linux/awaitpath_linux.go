@@ -50,7 +50,7 @@ func (s *System) AwaitPath(target string, found func()) (cancel func()) {
 			if file == nil {
 				time.Sleep(pause)
 			} else {
-				_, _ = file.Read(buf) // news or a timeout: either way, look again
+				_, _ = file.Read(buf) // an event or a timeout: either way, look again
 			}
 		}
 	}()

@@ -10,7 +10,7 @@ import (
 
 // prepareThenRelease does off the loop what a waiting child needs of init: it
 // checks the paths that the child will open, and makes the writes of its pid.
-func (s *System) prepareThenRelease(l *pending, paths []string, writes []system.PIDWrite) {
+func (s *System) prepareThenRelease(l *startingChild, paths []string, writes []system.PIDWrite) {
 	var (
 		fixed []fixedPath
 		err   error

@@ -33,20 +33,20 @@ func descriptor(fd int, err error) (system.FD, error) {
 	return system.FD(fd), nil
 }
 
-// parking is where descriptors that last are kept, clear of the low numbers,
-// which are all that a new child copies.
-const parking = 256
+// firstHighFD is where long-lived descriptors start. A new child copies only the
+// numbers below it.
+const firstHighFD = 256
 
-func (s *System) park(fd int) int {
+func (s *System) moveHigh(fd int) int {
 	if !s.grown.Load() {
 		return fd
 	}
-	parked, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, parking)
+	moved, err := quick.Fcntl(fd, unix.F_DUPFD_CLOEXEC, firstHighFD)
 	if err != nil {
 		return fd
 	}
 	quick.Close(fd)
-	return parked
+	return moved
 }
 
 // growTable enlarges the descriptor table once, ahead of need. In a process with
@@ -68,7 +68,7 @@ func (s *System) Pipe() (r, w system.FD, err error) {
 	// Opening /dev/stderr checks the pipe's mode, and the child may be any user or
 	// become one. The only way to a pipe is /proc/PID/fd, which has its own guard.
 	_, _, _ = unix.RawSyscall(unix.SYS_FCHMOD, uintptr(ends[0]), 0o666, 0) // the descriptor works regardless
-	return system.FD(s.park(ends[0])), system.FD(ends[1]), nil
+	return system.FD(s.moveHigh(ends[0])), system.FD(ends[1]), nil
 }
 
 func inet(addr netip.AddrPort) (family int, sa unix.Sockaddr) {
@@ -108,7 +108,7 @@ func (s *System) Bind(spec system.Socket) (system.FD, error) {
 		closeFD(fd)
 		return system.NoFD, err
 	}
-	return system.FD(s.park(fd)), nil
+	return system.FD(s.moveHigh(fd)), nil
 }
 
 func (s *System) socket(family, kind int, label string) (int, error) {
@@ -167,7 +167,8 @@ func shareSocket(f *heldFile, spec system.Socket) error {
 
 // Accept implements [system.Descriptors].
 func (*System) Accept(listener system.FD) (system.FD, system.Peer, error) {
-	r, _, errno := unix.RawSyscall6(unix.SYS_ACCEPT4, uintptr(listener), 0, 0, unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0, 0)
+	const flags = unix.SOCK_CLOEXEC | unix.SOCK_NONBLOCK
+	r, _, errno := unix.RawSyscall6(unix.SYS_ACCEPT4, uintptr(listener), 0, 0, flags, 0, 0)
 	if errno != 0 {
 		return system.NoFD, system.Peer{}, errno
 	}

@@ -21,7 +21,8 @@ func ioctlAt(fd int, request uintptr, argument unsafe.Pointer) error {
 // OpenUevents implements [system.Devices].
 func (*System) OpenUevents() (system.FD, error) {
 	const kernelGroup = 1 // udev repeats them to group 2
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_KOBJECT_UEVENT)
+	const kind = unix.SOCK_DGRAM | unix.SOCK_CLOEXEC | unix.SOCK_NONBLOCK
+	fd, err := unix.Socket(unix.AF_NETLINK, kind, unix.NETLINK_KOBJECT_UEVENT)
 	if err != nil {
 		return system.NoFD, err
 	}
@@ -141,9 +142,12 @@ func OpenWatchdog(path string, timeout time.Duration) (system.FD, time.Duration,
 		return system.NoFD, 0, err
 	}
 	seconds := int32((timeout + time.Second - 1) / time.Second)
-	if ((seconds == 0 || ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) != nil) &&
-		ioctlAt(fd, unix.WDIOC_GETTIMEOUT, unsafe.Pointer(&seconds)) != nil) || seconds < 1 {
-		seconds = 1 // it is running now, and nobody knows how fast
+	known := seconds != 0 && ioctlAt(fd, unix.WDIOC_SETTIMEOUT, unsafe.Pointer(&seconds)) == nil
+	if !known {
+		known = ioctlAt(fd, unix.WDIOC_GETTIMEOUT, unsafe.Pointer(&seconds)) == nil
+	}
+	if !known || seconds < 1 {
+		seconds = 1 // it has started and its timeout is unknown, so assume the shortest
 	}
 	return system.FD(fd), time.Duration(seconds) * time.Second, nil
 }

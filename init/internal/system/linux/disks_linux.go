@@ -25,7 +25,8 @@ type diskFD int
 
 func (d diskFD) ReadAt(p []byte, offset int64) (done int, err error) {
 	for done < len(p) {
-		switch n, err := unix.Pread(int(d), p[done:], offset+int64(done)); {
+		n, err := unix.Pread(int(d), p[done:], offset+int64(done))
+		switch {
 		case errors.Is(err, unix.EINTR):
 		case err != nil:
 			return done, err
@@ -56,10 +57,11 @@ func (s *System) nodeOf(dir string, fileType uint32) (string, error) {
 	}
 	major, _ := strconv.Atoi(before)
 	minor, _ := strconv.Atoi(after)
+	number := unix.Mkdev(uint32(major), uint32(minor))
 	node := "/dev/" + path.Base(dir)
 	for _, candidate := range []string{"/dev/block/" + path.Base(dir), node} {
 		var st unix.Stat_t
-		if unix.Stat(candidate, &st) == nil && st.Mode&system.TypeMask == fileType && uint64(st.Rdev) == unix.Mkdev(uint32(major), uint32(minor)) {
+		if unix.Stat(candidate, &st) == nil && st.Mode&system.TypeMask == fileType && uint64(st.Rdev) == number {
 			return candidate, nil
 		}
 	}
@@ -84,7 +86,8 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 		dir := sysBlock + d.Name
 		// What lies under a mapped disk or a RAID shows the same superblock as that does.
 		holders, _ := s.ReadDir(dir + "/holders")
-		if system.ReadText(s, dir+"/size") == "0" || (len(holders) > 0 && (tag == system.ByUUID || tag == system.ByLabel)) {
+		bySuperblock := tag == system.ByUUID || tag == system.ByLabel
+		if system.ReadText(s, dir+"/size") == "0" || (len(holders) > 0 && bySuperblock) {
 			continue
 		}
 		uuid, label := s.namesOf(dir, tag)
@@ -276,8 +279,12 @@ func (s *System) Mounts() (mounts []system.MountPoint, err error) {
 		if dash < 6 || len(fields) < dash+4 {
 			continue
 		}
-		m := system.MountPoint{Target: unescapePath(fields[4]), Type: fields[dash+1], ReadOnly: strings.HasPrefix(fields[dash+3], "ro")}
-		m.Source = unescapePath(fields[dash+2])
+		m := system.MountPoint{
+			Source:   unescapePath(fields[dash+2]),
+			Target:   unescapePath(fields[4]),
+			Type:     fields[dash+1],
+			ReadOnly: strings.HasPrefix(fields[dash+3], "ro"),
+		}
 		if !strings.HasPrefix(fields[2], "0:") {
 			if link, err := s.Readlink("/sys/dev/block/" + fields[2]); err == nil {
 				m.Disk = path.Base(link)

@@ -151,10 +151,11 @@ func syncDir(dir string) error {
 	}
 	defer closeFD(fd)
 	// Some filesystems cannot sync a folder, and need not.
-	if err := retry(func() error { return unix.Fsync(fd) }); !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.EROFS) {
-		return err
+	err = retry(func() error { return unix.Fsync(fd) })
+	if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EROFS) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // SyncDirs implements [system.Files].
@@ -222,8 +223,12 @@ func (Files) Readahead(path string, fully bool) error {
 func info(st *unix.Stat_t) system.FileInfo {
 	return system.FileInfo{
 		Modified: st.Mtim.Nano(),
-		ID:       system.FileID{Device: st.Dev, Inode: st.Ino}, Mode: st.Mode, UID: st.Uid, GID: st.Gid, Size: st.Size,
-		Number: system.DeviceNumber{Major: unix.Major(st.Rdev), Minor: unix.Minor(st.Rdev)},
+		ID:       system.FileID{Device: st.Dev, Inode: st.Ino},
+		Mode:     st.Mode,
+		UID:      st.Uid,
+		GID:      st.Gid,
+		Size:     st.Size,
+		Number:   system.DeviceNumber{Major: unix.Major(st.Rdev), Minor: unix.Minor(st.Rdev)},
 	}
 }
 
@@ -266,7 +271,7 @@ func readDir(path string, limit int) ([]system.DirEntry, error) {
 	if errors.Is(err, io.EOF) {
 		return entries, nil
 	}
-	return entries, bare(err)
+	return entries, withoutPath(err)
 }
 
 // Readlink implements [system.Files].
@@ -281,7 +286,7 @@ func (Files) Readlink(path string) (target string, err error) {
 	return target, err
 }
 
-func bare(err error) error {
+func withoutPath(err error) error {
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
 		return e.Err
 	}

@@ -59,7 +59,8 @@ func (*System) Paint(path string, draw func([]byte, logo.Screen) error) error {
 		mode   fbMode
 		layout fbLayout
 	)
-	if err := cmp.Or(ioctlAt(fd, fbGetMode, unsafe.Pointer(&mode)), ioctlAt(fd, fbGetLayout, unsafe.Pointer(&layout))); err != nil {
+	err = cmp.Or(ioctlAt(fd, fbGetMode, unsafe.Pointer(&mode)), ioctlAt(fd, fbGetLayout, unsafe.Pointer(&layout)))
+	if err != nil {
 		return err
 	}
 	// The mapping starts at the page that the memory starts in.
@@ -73,10 +74,12 @@ func (*System) Paint(path string, draw func([]byte, logo.Screen) error) error {
 	// The memory of a screen that is unplugged raises SIGBUS, and only a panic can be recovered from.
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	setConsole(consoleGraphics)
-	if err := draw(mem[skip:], logo.Screen{
-		Width: int(mode.width), Height: int(mode.height), Stride: int(layout.stride), BitsPerPixel: int(mode.bitsPerPixel),
+	screen := logo.Screen{
+		Width: int(mode.width), Height: int(mode.height),
+		Stride: int(layout.stride), BitsPerPixel: int(mode.bitsPerPixel),
 		Red: mode.red.Channel, Green: mode.green.Channel, Blue: mode.blue.Channel, Alpha: mode.alpha.Channel,
-	}); err != nil {
+	}
+	if err := draw(mem[skip:], screen); err != nil {
 		setConsole(consoleText)
 		return err
 	}

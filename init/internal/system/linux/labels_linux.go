@@ -97,7 +97,8 @@ func (s *System) LabelNewFiles(lookup func(path string, fileType uint32) string)
 
 // labelled runs create so that a new file at path has its label from the start.
 func (s *System) labelled(path string, fileType uint32, create func() error) error {
-	if lookup := s.labelFor.Load(); lookup != nil && !strings.HasPrefix(path, "/proc/") && !strings.HasPrefix(path, "/sys/") {
+	kernelFile := strings.HasPrefix(path, "/proc/") || strings.HasPrefix(path, "/sys/")
+	if lookup := s.labelFor.Load(); lookup != nil && !kernelFile {
 		if label := (*lookup)(path, fileType); label != "" {
 			return s.withThreadLabel("fscreate", label, create)
 		}

@@ -128,17 +128,19 @@ func (s *System) raiseFileLimit() {
 		return
 	}
 	s.limits = []system.Limit{{Resource: unix.RLIMIT_NOFILE, Soft: given.Cur, Hard: given.Max}}
-	if wanted := max(given.Max, 1<<16); unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: wanted, Max: wanted}) != nil {
+	wanted := max(given.Max, 1<<16)
+	if err := unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: wanted, Max: wanted}); err != nil {
 		_ = unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: given.Max, Max: given.Max})
 	}
 }
 
 // SetLimit implements [system.Machine]. A limit that could starve or kill init
-// is not laid on init itself.
+// is not applied to init itself.
 func (s *System) SetLimit(l system.Limit) error {
 	own := unix.Rlimit{Cur: l.Soft, Max: l.Hard}
 	switch l.Resource {
-	case unix.RLIMIT_CPU, unix.RLIMIT_FSIZE, unix.RLIMIT_DATA, unix.RLIMIT_STACK, unix.RLIMIT_NPROC, unix.RLIMIT_NOFILE, unix.RLIMIT_AS:
+	case unix.RLIMIT_CPU, unix.RLIMIT_FSIZE, unix.RLIMIT_DATA, unix.RLIMIT_STACK,
+		unix.RLIMIT_NPROC, unix.RLIMIT_NOFILE, unix.RLIMIT_AS:
 		if err := unix.Getrlimit(l.Resource, &own); err != nil {
 			return err
 		}
@@ -150,7 +152,8 @@ func (s *System) SetLimit(l system.Limit) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.limits = append(slices.DeleteFunc(slices.Clone(s.limits), func(old system.Limit) bool { return old.Resource == l.Resource }), l)
+	sameResource := func(old system.Limit) bool { return old.Resource == l.Resource }
+	s.limits = append(slices.DeleteFunc(slices.Clone(s.limits), sameResource), l)
 	return nil
 }
 
@@ -184,7 +187,7 @@ func (s *System) Sync() {
 func (s *System) Reboot(p system.Power) error {
 	switch {
 	case s.container:
-		return errors.New("a container has no machine of its own")
+		return errors.New("a container cannot reboot or power off the machine")
 	case p == system.Power{Reason: system.Halt}:
 		halt := uint32(unix.LINUX_REBOOT_CMD_HALT) // too large for a constant int of 32 bits
 		return unix.Reboot(int(halt))

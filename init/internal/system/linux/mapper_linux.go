@@ -79,11 +79,12 @@ func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (dev
 
 // DetachLoops implements [system.Disks].
 func (s *System) DetachLoops() error {
+	detach := func(d diskFD) error { return unix.IoctlSetInt(int(d), unix.LOOP_CLR_FD, 0) }
 	disks, err := s.ReadDir(sysBlock)
 	for _, d := range disks {
 		if _, unbound := s.Stat(sysBlock + d.Name + "/loop"); unbound == nil {
 			node, _ := s.nodeOf(sysBlock+d.Name, system.TypeBlock)
-			err = cmp.Or(err, withDisk(node, unix.O_RDONLY, func(d diskFD) error { return unix.IoctlSetInt(int(d), unix.LOOP_CLR_FD, 0) }))
+			err = cmp.Or(err, withDisk(node, unix.O_RDONLY, detach))
 		}
 	}
 	return err
@@ -104,7 +105,7 @@ func newMapperMessage(name string, flags uint32) *mapperMessage {
 	return m
 }
 
-func (s *System) tellMapper(request uintptr, m *mapperMessage) error {
+func (s *System) mapperIoctl(request uintptr, m *mapperMessage) error {
 	return s.withControl("device-mapper", "dm_mod", func(control diskFD) error {
 		return ioctlAt(int(control), request, unsafe.Pointer(m))
 	})
@@ -113,16 +114,16 @@ func (s *System) tellMapper(request uintptr, m *mapperMessage) error {
 // Map implements [system.Disks].
 func (s *System) Map(mapping system.Mapping) (device string, err error) {
 	created := newMapperMessage(mapping.Name, 0)
-	if err := s.tellMapper(unix.DM_DEV_CREATE, created); err != nil {
+	if err := s.mapperIoctl(unix.DM_DEV_CREATE, created); err != nil {
 		return "", err
 	}
 	table := newMapperMessage(mapping.Name, unix.DM_READONLY_FLAG)
 	table.Target_count, table.target.Length = 1, uint64(mapping.Sectors)
 	copy(table.target.Target_type[:], mapping.Target)
 	copy(table.text[:len(table.text)-1], mapping.Table)
-	err = s.tellMapper(unix.DM_TABLE_LOAD, table)
+	err = s.mapperIoctl(unix.DM_TABLE_LOAD, table)
 	if err == nil {
-		err = s.tellMapper(unix.DM_DEV_SUSPEND, newMapperMessage(mapping.Name, 0)) // without its flag, this resumes
+		err = s.mapperIoctl(unix.DM_DEV_SUSPEND, newMapperMessage(mapping.Name, 0)) // without its flag, this resumes
 	}
 	if err == nil {
 		device, err = s.nodeOf(sysBlock+"dm-"+strconv.Itoa(int(unix.Minor(created.Dev))), system.TypeBlock)
@@ -135,7 +136,7 @@ func (s *System) Map(mapping system.Mapping) (device string, err error) {
 
 // Unmap implements [system.Disks].
 func (s *System) Unmap(name string) error {
-	return s.tellMapper(unix.DM_DEV_REMOVE, newMapperMessage(name, 0))
+	return s.mapperIoctl(unix.DM_DEV_REMOVE, newMapperMessage(name, 0))
 }
 
 // Mappings implements [system.Disks].
@@ -147,13 +148,14 @@ func (s *System) Mappings() (mappings []system.Mapping, err error) {
 		}
 		m := system.Mapping{Name: system.ReadText(s, sysBlock+d.Name+"/dm/name"), Disk: d.Name}
 		status := newMapperMessage(m.Name, unix.DM_NOFLUSH_FLAG)
-		if s.tellMapper(unix.DM_TABLE_STATUS, status) != nil {
+		if s.mapperIoctl(unix.DM_TABLE_STATUS, status) != nil {
 			continue // it has just been removed
 		}
 		m.Target, m.Sectors = unix.ByteSliceToString(status.target.Target_type[:]), int64(status.target.Length)
 		m.Status = unix.ByteSliceToString(status.text[:])
 		// The tables of other targets may hold keys, which init has no use for.
-		if table := newMapperMessage(m.Name, unix.DM_STATUS_TABLE_FLAG); m.Target == "verity" && s.tellMapper(unix.DM_TABLE_STATUS, table) == nil {
+		table := newMapperMessage(m.Name, unix.DM_STATUS_TABLE_FLAG)
+		if m.Target == "verity" && s.mapperIoctl(unix.DM_TABLE_STATUS, table) == nil {
 			m.Table = unix.ByteSliceToString(table.text[:])
 		}
 		mappings = append(mappings, m)

@@ -11,36 +11,36 @@ import (
 
 // Each call that blocks pins a thread, and the Go runtime dies if it cannot make
 // one that it needs, as when a fork bomb has taken every pid. So init keeps
-// threads in reserve, and lets only so many calls run aside at once.
+// threads in reserve, and lets only so many calls run off the loop at once.
 const (
-	// maxPrompt calls may run at once. One that has taken stuckAfter makes room
+	// maxActive calls may run at once. One that has taken stuckAfter makes room
 	// for another, up to maxOffLoop in all.
-	maxPrompt  = 3
+	maxActive  = 3
 	stuckAfter = 250 * time.Millisecond
 	maxOffLoop = 64
-	// spareThreads covers those calls, the loop, its poller, a brief call, the
+	// spareThreads covers those calls, the loop, its poller, WaitOffLoop, the
 	// log's two writers, and a wait for a file.
-	spareThreads = maxPrompt + 6
+	spareThreads = maxActive + 6
 	// reserveAfter keeps making them out of the way of the first services.
 	reserveAfter = 200 * time.Millisecond
 
-	// briefLimit is how long WaitOffLoop may hold the loop up, and maxStalled how
+	// waitLimit is how long WaitOffLoop may hold the loop up, and maxStalled how
 	// many of its calls may be left stuck.
-	briefLimit = 2 * time.Second
+	waitLimit  = 2 * time.Second
 	maxStalled = 16
 )
 
 type workers struct {
-	prompt, running chan struct{} // semaphores
+	active, running chan struct{} // semaphores
 	stalled         atomic.Int32  // calls of WaitOffLoop that have not ended
 
-	// Every start makes a brief call, so these are kept for the next.
-	brief      chan any
-	briefTimer *time.Timer
+	// Every start calls WaitOffLoop, so these are kept for the next.
+	waitDone  chan any
+	waitTimer *time.Timer
 }
 
 func newWorkers() workers {
-	return workers{prompt: make(chan struct{}, maxPrompt), running: make(chan struct{}, maxOffLoop)}
+	return workers{active: make(chan struct{}, maxActive), running: make(chan struct{}, maxOffLoop)}
 }
 
 // reserveThreads makes the runtime start threads now. It never ends an idle one.
@@ -61,11 +61,11 @@ func reserveThreads() {
 func (p *poller) OffLoop(work, done func()) {
 	go func() {
 		p.running <- struct{}{}
-		p.prompt <- struct{}{}
-		stuck := time.AfterFunc(stuckAfter, func() { <-p.prompt })
+		p.active <- struct{}{}
+		stuck := time.AfterFunc(stuckAfter, func() { <-p.active })
 		work()
 		if stuck.Stop() {
-			<-p.prompt
+			<-p.active
 		}
 		<-p.running
 		p.post(done)
@@ -78,10 +78,10 @@ func (p *poller) WaitOffLoop(work func()) error {
 		return system.ErrStalled
 	}
 	p.stalled.Add(1)
-	if p.brief == nil {
-		p.brief, p.briefTimer = make(chan any, 1), time.NewTimer(briefLimit)
+	if p.waitDone == nil {
+		p.waitDone, p.waitTimer = make(chan any, 1), time.NewTimer(waitLimit)
 	}
-	done, limit := p.brief, p.briefTimer
+	done, limit := p.waitDone, p.waitTimer
 	go func() {
 		defer func() {
 			p.stalled.Add(-1)
@@ -89,7 +89,7 @@ func (p *poller) WaitOffLoop(work func()) error {
 		}()
 		work()
 	}()
-	limit.Reset(briefLimit)
+	limit.Reset(waitLimit)
 	defer limit.Stop()
 	select {
 	case fault := <-done:
@@ -98,7 +98,7 @@ func (p *poller) WaitOffLoop(work func()) error {
 		}
 		return nil
 	case <-limit.C:
-		p.brief = nil // the stuck call keeps the old one
+		p.waitDone = nil // the stuck call keeps the old one
 		return system.ErrStalled
 	}
 }

@@ -195,7 +195,7 @@ func throughProc(fd int) (string, error) {
 	var self [16]byte
 	n, err := unix.Readlink("/proc/self", self[:])
 	if err != nil {
-		return "", errors.New("another user's link is on its way, which is safe only with /proc mounted")
+		return "", errors.New("the path goes through another user's link, which needs /proc; mount /proc first")
 	}
 	return fmt.Sprintf("/proc/%s/fd/%d", self[:n], fd), nil
 }

@@ -14,7 +14,7 @@ import (
 
 // poller is one epoll set, which Go's own poller watches in turn. The loop thus
 // sleeps as a goroutine and not in a system call, so that on a board with one
-// core, work run aside starts at once and on the same thread.
+// core, work off the loop starts at once and on the same thread.
 type poller struct {
 	epoll   int
 	file    *os.File
@@ -30,7 +30,7 @@ type poller struct {
 	signals
 	workers
 
-	bell   int // an eventfd that other goroutines ring
+	wakeFD int // an eventfd by which other goroutines wake the loop
 	mu     sync.Mutex
 	posted []func()
 }
@@ -58,7 +58,7 @@ func newPoller() (*poller, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	p.wakeFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,8 @@ func newPoller() (*poller, error) {
 		p.pending = quick.Poll(p.epoll, p.events[:])
 		return p.pending > 0
 	}
-	return p, unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.bell, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(p.bell)})
+	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(p.wakeFD)}
+	return p, unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.wakeFD, &event)
 }
 
 func (p *poller) wait(now, until time.Duration, dispatch func(func())) {
@@ -82,18 +83,18 @@ func (p *poller) wait(now, until time.Duration, dispatch func(func())) {
 			p.until = 0
 		}
 	}
-	rung := false
+	woken := false
 	for _, e := range p.events[:p.pending] {
-		if int(e.Fd) == p.bell {
-			rung = true
+		if int(e.Fd) == p.wakeFD {
+			woken = true
 		} else if w := p.watches[e.Fd]; w.ready != nil && w.serial == e.Pad {
 			dispatch(w.ready)
 		}
 	}
 	// Signals come last: what a child wrote is read before its death is seen.
-	if rung {
+	if woken {
 		var count [8]byte
-		_, _ = quick.Read(p.bell, count[:])
+		_, _ = quick.Read(p.wakeFD, count[:])
 		p.mu.Lock()
 		posted := p.posted
 		p.posted = nil
@@ -112,7 +113,7 @@ func (p *poller) post(f func()) {
 	p.mu.Unlock()
 	if first {
 		one := [8]byte{1}
-		_, _ = quick.Write(p.bell, one[:]) // the counter cannot overflow
+		_, _ = quick.Write(p.wakeFD, one[:]) // the counter cannot overflow
 	}
 }
 

@@ -13,8 +13,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system/quick"
 )
 
-// pending is a child that has not reached its program yet.
-type pending struct {
+// startingChild is a child that has not reached its program yet.
+type startingChild struct {
 	child    *launch.Child
 	program  string
 	launched func(error)
@@ -35,20 +35,27 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 		}
 	}
 	child, err := launch.Start(p, launch.Setting{
-		Null: s.null, Limits: s.ChildLimits(), Container: s.container, Lasting: s.area, Kernel: s.kernel, Plans: &s.plans,
+		Null:      s.null,
+		Limits:    s.ChildLimits(),
+		Container: s.container,
+		KeptOpen:  s.area,
+		Kernel:    s.kernel,
+		Plans:     &s.plans,
 	})
 	if err != nil {
 		return 0, err
 	}
-	pid, l := child.PID, &pending{child: child, program: p.Argv[0], launched: launched}
+	pid := child.PID
+	l := &startingChild{child: child, program: p.Argv[0], launched: launched}
 	s.launches[pid] = l
-	if err := s.Watch(system.FD(child.Status), system.Readable, func() {
+	onStatus := func() {
 		if child.Advance() {
-			s.settle(pid)
+			s.finishLaunch(pid)
 		}
-	}); err != nil {
+	}
+	if err := s.Watch(system.FD(child.Status), system.Readable, onStatus); err != nil {
 		l.refused = err
-		_ = unix.Kill(pid, unix.SIGKILL) // Reap settles it
+		_ = unix.Kill(pid, unix.SIGKILL) // Reap reports it
 	}
 	if paths := p.Paths(); len(paths)+len(p.Writes) == 0 {
 		child.Release()
@@ -61,15 +68,15 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 	return pid, nil
 }
 
-func (l *pending) report(err error) {
+func (l *startingChild) report(err error) {
 	if launched := l.launched; launched != nil {
 		l.launched = nil
 		launched(err)
 	}
 }
 
-// settle reports on a child that has run its program or died.
-func (s *System) settle(pid int) {
+// finishLaunch reports on a child that has run its program or died.
+func (s *System) finishLaunch(pid int) {
 	l := s.launches[pid]
 	if l == nil {
 		return
@@ -102,7 +109,7 @@ func (s *System) Reap() (system.Exit, error) {
 		_ = unix.PtraceDetach(pid)
 		return s.Reap()
 	}
-	s.settle(pid)
+	s.finishLaunch(pid)
 	if status.Signaled() {
 		return system.Exit{PID: pid, Signal: system.Signal(status.Signal())}, nil
 	}
@@ -170,7 +177,7 @@ func (*System) Stash(data []byte) (system.FD, error) {
 // Exec implements [system.Processes].
 func (s *System) Exec(path string, argv []string, keep []system.FD) error {
 	if len(s.launches) > 0 {
-		return errors.New("a child is still being launched")
+		return errors.New("a process is still starting; try again")
 	}
 	inherit := func(flags int) {
 		for _, fd := range keep {

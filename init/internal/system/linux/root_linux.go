@@ -91,7 +91,10 @@ func (s *System) SwitchRoot(dir string) error {
 		st unix.Stat_t
 	)
 	// Files are deleted only from memory, never from a disk.
-	if unix.Fstatfs(old, &fs) == nil && unix.Fstat(old, &st) == nil && (uint32(fs.Type) == unix.RAMFS_MAGIC || fs.Type == unix.TMPFS_MAGIC) {
+	if unix.Fstatfs(old, &fs) != nil || unix.Fstat(old, &st) != nil {
+		return nil //nolint:nilerr // the switch has worked, and the old files only cost memory
+	}
+	if uint32(fs.Type) == unix.RAMFS_MAGIC || fs.Type == unix.TMPFS_MAGIC {
 		emptyFolder(old, uint64(st.Dev))
 	}
 	return nil
@@ -115,7 +118,8 @@ func emptyFolder(dir int, device uint64) {
 		flags := 0
 		if st.Mode&system.TypeMask == system.TypeDir {
 			flags = unix.AT_REMOVEDIR
-			if below, err := unix.Openat(dir, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0); err == nil {
+			const openFlags = unix.O_RDONLY | unix.O_DIRECTORY | unix.O_NOFOLLOW | unix.O_CLOEXEC
+			if below, err := unix.Openat(dir, name, openFlags, 0); err == nil {
 				emptyFolder(below, device)
 				closeFD(below)
 			}

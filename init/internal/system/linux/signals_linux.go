@@ -12,7 +12,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system/entry"
 )
 
-// signals is the poller's share in receiving them.
+// signals is the part of the poller that receives signals.
 type signals struct {
 	caught   chan os.Signal
 	onSignal func(system.Signal)
@@ -53,9 +53,9 @@ func (p *poller) OnSignal(handle func(system.Signal)) {
 	}()
 }
 
-// holdRequests keeps later requests for the next program, and returns the undoing,
-// for an exec that fails. Unseen lists those that came earlier and that the loop has
-// yet to see.
+// holdRequests keeps later requests for the next program, until release is called
+// after an exec that failed. Unseen lists those that came earlier and that the loop
+// has not seen yet.
 func (s *signals) holdRequests() (unseen []unix.Signal, release func()) {
 	// Stop returns once the runtime has passed on every signal that it has taken.
 	late := make(chan os.Signal, cap(s.caught))

@@ -24,7 +24,7 @@ type System struct {
 
 	clock
 
-	launches map[int]*pending
+	launches map[int]*startingChild
 	grown    atomic.Bool // growTable has finished
 	kernel   launch.Kernel
 	area     int // the property area, for children
@@ -33,7 +33,7 @@ type System struct {
 
 	labelFor atomic.Pointer[func(path string, fileType uint32) string]
 
-	// Commands that run aside change these.
+	// Commands that run off the loop change these.
 	mu     sync.Mutex
 	limits []system.Limit
 }
@@ -48,7 +48,7 @@ func New() (*System, error) {
 	if os.Getpid() != 1 {
 		return nil, ErrNotInit
 	}
-	s := &System{clock: newClock(), launches: map[int]*pending{}}
+	s := &System{clock: newClock(), launches: map[int]*startingChild{}}
 	s.raiseFileLimit()
 	go s.growTable()
 	var err error
@@ -78,12 +78,12 @@ func (*System) WallClock() time.Time { return time.Now() }
 
 // Wait implements [system.Scheduler].
 func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
-	// There is one processor, which the log's writers and work aside need too.
+	// There is one processor, which the log's writers and work off the loop need too.
 	runtime.Gosched()
 	s.wait(s.Now(), deadline, dispatch)
 }
 
-// Trim implements [system.Scheduler]. It waits a little, for the stragglers of
+// Trim implements [system.Scheduler]. It waits a little, for the last work of
 // the burst. A small heap is left alone: the collector's own tables would take
 // more than it freed, and once it has run it wakes init every two minutes.
 func (*System) Trim() {

@@ -15,12 +15,14 @@ func result(r, _ uintptr, errno unix.Errno) (int, error) {
 
 // Read reads from a non-blocking descriptor.
 func Read(fd int, p []byte) (int, error) {
-	return result(unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))))
+	data := unsafe.Pointer(unsafe.SliceData(p))
+	return result(unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(data), uintptr(len(p))))
 }
 
 // Write writes to a non-blocking descriptor.
 func Write(fd int, p []byte) (int, error) {
-	return result(unix.RawSyscall(unix.SYS_WRITE, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))))
+	data := unsafe.Pointer(unsafe.SliceData(p))
+	return result(unix.RawSyscall(unix.SYS_WRITE, uintptr(fd), uintptr(data), uintptr(len(p))))
 }
 
 // Close closes a descriptor that holds nothing for a disk.
@@ -33,7 +35,8 @@ func Fcntl(fd, command, arg int) (int, error) {
 
 // Poll returns how many events an epoll set has now.
 func Poll(epoll int, events []unix.EpollEvent) int {
-	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0))
+	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT,
+		uintptr(epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0))
 	return n
 }
 
@@ -45,8 +48,10 @@ func Cached(path string) bool {
 	if err != nil {
 		return false
 	}
-	how, cwd := unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: resolveCached}, unix.AT_FDCWD
-	fd, err := result(unix.RawSyscall6(unix.SYS_OPENAT2, uintptr(cwd), uintptr(unsafe.Pointer(name)), uintptr(unsafe.Pointer(&how)), unsafe.Sizeof(how), 0, 0))
+	how := unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: resolveCached}
+	cwd := unix.AT_FDCWD
+	fd, err := result(unix.RawSyscall6(unix.SYS_OPENAT2,
+		uintptr(cwd), uintptr(unsafe.Pointer(name)), uintptr(unsafe.Pointer(&how)), unsafe.Sizeof(how), 0, 0))
 	if err == nil {
 		Close(fd)
 	}

@@ -43,7 +43,10 @@ type descriptors struct {
 }
 
 func (d *descriptor) satisfied() bool {
-	return d.interest == system.Writable || len(d.backlog)+len(d.messages) > 0 || (d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0))
+	if d.interest == system.Writable || len(d.backlog) > 0 || len(d.messages) > 0 {
+		return true
+	}
+	return d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0)
 }
 
 func (s *System) readyWatches() (ready []*descriptor) {
@@ -65,14 +68,15 @@ func (s *System) open(call, subject string, d *descriptor) (system.FD, error) {
 
 func (s *System) number(d *descriptor) system.FD {
 	s.nextFD++
-	d.fd, s.fds[s.nextFD] = s.nextFD, d
+	d.fd = s.nextFD
+	s.fds[d.fd] = d
 	return d.fd
 }
 
 // OpenDescriptors counts the descriptors that are open.
 func (s *System) OpenDescriptors() int { return len(s.fds) }
 
-// Open implements [system.Descriptors]. The file never has anything to say.
+// Open implements [system.Descriptors]. The file never becomes readable.
 func (s *System) Open(path string, _ bool) (system.FD, error) {
 	return s.open("Open", path, &descriptor{})
 }
@@ -97,8 +101,11 @@ func (s *System) Bind(socket system.Socket) (system.FD, error) {
 	d := &descriptor{address: socket.Path}
 	if socket.Path == "" {
 		d.address = socket.Addr.String()
-	} else if err := s.create("Bind", socket.Path, &node{mode: system.TypeSocket | socket.Mode, uid: socket.UID, gid: socket.GID}, true); err != nil {
-		return system.NoFD, err
+	} else {
+		file := &node{mode: system.TypeSocket | socket.Mode, uid: socket.UID, gid: socket.GID}
+		if err := s.create("Bind", socket.Path, file, true); err != nil {
+			return system.NoFD, err
+		}
 	}
 	fd, err := s.open("Bind", d.address, d)
 	if err == nil {

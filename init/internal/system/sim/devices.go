@@ -71,10 +71,10 @@ func (s *System) requestUevent(file string, data []byte) bool {
 
 func (s *System) announce(kind byte, fields []string) {
 	summary := field(fields, "ACTION") + "@" + field(fields, "DEVPATH")
-	s.tell(ueventAddress, append([]byte{kind}, summary+"\x00"+strings.Join(fields, "\x00")+"\x00"...))
+	s.sendMessage(ueventAddress, append([]byte{kind}, summary+"\x00"+strings.Join(fields, "\x00")+"\x00"...))
 }
 
-func (s *System) tell(address string, message []byte) {
+func (s *System) sendMessage(address string, message []byte) {
 	_ = s.SendTo(address, system.Peer{}, message) // nobody may be listening
 }
 
@@ -90,19 +90,19 @@ func field(fields []string, key string) string {
 // changeDevice makes /sys show the event, and returns all of its fields.
 func (s *System) changeDevice(given []string) []string {
 	fields := slices.Clone(given)
-	suppose := func(key, value string) string {
+	withDefault := func(key, value string) string {
 		if field(fields, key) == "" {
 			fields = append(fields, key+"="+value)
 		}
 		return field(fields, key)
 	}
-	action := suppose("ACTION", "add")
-	subsystem := suppose("SUBSYSTEM", "misc")
+	action := withDefault("ACTION", "add")
+	subsystem := withDefault("SUBSYSTEM", "misc")
 	name := field(fields, "DEVNAME")
-	dir := "/sys" + suppose("DEVPATH", path.Join("/devices/virtual", subsystem, path.Base("/device/"+name)))
+	dir := "/sys" + withDefault("DEVPATH", path.Join("/devices/virtual", subsystem, path.Base("/device/"+name)))
 	if name != "" {
-		suppose("MAJOR", "240") // set aside for local use
-		suppose("MINOR", "0")
+		withDefault("MAJOR", "240") // reserved for local use
+		withDefault("MINOR", "0")
 	}
 
 	fault := s.Fault
@@ -111,7 +111,7 @@ func (s *System) changeDevice(given []string) []string {
 	switch action {
 	case "remove":
 		_, _ = s.detach("", dir, func(*node) error { return nil }) // it may never have been plugged
-		s.tell(keysAddress+"/dev/"+name, []byte{unplugged})
+		s.sendMessage(keysAddress+"/dev/"+name, []byte{unplugged})
 		delete(s.held, "/dev/"+name)
 	case "add":
 		attributes := slices.DeleteFunc(slices.Clone(fields), func(f string) bool {
@@ -137,8 +137,8 @@ func (s *System) subscribe(call, subject, address string) (system.FD, error) {
 	return fd, err
 }
 
-// hear takes the next message of a device.
-func (s *System) hear(call string, fd system.FD) ([]byte, error) {
+// nextMessage takes the next message of a device.
+func (s *System) nextMessage(call string, fd system.FD) ([]byte, error) {
 	d := s.fds[fd]
 	if len(d.messages) == 0 {
 		return nil, syscall.EAGAIN
@@ -148,7 +148,15 @@ func (s *System) hear(call string, fd system.FD) ([]byte, error) {
 	if err := s.fault(call, ""); err != nil {
 		return nil, err
 	}
-	return message[1:], [...]error{forged: system.ErrForged, lost: system.ErrLost, unplugged: syscall.ENODEV}[message[0]]
+	switch message[0] {
+	case forged:
+		return message[1:], system.ErrForged
+	case lost:
+		return message[1:], system.ErrLost
+	case unplugged:
+		return message[1:], syscall.ENODEV
+	}
+	return message[1:], nil
 }
 
 // OpenUevents implements [system.Devices].
@@ -161,7 +169,7 @@ func (s *System) SetUeventBuffer(system.FD, int) error { return s.fault("SetUeve
 
 // ReceiveUevent implements [system.Devices].
 func (s *System) ReceiveUevent(uevents system.FD, p []byte) (int, error) {
-	message, err := s.hear("ReceiveUevent", uevents)
+	message, err := s.nextMessage("ReceiveUevent", uevents)
 	if err == nil && len(message) > len(p) {
 		err = system.ErrTooLarge
 	}
@@ -179,9 +187,10 @@ func (s *System) Press(node string, key system.Key) {
 	s.held[node] = slices.DeleteFunc(s.held[node], func(code uint16) bool { return code == key.Code })
 	message := []byte{genuine, byte(key.Code >> 8), byte(key.Code), 0}
 	if key.Down {
-		s.held[node], message[3] = append(s.held[node], key.Code), 1
+		s.held[node] = append(s.held[node], key.Code)
+		message[3] = 1
 	}
-	s.tell(keysAddress+node, message)
+	s.sendMessage(keysAddress+node, message)
 }
 
 // OpenKeys implements [system.Devices]. Every input device has every key.
@@ -191,7 +200,7 @@ func (s *System) OpenKeys(path string, _ []uint16) (system.FD, error) {
 
 // ReadKeys implements [system.Devices].
 func (s *System) ReadKeys(keys system.FD) ([]system.Key, error) {
-	message, err := s.hear("ReadKeys", keys)
+	message, err := s.nextMessage("ReadKeys", keys)
 	if err != nil {
 		return nil, err
 	}
@@ -208,10 +217,10 @@ func (s *System) OpenWatchdog(path string, timeout time.Duration) (system.FD, ti
 	if s.watchdog != nil && s.watchdog.writers > 0 {
 		return system.NoFD, 0, syscall.EBUSY
 	}
-	food := &pipe{readers: 1, writers: 1}
-	fd, err := s.open("OpenWatchdog", path, &descriptor{out: food})
+	writes := &pipe{readers: 1, writers: 1}
+	fd, err := s.open("OpenWatchdog", path, &descriptor{out: writes})
 	if err == nil {
-		s.watchdog = food
+		s.watchdog = writes
 	}
 	return fd, timeout, err
 }

@@ -113,7 +113,8 @@ func (s *System) stat(call, path string, follow bool) (system.FileInfo, error) {
 	if err != nil {
 		return system.FileInfo{}, err
 	}
-	return system.FileInfo{ID: system.FileID{Device: 1, Inode: n.id}, Mode: n.mode, UID: n.uid, GID: n.gid, Size: int64(len(n.data))}, nil
+	id := system.FileID{Device: 1, Inode: n.id}
+	return system.FileInfo{ID: id, Mode: n.mode, UID: n.uid, GID: n.gid, Size: int64(len(n.data))}, nil
 }
 
 // Stat implements [system.Files].
@@ -195,8 +196,8 @@ func (s *System) Chown(path string, uid, gid uint32) error {
 	return nil
 }
 
-// detach takes a file out of the tree, unless wrong objects to it.
-func (s *System) detach(call, path string, wrong func(*node) error) (*node, error) {
+// detach takes a file out of the tree, unless check returns an error.
+func (s *System) detach(call, path string, check func(*node) error) (*node, error) {
 	if err := s.fault(call, path); err != nil {
 		return nil, err
 	}
@@ -211,7 +212,7 @@ func (s *System) detach(call, path string, wrong func(*node) error) (*node, erro
 	if n == nil {
 		return nil, syscall.ENOENT
 	}
-	if err := wrong(n); err != nil {
+	if err := check(n); err != nil {
 		return nil, err
 	}
 	if at.dir == nil {

@@ -88,9 +88,12 @@ func (s *System) SetKey(table, index uint8, value uint16) error {
 
 // SetLimit implements [system.Machine].
 func (s *System) SetLimit(l system.Limit) error {
-	err := s.effect("SetLimit", strconv.Itoa(l.Resource), strconv.FormatUint(l.Soft, 10), strconv.FormatUint(l.Hard, 10))
+	soft := strconv.FormatUint(l.Soft, 10)
+	hard := strconv.FormatUint(l.Hard, 10)
+	err := s.effect("SetLimit", strconv.Itoa(l.Resource), soft, hard)
 	if err == nil {
-		s.limits = append(slices.DeleteFunc(s.limits, func(old system.Limit) bool { return old.Resource == l.Resource }), l)
+		s.limits = slices.DeleteFunc(s.limits, func(old system.Limit) bool { return old.Resource == l.Resource })
+		s.limits = append(s.limits, l)
 	}
 	return err
 }

@@ -65,9 +65,9 @@ func authored(dir *node, name string, visit func(parent, n *node, name string)) 
 	}
 }
 
-func (s *System) blame(kind MistakeKind, n *node, name, dir string) {
+func (s *System) reportMistake(kind MistakeKind, n *node, name, dir string) {
 	if s.OnMistake != nil {
-		s.OnMistake(Mistake{kind, n.author, name, dir})
+		s.OnMistake(Mistake{Kind: kind, By: n.author, Path: name, Dir: dir})
 	}
 }
 
@@ -78,34 +78,36 @@ func (s *System) created(at place, n *node, name string) {
 	n.foreign = at.dir.foreign
 	n.known = n.author != 0 && !n.foreign && n.is(system.TypeDir)
 	if n.author != 0 && at.invented {
-		s.doubts = append(s.doubts, doubt{at.dir, n, name})
+		s.suspects = append(s.suspects, suspect{at.dir, n, name})
 	}
 }
 
-// doubt is a file whose parent had to be presumed within a known folder.
-type doubt struct {
+// suspect is a file whose parent had to be presumed within a known folder.
+type suspect struct {
 	parent, node *node
 	name         string
 }
 
 // Review reports the files whose parents the boot has never made.
 func (s *System) Review() {
-	for _, d := range s.doubts {
+	for _, d := range s.suspects {
 		if d.parent.presumed {
-			s.blame(ParentNever, d.node, d.name, path.Dir(path.Clean(d.name)))
+			s.reportMistake(ParentNever, d.node, d.name, path.Dir(path.Clean(d.name)))
 		}
 	}
-	s.doubts = nil
+	s.suspects = nil
 }
 
 // madeLate turns a presumed folder into a real one.
 func (s *System) madeLate(dir *node, name string, mode uint32) {
-	authored(dir, name, func(_, n *node, below string) { s.blame(ParentLater, n, below, name) })
-	dir.mode, dir.presumed, dir.author = system.TypeDir|mode, false, s.authorOf(name)
+	authored(dir, name, func(_, n *node, below string) { s.reportMistake(ParentLater, n, below, name) })
+	dir.mode = system.TypeDir | mode
+	dir.presumed = false
+	dir.author = s.authorOf(name)
 }
 
 // Flags with which a mount covers nothing up: remount, and the propagation types.
-const notCovering = 0x20 | 0x1e0000
+const notCovering = system.MountRemount | system.MountPropagation
 
 // cover is a mount's effect on the tree. What the root has below the mount point
 // stands for the mounted disk, and stays; what the boot has put there is hidden.
@@ -121,7 +123,7 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 		at.dir.children[at.name] = dir
 	}
 	authored(dir, target, func(parent, n *node, name string) {
-		s.blame(Covered, n, name, target)
+		s.reportMistake(Covered, n, name, target)
 		n.author = 0
 		if n.made {
 			delete(parent.children, path.Base(name))
@@ -129,14 +131,15 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 	})
 	dir.volatile = fstype == "tmpfs" || fstype == "ramfs"
 	dir.known, dir.presumed = dir.volatile, false
-	dir.foreign = strings.Contains(" cgroup cgroup2 cpuset configfs debugfs tracefs sysfs proc functionfs pstore bpf binder ", " "+fstype+" ")
+	const kernelFilled = " cgroup cgroup2 cpuset configfs debugfs tracefs sysfs proc functionfs pstore bpf binder "
+	dir.foreign = strings.Contains(kernelFilled, " "+fstype+" ")
 }
 
 // uncover is an unmount's effect. The disk's files stay in view, for a scenario to
 // look at and for the next mount, but they are no longer under the mount point.
 func (n *node) uncover() {
 	for _, child := range n.children {
-		child.age()
+		child.forgetBoot()
 	}
 	n.unmounted, n.known = true, false
 }
@@ -149,19 +152,19 @@ func (s *System) Reboot() *System {
 	for name, n := range s.children(s.root) {
 		if next.root.children[name] == nil {
 			next.root.children[name] = n
-			n.age()
+			n.forgetBoot()
 		}
 	}
 	return next
 }
 
-func (n *node) age() {
+func (n *node) forgetBoot() {
 	if n.volatile || n.foreign {
 		n.children, n.backing = nil, ""
 		n.shortage = 0
 	}
 	n.origin = origin{}
 	for _, child := range n.children {
-		child.age()
+		child.forgetBoot()
 	}
 }

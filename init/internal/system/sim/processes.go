@@ -132,7 +132,8 @@ func (p *Process) End(exit system.Exit) {
 		return
 	}
 	s := p.sys
-	p.ended, exit.PID = true, p.PID
+	p.ended = true
+	exit.PID = p.PID
 	for _, pipe := range p.held {
 		pipe.writers--
 	}

@@ -1,4 +1,4 @@
-// Package sim is the simulated side of the system boundary: a virtual clock,
+// Package sim is the simulated side of the system interface: a virtual clock,
 // processes that do as their declarations say, and a filesystem that reads a
 // root and keeps every change in memory. It touches nothing real, and the same
 // input gives the same run.
@@ -133,7 +133,8 @@ func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
 	}
 	if len(s.scheduled) > 0 && s.scheduled[0].at <= deadline {
 		next := s.scheduled[0]
-		s.scheduled, s.now = s.scheduled[1:], next.at
+		s.scheduled = s.scheduled[1:]
+		s.now = next.at
 		dispatch(next.run)
 	} else if deadline != system.Forever {
 		s.now = deadline

@@ -79,7 +79,8 @@ func (s *System) FindDisks(tag system.Tag, value string) (found []string, err er
 		return []string{device}, nil
 	}
 	for _, device := range slices.Sorted(maps.Keys(s.Disks)) {
-		if d := s.Disks[device]; (tag == system.ByUUID && d.UUID == value) || (tag == system.ByLabel && d.Label == value) {
+		d := s.Disks[device]
+		if (tag == system.ByUUID && d.UUID == value) || (tag == system.ByLabel && d.Label == value) {
 			found = append(found, device)
 		}
 	}
@@ -118,8 +119,12 @@ func (s *System) refuseDisk(device string, flags uintptr) error {
 // ReadHashTree implements [system.Disks].
 func (s *System) ReadHashTree(device string, offset int64) (volume.HashTree, error) {
 	const block = 4096
-	return volume.HashTree{Format: 1, Algorithm: "sha256", DataBlockSize: block, HashBlockSize: block, DataBlocks: 1, Start: offset/block + 1},
-		s.fault("ReadHashTree", device)
+	tree := volume.HashTree{
+		Format: 1, Algorithm: "sha256",
+		DataBlockSize: block, HashBlockSize: block,
+		DataBlocks: 1, Start: offset/block + 1,
+	}
+	return tree, s.fault("ReadHashTree", device)
 }
 
 // Erase implements [system.Disks].
@@ -127,7 +132,8 @@ func (s *System) Erase(device string) error { return s.effect("Erase", device) }
 
 // AttachLoop implements [system.Disks].
 func (s *System) AttachLoop(file string, offset, size int64, readOnly bool) (string, func(), error) {
-	if err := s.effect("AttachLoop", file, strconv.FormatInt(offset, 10), strconv.FormatInt(size, 10), strconv.FormatBool(readOnly)); err != nil {
+	words := []string{file, strconv.FormatInt(offset, 10), strconv.FormatInt(size, 10), strconv.FormatBool(readOnly)}
+	if err := s.effect("AttachLoop", words...); err != nil {
 		return "", nil, err
 	}
 	device := "/dev/loop" + strconv.Itoa(s.loops)
@@ -198,7 +204,9 @@ func (s *System) Swaps() ([]string, error) { return slices.Clone(s.swaps), s.fau
 // CheckRoot implements [system.Disks]. What is mounted is taken to hold an init.
 func (s *System) CheckRoot(dir, _ string) error {
 	mounts, err := s.Mounts()
-	if target, _ := system.Resolve(s, "/", dir); err == nil && !slices.ContainsFunc(mounts, func(m system.MountPoint) bool { return m.Target == target }) {
+	target, _ := system.Resolve(s, "/", dir)
+	mounted := slices.ContainsFunc(mounts, func(m system.MountPoint) bool { return m.Target == target })
+	if err == nil && !mounted {
 		return system.NotMounted(dir)
 	}
 	return cmp.Or(err, s.fault("CheckRoot", dir))

@@ -40,11 +40,12 @@ type files struct {
 	root        *node
 	nodes       uint64
 	pathWatches []*pathWatch
-	doubts      []doubt
+	suspects    []suspect
 }
 
 func (s *System) initFiles(root fs.FS) {
-	s.backing, s.root = root, s.adopt(&node{mode: system.TypeDir | 0o755})
+	s.backing = root
+	s.root = s.adopt(&node{mode: system.TypeDir | 0o755})
 	if root != nil {
 		s.root.backing = "."
 	}
@@ -144,7 +145,10 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			at = place{node: trail[len(trail)-1], through: through}
 			continue
 		}
-		at = place{dir, part, s.children(dir)[part], invented, s.shortageOf(trail), through}
+		at = place{
+			dir: dir, name: part, node: s.children(dir)[part],
+			invented: invented, shortage: s.shortageOf(trail), through: through,
+		}
 		switch n := at.node; {
 		case n == nil && last:
 			return at, nil
@@ -152,7 +156,8 @@ func (s *System) resolve(name string, followLast, presume bool) (place, error) {
 			return place{}, syscall.ENOENT
 		case n == nil:
 			invented = invented || dir.known
-			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755, origin: origin{made: true, presumed: !dir.foreign, foreign: dir.foreign}})
+			from := origin{made: true, presumed: !dir.foreign, foreign: dir.foreign}
+			dir.children[part] = s.adopt(&node{mode: system.TypeDir | 0o755, origin: from})
 			trail = append(trail, dir.children[part])
 		case n.is(system.TypeSymlink) && (followLast || !last):
 			links++

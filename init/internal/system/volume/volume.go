@@ -29,7 +29,8 @@ type Info struct {
 
 // Recognisable reports whether [Identify] knows filesystems of a type.
 func Recognisable(fstype string) bool {
-	return slices.Contains([]string{"ext2", "ext3", "ext4", "f2fs", "erofs", "squashfs", "xfs", "btrfs", "vfat", "exfat", "iso9660", "swap"}, fstype)
+	const types = "ext2 ext3 ext4 f2fs erofs squashfs xfs btrfs vfat exfat iso9660 swap"
+	return slices.Contains(strings.Fields(types), fstype)
 }
 
 // block is part of a disk. What lies past the disk's end reads as zeros.
@@ -88,7 +89,8 @@ func Identify(disk io.ReaderAt) (Info, error) {
 	case super.has(0, "\x10\x20\xf5\xf2"):
 		return Info{Type: "f2fs", UUID: super.uuid(108), Label: super.wideText(124, 512)}, nil
 	case super.has(0, "\xe2\xe1\xf5\xe0"):
-		return Info{Type: "erofs", UUID: super.uuid(48), Label: super.text(64, 16), Used: super.u32(36) << (super[12] & 31)}, nil
+		used := super.u32(36) << (super[12] & 31)
+		return Info{Type: "erofs", UUID: super.uuid(48), Label: super.text(64, 16), Used: used}, nil
 	case super.has(56, "\x53\xef") && super.u32(24) <= 6:
 		return ext(super), nil
 	case b.has(btrfs+64, "_BHRfS_M"):
@@ -140,14 +142,17 @@ func rootEntry(disk io.ReaderAt, offset int64, wanted func(entry block) bool) bl
 }
 
 func fat(disk io.ReaderAt, boot block) Info {
-	id, root := 39, boot.u16(14)+int64(boot[16])*boot.u16(22)
+	id := 39                                            // the offset of the serial number
+	root := boot.u16(14) + int64(boot[16])*boot.u16(22) // in sectors
 	if boot.has(82, "FAT32") {
-		id, root = 67, boot.u16(14)+int64(boot[16])*boot.u32(36)+(boot.u32(44)-2)*int64(boot[13])
+		id = 67
+		root = boot.u16(14) + int64(boot[16])*boot.u32(36) + (boot.u32(44)-2)*int64(boot[13])
 	}
 	info := Info{Type: "vfat", UUID: boot.serial(id), Label: boot.text(id+4, 11)}
 	// Windows writes a label to the root folder alone.
 	const deleted, kindMask, volumeLabel = 0xe5, 0x1f, 0x08
-	if e := rootEntry(disk, root*boot.u16(11), func(e block) bool { return e[0] != deleted && e[11]&kindMask == volumeLabel }); e != nil {
+	isLabel := func(e block) bool { return e[0] != deleted && e[11]&kindMask == volumeLabel }
+	if e := rootEntry(disk, root*boot.u16(11), isLabel); e != nil {
 		info.Label = e.text(0, 11)
 	} else if info.Label == "NO NAME" {
 		info.Label = ""
@@ -190,7 +195,7 @@ const swapMagic = "SWAPSPACE2"
 func SwapHeader(size int64, pageSize int) ([]byte, error) {
 	pages := size / int64(pageSize)
 	if pages < 10 {
-		return nil, fmt.Errorf("%d bytes are too few to swap to", size)
+		return nil, fmt.Errorf("%d bytes are too few for swap; it needs at least 10 pages", size)
 	}
 	page := make([]byte, pageSize)
 	binary.NativeEndian.PutUint32(page[1024:], 1) // the version

@@ -94,7 +94,8 @@ type booted struct {
 func (b *bench) boot(c contender, services []string) (_ *booted, err error) {
 	out := filepath.Join(b.scratch, "out")
 	m := &booted{marks: filepath.Join(out, "marks")}
-	if err := command("", nil, "sh", "-c", `mkdir -p "$1" && : >"$1/marks" && chmod 777 "$1" "$1/marks"`, "sh", out); err != nil {
+	const script = `mkdir -p "$1" && : >"$1/marks" && chmod 777 "$1" "$1/marks"`
+	if err := command("", nil, "sh", "-c", script, "sh", out); err != nil {
 		return nil, err
 	}
 	m.log, err = os.Create(filepath.Join(b.scratch, "log"))

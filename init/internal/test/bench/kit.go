@@ -50,8 +50,10 @@ func newKit(binary string) (k kit, err error) {
 	k.tools = filepath.Join(k.scratch, "tools")
 	k.moonrise = filepath.Join(k.tools, "moonrise")
 	for _, argv := range [][]string{
-		{"cp", "-a", cache, k.tools}, {"cp", binary, k.moonrise},
-		{"cc", "-Os", "-static", "-s", "-o", filepath.Join(k.tools, "service"), "-x", "c", "-"}, {"chmod", "-R", "a+rX", k.scratch},
+		{"cp", "-a", cache, k.tools},
+		{"cp", binary, k.moonrise},
+		{"cc", "-Os", "-static", "-s", "-o", filepath.Join(k.tools, "service"), "-x", "c", "-"},
+		{"chmod", "-R", "a+rX", k.scratch},
 	} {
 		if err := command("", serviceSource, argv...); err != nil {
 			k.close()
@@ -75,7 +77,8 @@ func unpackPeers(dir string) error {
 		for deb in *.deb; do dpkg-deb -x "$deb" .; done
 		mkdir -p libs bins
 		find lib usr/lib -name '*.so*' -exec cp -P {} libs \;
-		cp -L bin/busybox $(find . -type f \( -name runsv -o -name runsvdir -o -name s6-svscan -o -name s6-supervise \)) bins
+		supervisors=$(find . -type f \( -name runsv -o -name runsvdir -o -name s6-svscan -o -name s6-supervise \))
+		cp -L bin/busybox $supervisors bins
 		ln -sf busybox bins/init`
 	if err := command(staging, nil, "sh", "-c", script); err != nil {
 		return err

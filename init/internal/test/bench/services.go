@@ -32,9 +32,14 @@ func (b *bench) startTime(c contender, n int) func() (float64, error) {
 }
 
 func (b *bench) start() error {
-	const settings = "    user system\n    group system inet\n    socket k%[1]s stream 0660 system system\n    priority 5\n    capabilities NET_ADMIN\n"
+	const settings = "    user system\n    group system inet\n    socket k%[1]s stream 0660 system system\n" +
+		"    priority 5\n    capabilities NET_ADMIN\n"
 	plain := moonrise("", "")
-	trials := []func() (float64, error){b.startTime(plain, fleet), b.startTime(moonrise(settings, ""), fleet), b.startTime(plain, 10*fleet)}
+	trials := []func() (float64, error){
+		b.startTime(plain, fleet),
+		b.startTime(moonrise(settings, ""), fleet),
+		b.startTime(plain, 10*fleet),
+	}
 	for _, peer := range peers() {
 		trials = append(trials, b.startTime(peer, fleet))
 	}
@@ -57,7 +62,8 @@ func (b *bench) start() error {
 func (b *bench) restartTime(c contender) func() (float64, error) {
 	const n = 15
 	return func() (float64, error) {
-		m, err := b.boot(c, names(n, func(i int) time.Duration { return 5500*time.Millisecond + time.Duration(i)*110*time.Millisecond }))
+		lifetime := func(i int) time.Duration { return 5500*time.Millisecond + time.Duration(i)*110*time.Millisecond }
+		m, err := b.boot(c, names(n, lifetime))
 		if err != nil {
 			return 0, err
 		}
@@ -128,9 +134,11 @@ func (b *bench) idle() error {
 		}
 		time.Sleep(3 * time.Second)
 		proc := "/proc/" + strconv.Itoa(m.Pid())
-		memory, switches := statusSum(proc+"/status", "RssAnon:"), statusSum(proc+"/task/*/status", "ctxt_switches:")
+		memory := statusSum(proc+"/status", "RssAnon:")
+		switches := statusSum(proc+"/task/*/status", "ctxt_switches:")
 		time.Sleep(quiet)
-		b.row("%s\t%.2f MiB anonymous in PID 1\t%d wake-ups in %v", c.name, float64(memory)/1024, statusSum(proc+"/task/*/status", "ctxt_switches:")-switches, quiet)
+		wakeUps := statusSum(proc+"/task/*/status", "ctxt_switches:") - switches
+		b.row("%s\t%.2f MiB anonymous in PID 1\t%d wake-ups in %v", c.name, float64(memory)/1024, wakeUps, quiet)
 		m.end()
 	}
 	return nil

@@ -17,7 +17,8 @@ import (
 func Checkout(commit string) (string, error) {
 	hash, err := git("rev-parse", "--verify", commit+"^{commit}")
 	if err != nil {
-		return "", fmt.Errorf("cannot find the commit %s; a shallow clone needs `git fetch --unshallow`: %w", commit, err)
+		return "", fmt.Errorf("cannot find the commit %s; a shallow clone needs `git fetch --unshallow`: %w",
+			commit, err)
 	}
 	cache, err := os.UserCacheDir()
 	if err != nil {

@@ -25,7 +25,8 @@ func Root(archive string, more Files) (fstest.MapFS, error) {
 	root := fstest.MapFS{}
 	parsed := txtar.Parse([]byte(archive))
 	if len(parsed.Files) == 0 && strings.TrimSpace(archive) != "" {
-		return nil, fmt.Errorf("cannot find a file in the txtar text: start one with an unindented line such as %q", "-- init.rc --")
+		return nil, fmt.Errorf("cannot find a file in the txtar text: start one with an unindented line such as %q",
+			"-- init.rc --")
 	}
 	for _, f := range parsed.Files {
 		if err := add(root, f.Name, string(f.Data)); err != nil {

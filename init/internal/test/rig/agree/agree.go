@@ -40,7 +40,7 @@ type Step struct {
 	Real     func()
 }
 
-// Check rehearses a root under a scenario's set-up and the steps, takes the real boot
+// Check dry-runs a root under a scenario's set-up and the steps, takes the real boot
 // whose log is given through the same steps, and compares the two. The first step
 // may have no real half. Lines that hold ignore, if that is set, are the rig's.
 func Check(t *testing.T, root string, log *rig.Log, ignore string, steps ...Step) {
@@ -52,14 +52,15 @@ func Check(t *testing.T, root string, log *rig.Log, ignore string, steps ...Step
 			step.Real()
 		}
 		script += step.Scenario + "\n"
-		want = rehearse(t, root, script)
+		want = dryRun(t, root, script)
 		rig.Poll(func() bool {
 			got = read(log.String(), ignore)
 			return len(got.commands) >= len(want.commands) && len(got.states) >= len(want.states)
 		})
 		if !slices.Equal(got.commands, want.commands) || !slices.Equal(got.states, want.states) {
 			t.Fatalf("after %s the boots differ\ndry run:\n  %s\nreal:\n  %s", step.Scenario,
-				strings.Join(slices.Concat(want.commands, want.states), "\n  "), strings.Join(slices.Concat(got.commands, got.states), "\n  "))
+				strings.Join(slices.Concat(want.commands, want.states), "\n  "),
+				strings.Join(slices.Concat(got.commands, got.states), "\n  "))
 		}
 	}
 	t.Logf("%d commands and %d states agree", len(want.commands), len(want.states))
@@ -68,7 +69,7 @@ func Check(t *testing.T, root string, log *rig.Log, ignore string, steps ...Step
 	}
 }
 
-func rehearse(t *testing.T, root, script string) (rehearsed trace) {
+func dryRun(t *testing.T, root, script string) (simulated trace) {
 	t.Helper()
 	file := filepath.Join(t.TempDir(), "steps.lua")
 	if err := os.WriteFile(file, []byte(script), 0o644); err != nil {
@@ -82,12 +83,12 @@ func rehearse(t *testing.T, root, script string) (rehearsed trace) {
 		for _, e := range r.Boots[0].Events {
 			if e.Pos.File != file {
 				e = commands.Redact(e) // as the log of the real boot has it
-				rehearsed.add(e.Kind, e.Name, e.Value, e.Text())
+				simulated.add(e.Kind, e.Name, e.Value, e.Text())
 			}
 		}
 		return false
 	})
-	return rehearsed
+	return simulated
 }
 
 func read(log, ignore string) (booted trace) {
@@ -96,7 +97,9 @@ func read(log, ignore string) (booted trace) {
 			Event                report.Kind
 			Name, Value, Message string
 		}
-		if start := strings.Index(line, `{"`); start >= 0 && (ignore == "" || !strings.Contains(line, ignore)) && json.Unmarshal([]byte(line[start:]), &e) == nil {
+		start := strings.Index(line, `{"`)
+		ignored := ignore != "" && strings.Contains(line, ignore)
+		if start >= 0 && !ignored && json.Unmarshal([]byte(line[start:]), &e) == nil {
 			booted.add(e.Event, e.Name, e.Value, e.Message)
 		}
 	}

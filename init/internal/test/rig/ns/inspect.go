@@ -130,7 +130,8 @@ func listProcesses(proc string) (list []Process) {
 		}
 		stat, _ := os.ReadFile(proc + "/" + e.Name() + "/stat")
 		p := Process{Pid: pid}
-		if _, err := fmt.Sscan(string(stat[bytes.LastIndexByte(stat, ')')+1:]), &p.State, &p.Parent, &p.Group); err != nil {
+		afterName := string(stat[bytes.LastIndexByte(stat, ')')+1:])
+		if _, err := fmt.Sscan(afterName, &p.State, &p.Parent, &p.Group); err != nil {
 			continue // it has just gone
 		}
 		if args, _ := os.ReadFile(proc + "/" + e.Name() + "/cmdline"); len(args) > 0 {

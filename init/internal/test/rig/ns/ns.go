@@ -92,7 +92,8 @@ func Boot(t testing.TB, c Config) *System {
 		s.needManyIDs()
 	}
 	if !c.NoWait && c.Argv == nil {
-		rig.Eventually(t, "init to answer", func() bool { return s.Exited() || s.Run("/sbin/moonrise", "status").Code == 0 })
+		answers := func() bool { return s.Exited() || s.Run("/sbin/moonrise", "status").Code == 0 }
+		rig.Eventually(t, "init to answer", answers)
 	}
 	return s
 }

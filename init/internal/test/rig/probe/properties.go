@@ -36,7 +36,8 @@ func (probe) Count(args []string) error {
 	case found == value(n+1): // stored, and killed before it was noted
 		n++
 	case found != value(n) && (n != 0 || found != ""):
-		return os.WriteFile(args[1], fmt.Appendf(nil, "lost: %d was acknowledged, and the value is %q", n, found), 0o644)
+		message := fmt.Appendf(nil, "lost: %d was acknowledged, and the value is %q", n, found)
+		return os.WriteFile(args[1], message, 0o644)
 	}
 	for ; ; n++ {
 		if _, err := f.WriteAt(fmt.Appendf(nil, "%12d", n), 0); err != nil {

@@ -17,5 +17,6 @@ func (probe) Uevent(args []string) error {
 	defer unix.Close(fd)
 	words := append([]string{args[0] + "@" + args[1], "ACTION=" + args[0], "DEVPATH=" + args[1]}, args[2:]...)
 	// Port 1 is init's: the first socket of a process gets its pid.
-	return unix.Sendto(fd, []byte(strings.Join(words, "\x00")+"\x00"), 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Pid: 1, Groups: 1})
+	toInit := &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Pid: 1, Groups: 1}
+	return unix.Sendto(fd, []byte(strings.Join(words, "\x00")+"\x00"), 0, toInit)
 }

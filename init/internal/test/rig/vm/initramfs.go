@@ -123,7 +123,8 @@ func rigFiles(assets string, c Config) ([]rootfs.Entry, error) {
 		a.add(rootfs.File(rigRC, 0o644, rc))
 	}
 	if c.StandIn != "" {
-		script := "#!/bin/sh\nexport PATH=/bin\nmount -t devtmpfs dev /dev; mount -t proc proc /proc; mount -t sysfs sys /sys\n"
+		script := "#!/bin/sh\nexport PATH=/bin\n" +
+			"mount -t devtmpfs dev /dev; mount -t proc proc /proc; mount -t sysfs sys /sys\n"
 		for _, module := range load {
 			script += "insmod " + module + "\n"
 		}

@@ -82,7 +82,8 @@ func Command(dir string, c Config) ([]string, error) {
 	}
 	argv := slices.Concat([]string{m.qemu}, m.args, []string{
 		"-accel", "tcg", "-m", "512", "-nodefaults", "-no-user-config", "-display", "none",
-		"-kernel", filepath.Join(assets, "kernel"), "-initrd", initramfs, "-append", strings.TrimSpace(cmdline + " " + c.Cmdline),
+		"-kernel", filepath.Join(assets, "kernel"), "-initrd", initramfs,
+		"-append", strings.TrimSpace(cmdline + " " + c.Cmdline),
 	})
 	if !c.Reboots {
 		argv = append(argv, "-no-reboot")

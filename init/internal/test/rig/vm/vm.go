@@ -91,7 +91,8 @@ func Boot(t testing.TB, c Config) *Machine {
 	cmd.Stdout, cmd.Stderr = m.Console, m.Console
 	m.monitor = newMonitor(t, connect(t, cmd))
 	if c.Agent {
-		cmd.Args = append(cmd.Args, "-chardev", "socket,id=rig-agent,fd=4", "-device", machines(c.Arch).agentDevice+",chardev=rig-agent")
+		device := machines(c.Arch).agentDevice + ",chardev=rig-agent"
+		cmd.Args = append(cmd.Args, "-chardev", "socket,id=rig-agent,fd=4", "-device", device)
 		m.agent = newAgent(t, connect(t, cmd))
 	}
 	m.keyboard, err = cmd.StdinPipe()
@@ -227,7 +228,8 @@ func NewDisk(t testing.TB, mebibytes int64, label string, files fs.FS) string {
 	if err := os.CopyFS(tree, files); err != nil {
 		t.Fatal(err)
 	}
-	if out, err := exec.Command(testenv.Tool(t, "mkfs.ext4"), "-q", "-L", label, "-d", tree, disk).CombinedOutput(); err != nil {
+	mkfs := exec.Command(testenv.Tool(t, "mkfs.ext4"), "-q", "-L", label, "-d", tree, disk)
+	if out, err := mkfs.CombinedOutput(); err != nil {
 		t.Fatalf("cannot make a filesystem: %v\n%s", err, out)
 	}
 	return disk
