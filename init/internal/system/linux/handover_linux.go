@@ -74,6 +74,9 @@ func resetSignals() {
 	const maskSize = 8
 	var byDefault [4]uint64 // a struct sigaction
 	for sig := uintptr(1); sig <= 64; sig++ {
+		if sig == uintptr(unix.SIGALRM) {
+			continue // the exec resets its handler; if the exec fails, package entry copies its flags
+		}
 		_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, sig, uintptr(unsafe.Pointer(&byDefault)), 0, maskSize, 0, 0)
 	}
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil)

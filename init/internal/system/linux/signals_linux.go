@@ -3,6 +3,7 @@ package linux
 import (
 	"os"
 	"os/signal"
+	"slices"
 	"sync/atomic"
 	"syscall"
 
@@ -65,6 +66,13 @@ func (s *signals) holdRequests() (unseen []unix.Signal, release func()) {
 	for len(late) > 0 {
 		sig, _ := (<-late).(unix.Signal)
 		unseen = append(unseen, sig)
+	}
+	// Until OnSignal nothing reads s.caught, so requests from the first stage are still there.
+	for s.onSignal == nil && len(s.caught) > 0 {
+		received := <-s.caught
+		if sig, ok := received.(unix.Signal); ok && slices.Contains(requestSignals(), received) {
+			unseen = append(unseen, sig)
+		}
 	}
 	for _, request := range requestSignals() {
 		if sig, _ := request.(unix.Signal); s.waiting[sig].Load() {
