@@ -15,22 +15,20 @@ import (
 // blameRows is how many of the slowest parts are listed.
 const blameRows = 20
 
-func blameCommand(flags *pflag.FlagSet) func(*call) error {
+func blameCommand(flags *pflag.FlagSet) runFunc {
 	html := htmlFlag(flags)
-	return reporting(func(s *session) error {
+	return withInitAndJSON(func(s *session) error {
 		timeline, err := s.init.Blame(s.ctx)
 		if err != nil {
 			return err
 		}
 		if *html != "" {
-			state, err := s.init.Status(s.ctx, "")
-			if err != nil {
+			if err := s.writeBlamePage(*html, timeline); err != nil {
 				return err
 			}
-			log, _ := s.init.Logs(s.ctx, output.Init) // only root may read it; others get no findings
-			if err := s.writePage(*html, htmlpage.OfTimeline(timeline, state.Services, log)); err != nil || *html == "-" {
-				return err
-			}
+		}
+		if *html == "-" {
+			return nil
 		}
 		if s.json {
 			return s.printJSON(timeline)
@@ -40,10 +38,19 @@ func blameCommand(flags *pflag.FlagSet) func(*call) error {
 	})(flags)
 }
 
+func (s *session) writeBlamePage(file string, timeline client.Timeline) error {
+	state, err := s.init.Status(s.ctx, "")
+	if err != nil {
+		return err
+	}
+	log, _ := s.init.Logs(s.ctx, output.Init) // only root may read it; others get no findings
+	return s.writePage(file, htmlpage.OfTimeline(timeline, state.Services, log))
+}
+
 func (c *call) printBlame(t client.Timeline) {
-	c.printf("Init began %s after the kernel", span(t.Began))
+	c.printf("Init began %s after the kernel", formatSeconds(t.Began))
 	if t.Settled > 0 {
-		c.printf(", and its queue first fell idle %s later", span(t.Settled-t.Began))
+		c.printf(", and its queue first fell idle %s later", formatSeconds(t.Settled-t.Began))
 	}
 	slowest := slices.Clone(t.Spans)
 	slices.SortStableFunc(slowest, func(a, b client.Span) int { return cmp.Compare(b.End-b.Start, a.End-a.Start) })
@@ -56,14 +63,15 @@ func (c *call) printBlame(t client.Timeline) {
 func (c *call) printSpans(spans []client.Span, began float64) {
 	rows := [][]string{{"  TOOK", "FROM", "WHAT", "WHERE"}}
 	for _, s := range spans {
-		took, where := span(s.End-s.Start), ""
+		took := formatSeconds(s.End - s.Start)
+		where := ""
 		if s.Unfinished {
 			took += " so far"
 		}
 		if s.File != "" {
 			where = s.File + ":" + strconv.Itoa(s.Line)
 		}
-		rows = append(rows, []string{"  " + took, "+" + span(s.Start-began), s.Kind + " " + s.Name, where})
+		rows = append(rows, []string{"  " + took, "+" + formatSeconds(s.Start-began), s.Kind + " " + s.Name, where})
 	}
 	c.printTable(rows)
 }

@@ -13,10 +13,18 @@ import (
 func bootCommands() []command {
 	return []command{
 		{
-			name: "boot", args: "[WORD...]", summary: "Boot, as PID 1 only; words count as part of the kernel command line",
-			examples: []string{"boot", "boot androidboot.hardware=acme moonrise.log=json"}, setup: plain(boot),
+			name:     "boot",
+			args:     "[WORD...]",
+			summary:  "Boot (only as PID 1); each WORD is added to the kernel command line",
+			examples: []string{"boot", "boot androidboot.hardware=acme moonrise.log=json"},
+			setup:    withoutFlags(boot),
 		},
-		{name: engine.TrialCommand, summary: "Try to read the state of a re-exec", hidden: true, setup: plain(readState)},
+		{
+			name:    engine.TrialCommand,
+			summary: "Try to read the state of a re-exec",
+			hidden:  true,
+			setup:   withoutFlags(readState),
+		},
 	}
 }
 
@@ -27,18 +35,21 @@ func boot(c *call) error {
 	}
 	code, err := pid1.Main(c.args)
 	if err != nil {
-		return fmt.Errorf("cannot boot: %w; 'moonrise run' boots in a sandbox, and 'moonrise dry-run' simulates a boot", err)
+		const advice = "'moonrise run' boots in a sandbox, and 'moonrise dry-run' simulates a boot"
+		return fmt.Errorf("cannot boot: %w; %s", err, advice)
 	}
 	return exitCode(code)
 }
 
+// readState lets a running init test, before a re-exec, that this binary can read its state.
 func readState(c *call) error {
 	data, err := io.ReadAll(c.stdin)
-	if err == nil {
-		_, err = engine.DecodeState(data)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		c.printf("%s\n", engine.TrialPassed)
+	if _, err := engine.DecodeState(data); err != nil {
+		return err
 	}
-	return err
+	c.printf("%s\n", engine.TrialPassed)
+	return nil
 }

@@ -12,9 +12,15 @@ import (
 
 func checkCommands() []command {
 	return []command{{
-		name: "check", args: "[FILE...]", summary: "Find the mistakes in files, or in a whole root",
-		examples: []string{"check init.rc vendor.lua", "check ueventd.rc fstab.acme build.prop", "check --root ./rootfs --prop ro.hardware=acme --json"},
-		setup:    checkCommand,
+		name:    "check",
+		args:    "[FILE...]",
+		summary: "Find the mistakes in files, or in a whole root",
+		examples: []string{
+			"check init.rc vendor.lua",
+			"check ueventd.rc fstab.acme build.prop",
+			"check --root ./rootfs --prop ro.hardware=acme --json",
+		},
+		setup: checkCommand,
 	}}
 }
 
@@ -27,7 +33,17 @@ type checkFinding struct {
 	Line     int             `json:"line"`
 }
 
-func checkCommand(flags *pflag.FlagSet) func(*call) error {
+func newCheckFinding(d source.Diagnostic) checkFinding {
+	return checkFinding{
+		Event:    "diagnostic",
+		Severity: d.Severity,
+		Message:  d.Message,
+		File:     d.Pos.File,
+		Line:     d.Pos.Line,
+	}
+}
+
+func checkCommand(flags *pflag.FlagSet) runFunc {
 	device := addDeviceFlags(flags)
 	asJSON := jsonFlag(flags)
 	return func(c *call) error {
@@ -42,7 +58,7 @@ func checkCommand(flags *pflag.FlagSet) func(*call) error {
 		for _, d := range found {
 			if !*asJSON {
 				c.printf("%s\n", d)
-			} else if err := c.printJSON(checkFinding{"diagnostic", d.Severity, d.Message, d.Pos.File, d.Pos.Line}); err != nil {
+			} else if err := c.printJSON(newCheckFinding(d)); err != nil {
 				return err
 			}
 		}
@@ -55,9 +71,10 @@ func checkCommand(flags *pflag.FlagSet) func(*call) error {
 
 func isError(d source.Diagnostic) bool { return d.Severity == source.Error }
 
-// checkRoot checks a root on behalf of another command, which errors stop.
+// checkRoot checks a root for another command. It fails if the files have errors.
 func checkRoot(c *call, root string) error {
-	o, err := (&deviceFlags{root: root}).options(nil)
+	device := deviceFlags{root: root}
+	o, err := device.options(nil)
 	if err != nil {
 		return err
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/client"
 )
 
-// Each shell asks the binary, so the scripts never go stale. Where it has no
-// answer, they offer files.
+// The scripts ask the binary for completions, so they are never out of date.
+// When it has none, they offer file names.
 const (
 	bashCompletion = `_moonrise() {
 	local IFS=$'\n'
@@ -45,32 +45,48 @@ complete -c moonrise -f -a '(__moonrise_complete)'
 
 func completionCommands() []command {
 	return []command{{
-		name: "completion", args: "bash|zsh|fish", summary: "Print the script that completes commands, flags and names in a shell",
+		name:    "completion",
+		args:    "bash|zsh|fish",
+		summary: "Print the script that completes commands, flags and names in a shell",
 		examples: []string{
 			"completion bash > ~/.local/share/bash-completion/completions/moonrise",
-			`completion zsh > "${fpath[1]}/_moonrise"`, "completion fish > ~/.config/fish/completions/moonrise.fish",
+			`completion zsh > "${fpath[1]}/_moonrise"`,
+			"completion fish > ~/.config/fish/completions/moonrise.fish",
 		},
-		setup: plain(func(c *call) error {
-			i := slices.Index([]string{"bash", "zsh", "fish"}, c.arg(0))
-			if i < 0 {
-				return usagef("the shell is one of bash, zsh and fish, not %q", c.arg(0))
-			}
-			c.printf("%s", [...]string{bashCompletion, zshCompletion, fishCompletion}[i])
-			return nil
-		}),
+		setup: withoutFlags(printCompletionScript),
 	}, {
-		name: "complete", args: "WORD...", summary: "List what the last word of a command line may become", hidden: true,
+		name:     "complete",
+		args:     "WORD...",
+		summary:  "List the completions of the last word of a command line",
+		hidden:   true,
 		examples: []string{"complete -- dry-run --r"},
-		setup: plain(func(c *call) error {
-			last := len(c.args) - 1
-			for _, word := range candidates(c.args[:last], c.args[last]) {
-				if strings.HasPrefix(word, c.args[last]) {
-					c.printf("%s\n", word)
-				}
-			}
-			return nil
-		}),
+		setup:    withoutFlags(complete),
 	}}
+}
+
+func printCompletionScript(c *call) error {
+	switch shell := c.arg(0); shell {
+	case "bash":
+		c.printf("%s", bashCompletion)
+	case "zsh":
+		c.printf("%s", zshCompletion)
+	case "fish":
+		c.printf("%s", fishCompletion)
+	default:
+		return usagef("cannot complete for the shell %q; choose among bash, zsh and fish", shell)
+	}
+	return nil
+}
+
+func complete(c *call) error {
+	last := len(c.args) - 1
+	current := c.args[last]
+	for _, word := range candidates(c.args[:last], current) {
+		if strings.HasPrefix(word, current) {
+			c.printf("%s\n", word)
+		}
+	}
+	return nil
 }
 
 // candidates returns the words that may follow others, or nil for a file.
@@ -92,8 +108,8 @@ func candidates(before []string, current string) (words []string) {
 		flags.VisitAll(func(f *pflag.Flag) { words = append(words, "--"+f.Name) })
 		return append(words, "--help")
 	}
-	// A flag that lacks its value fails to parse.
-	if flags.Parse(before[1:]) != nil || flags.NArg() > 0 {
+	err := flags.Parse(before[1:]) // it fails if the last flag still needs its value
+	if err != nil || flags.NArg() > 0 {
 		return nil
 	}
 	if strings.Contains(cmd.args, "|") {

@@ -13,59 +13,101 @@ import (
 func controlCommands() []command {
 	return []command{
 		{
-			name: "status", args: "[NAME]", summary: "Show all services, or all about one", link: true,
-			examples: []string{"status", "status web", "status --json"}, setup: reporting(status),
+			name:     "status",
+			args:     "[NAME]",
+			summary:  "List all services, or show the details of one",
+			link:     true,
+			examples: []string{"status", "status web", "status --json"},
+			setup:    withInitAndJSON(status),
 		},
 		{
-			name: "start", args: "NAME [ARG...]", summary: "Start a service; a oneshot may be given arguments", link: true, verbatim: true,
+			name:     "start",
+			args:     "NAME [ARG...]",
+			summary:  "Start a service; a oneshot may be given arguments",
+			link:     true,
+			verbatim: true,
 			examples: []string{"start web", "start dhcp -i eth0"},
-			setup:    acting(func(s *session) error { return s.init.Start(s.ctx, s.arg(0), s.args[1:]...) }),
+			setup:    withInit(func(s *session) error { return s.init.Start(s.ctx, s.arg(0), s.args[1:]...) }),
 		},
 		{
-			name: "stop", args: "NAME", summary: "Stop a service, and wait until it is gone", link: true, examples: []string{"stop web"},
-			setup: acting(func(s *session) error { return s.init.Stop(s.ctx, s.arg(0)) }),
+			name:     "stop",
+			args:     "NAME",
+			summary:  "Stop a service, and wait until it is gone",
+			link:     true,
+			examples: []string{"stop web"},
+			setup:    withInit(func(s *session) error { return s.init.Stop(s.ctx, s.arg(0)) }),
 		},
 		{
-			name: "restart", args: "NAME", summary: "Stop a service and start it again", link: true, examples: []string{"restart web"},
-			setup: acting(func(s *session) error { return s.init.Restart(s.ctx, s.arg(0)) }),
+			name:     "restart",
+			args:     "NAME",
+			summary:  "Stop a service and start it again",
+			link:     true,
+			examples: []string{"restart web"},
+			setup:    withInit(func(s *session) error { return s.init.Restart(s.ctx, s.arg(0)) }),
 		},
 		{
-			name: "trigger", args: "EVENT", summary: "Queue an event", link: true, examples: []string{"trigger factory-reset"},
-			setup: acting(func(s *session) error { return s.init.Trigger(s.ctx, s.arg(0)) }),
+			name:     "trigger",
+			args:     "EVENT",
+			summary:  "Queue an event",
+			link:     true,
+			examples: []string{"trigger factory-reset"},
+			setup:    withInit(func(s *session) error { return s.init.Trigger(s.ctx, s.arg(0)) }),
 		},
 		{
-			name: "logs", args: "[NAME]", summary: "Print the output of a service, of init, of exec, or of all", link: true,
-			examples: []string{"logs", "logs -f web", "logs init"}, setup: logsCommand,
+			name:     "logs",
+			args:     "[NAME]",
+			summary:  "Print the output of a service, of init, of exec, or of all",
+			link:     true,
+			examples: []string{"logs", "logs -f web", "logs init"},
+			setup:    logsCommand,
 		},
 		{
-			name: "blame", summary: "Show what the boot spent its time on", examples: []string{"blame", "blame --json", "blame --html boot.html"}, setup: blameCommand,
+			name:     "blame",
+			summary:  "Show what the boot spent its time on",
+			examples: []string{"blame", "blame --json", "blame --html boot.html"},
+			setup:    blameCommand,
 		},
 		{
-			name: "reload", summary: "Load all files again, and swap them in at once or not at all", examples: []string{"reload"},
-			setup: reporting(func(s *session) error { return s.printChanges(s.init.Reload(s.ctx)) }),
+			name:     "reload",
+			summary:  "Load all files again; apply all of the changes or none",
+			examples: []string{"reload"},
+			setup:    withInitAndJSON(func(s *session) error { return s.printChanges(s.init.Reload(s.ctx)) }),
 		},
 		{
-			name: "reexec", args: "[BINARY]", summary: "Replace the binary of PID 1 while everything carries on",
-			examples: []string{"reexec", "reexec /data/update/moonrise"}, setup: reporting(reexec),
+			name:     "reexec",
+			args:     "[BINARY]",
+			summary:  "Replace the binary of PID 1 while the services keep running",
+			examples: []string{"reexec", "reexec /data/update/moonrise"},
+			setup:    withInitAndJSON(reexec),
 		},
 		{
-			name: "reboot", args: "[TARGET]", summary: "Shut down in order and reboot", link: true, examples: []string{"reboot", "reboot recovery"},
-			setup: rebootCommand,
+			name:     "reboot",
+			args:     "[TARGET]",
+			summary:  "Shut down cleanly and reboot",
+			link:     true,
+			examples: []string{"reboot", "reboot recovery"},
+			setup:    rebootCommand,
 		},
 		{
-			name: "poweroff", summary: "Shut down in order and power off", link: true, examples: []string{"poweroff"},
-			setup: acting(func(s *session) error { return s.init.PowerOff(s.ctx, "") }),
+			name:     "poweroff",
+			summary:  "Shut down cleanly and power off",
+			link:     true,
+			examples: []string{"poweroff"},
+			setup:    withInit(func(s *session) error { return s.init.PowerOff(s.ctx, "") }),
 		},
 		{
-			name: "halt", summary: "Shut down in order and leave the power on", link: true, examples: []string{"halt"},
-			setup: acting(func(s *session) error { return s.init.PowerOff(s.ctx, system.Halt) }),
+			name:     "halt",
+			summary:  "Shut down cleanly and leave the power on",
+			link:     true,
+			examples: []string{"halt"},
+			setup:    withInit(func(s *session) error { return s.init.PowerOff(s.ctx, system.Halt) }),
 		},
 	}
 }
 
-func rebootCommand(flags *pflag.FlagSet) func(*call) error {
+func rebootCommand(flags *pflag.FlagSet) runFunc {
 	off := flags.BoolP("poweroff", "p", false, "power off instead, as Android's reboot -p does")
-	return acting(func(s *session) error {
+	return withInit(func(s *session) error {
 		if *off {
 			return s.init.PowerOff(s.ctx, s.arg(0))
 		}
@@ -94,42 +136,14 @@ func (s *session) printChanges(changes client.Changes, refusal error) error {
 	for _, finding := range changes.Errors {
 		s.errorf("%s\n", finding)
 	}
-	for _, part := range []struct {
-		what  string
-		names []string
-	}{{"added", changes.Added}, {"changed", changes.Changed}, {"removed", changes.Removed}} {
-		if len(part.names) > 0 {
-			s.printf("%s: %s\n", part.what, strings.Join(part.names, " "))
-		}
-	}
+	s.printNames("added", changes.Added)
+	s.printNames("changed", changes.Changed)
+	s.printNames("removed", changes.Removed)
 	return refusal
 }
 
-func logsCommand(flags *pflag.FlagSet) func(*call) error {
-	follow := flags.BoolP("follow", "f", false, "keep printing new lines")
-	return reporting(func(s *session) error {
-		if *follow {
-			for line, err := range s.init.Follow(s.ctx, s.arg(0)) {
-				if err == nil {
-					err = s.printLog(line)
-				}
-				if err != nil {
-					return err
-				}
-			}
-		}
-		lines, err := s.init.Logs(s.ctx, s.arg(0))
-		for i := 0; i < len(lines) && err == nil; i++ {
-			err = s.printLog(lines[i])
-		}
-		return err
-	})(flags)
-}
-
-func (s *session) printLog(line client.LogLine) error {
-	if s.json {
-		return s.printJSON(line)
+func (s *session) printNames(label string, names []string) {
+	if len(names) > 0 {
+		s.printf("%s: %s\n", label, strings.Join(names, " "))
 	}
-	s.printf("[%12.6f] %s: %s\n", line.Time, line.Source, line.Text)
-	return s.lostOutput
 }

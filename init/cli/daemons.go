@@ -17,18 +17,26 @@ import (
 func daemonCommands() []command {
 	return []command{
 		{
-			name: "ueventd", args: "[WORD...]", summary: "Be the service ueventd of an Android init.rc; init does the work",
-			examples: []string{"ueventd"}, link: true, setup: plain(ueventd),
+			name:     "ueventd",
+			args:     "[WORD...]",
+			summary:  "Run as the ueventd service of an Android init.rc; init itself manages the devices",
+			examples: []string{"ueventd"},
+			link:     true,
+			setup:    withoutFlags(ueventd),
 		},
 		{
-			name: "watchdogd", args: "[INTERVAL] [MARGIN]", summary: "Feed /dev/watchdog every INTERVAL seconds; it bites MARGIN seconds later (10 and 10)",
-			examples: []string{"watchdogd 10 20"}, link: true, setup: plain(watchdogd),
+			name:     "watchdogd",
+			args:     "[INTERVAL] [MARGIN]",
+			summary:  "Feed /dev/watchdog every INTERVAL seconds; reset if MARGIN seconds late (defaults: 10, 10)",
+			examples: []string{"watchdogd 10 20"},
+			link:     true,
+			setup:    withoutFlags(watchdogd),
 		},
 	}
 }
 
-// underInit keeps a daemon from touching a machine that Moonrise did not boot.
-func underInit() (*client.Client, error) {
+// requireInit keeps a daemon from touching a machine that Moonrise did not boot.
+func requireInit() (*client.Client, error) {
 	c, err := client.Open()
 	if err != nil {
 		return nil, fmt.Errorf("cannot run except as a service of Moonrise: %w", err)
@@ -36,45 +44,57 @@ func underInit() (*client.Client, error) {
 	return c, nil
 }
 
-// rest keeps a service with nothing to do running, since it may be critical.
-func rest() error {
+// sleepForever is for a service with nothing to do. It must not exit, because it may be critical.
+func sleepForever() error {
 	for {
 		time.Sleep(math.MaxInt64)
 	}
 }
 
 func ueventd(c *call) error {
-	init, err := underInit()
+	init, err := requireInit()
 	if err != nil {
 		return err
 	}
-	// Init also knows its own file, so a policy that forbids this costs nothing.
+	// Init also recognises its own binary, so it does no harm if the policy forbids this set.
 	if err := init.Set(context.Background(), engine.UeventdProperty, "1"); err != nil {
 		c.errorf("ueventd: cannot report to init: %v\n", err)
 	}
-	return rest()
+	return sleepForever()
+}
+
+// watchdogSeconds parses the i'th argument of watchdogd, which is 10 seconds if it is left out.
+func watchdogSeconds(c *call, i int, least int64) (time.Duration, error) {
+	if i >= len(c.args) {
+		return 10 * time.Second, nil
+	}
+	seconds, err := keyword.ParseInt(c.args[i], least, int64(setting.MaxWatchdogTimeout/time.Second))
+	if err != nil {
+		return 0, usageError{err}
+	}
+	return time.Duration(seconds) * time.Second, nil
 }
 
 func watchdogd(c *call) error {
-	seconds := [...]int64{10, 10}
-	for i, word := range c.args {
-		var err error
-		seconds[i], err = keyword.ParseInt(word, int64(1-i), int64(setting.MaxWatchdogTimeout/time.Second))
-		if err != nil {
-			return usageError{err}
-		}
+	interval, err := watchdogSeconds(c, 0, 1)
+	if err != nil {
+		return err
 	}
-	init, err := underInit()
+	margin, err := watchdogSeconds(c, 1, 0)
+	if err != nil {
+		return err
+	}
+	init, err := requireInit()
 	if err != nil {
 		return err
 	}
 	if setting.Watchdog.Get(init) == setting.WatchdogOff {
-		return rest()
+		return sleepForever()
 	}
-	err = watchdog.Daemon(time.Duration(seconds[0])*time.Second, time.Duration(seconds[1])*time.Second, c.stderr)
+	err = watchdog.Daemon(interval, margin, c.stderr)
 	if errors.Is(err, watchdog.ErrContainer) {
 		c.errorf("watchdogd: %v\n", err)
-		return rest()
+		return sleepForever()
 	}
 	return err
 }

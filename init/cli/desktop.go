@@ -11,16 +11,17 @@ import (
 )
 
 func desktopCommands() []command {
-	all := slices.Concat(sandboxCommands(), rehearsalCommands(), checkCommands(), imageCommands())
+	all := slices.Concat(sandboxCommands(), dryRunCommands(), checkCommands(), imageCommands())
 	for i := range all {
 		all[i].setup = refusingEmptyPaths(all[i].setup)
 	}
 	return all
 }
 
-// refusingEmptyPaths keeps a script with an unset variable from testing the demo, and passing.
-func refusingEmptyPaths(setup func(*pflag.FlagSet) func(*call) error) func(*pflag.FlagSet) func(*call) error {
-	return func(flags *pflag.FlagSet) func(*call) error {
+// refusingEmptyPaths makes an empty path an error. Otherwise a shell script with
+// an unset variable would test the demo, and pass.
+func refusingEmptyPaths(setup setupFunc) setupFunc {
+	return func(flags *pflag.FlagSet) runFunc {
 		run := setup(flags)
 		return func(c *call) error {
 			if flags.Changed("root") && flags.Lookup("root").Value.String() == "" {

@@ -14,115 +14,169 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/desktop/scenario"
 )
 
-func rehearsalCommands() []command {
+func dryRunCommands() []command {
 	return []command{{
-		name: "dry-run", args: "[FILE...]", summary: "Simulate a boot, in virtual time, changing nothing",
+		name:    "dry-run",
+		args:    "[FILE...]",
+		summary: "Simulate a boot, in virtual time, changing nothing",
 		examples: []string{
-			"dry-run", "dry-run init.rc vendor.lua", "dry-run --root ./rootfs --prop ro.zygote=zygote64 --trigger nonencrypted --json",
-			"dry-run --root ./rootfs --scenario crash_test.lua --until 600", "dry-run --root ./rootfs --html boot.html",
+			"dry-run",
+			"dry-run init.rc vendor.lua",
+			"dry-run --root ./rootfs --prop ro.zygote=zygote64 --trigger nonencrypted --json",
+			"dry-run --root ./rootfs --scenario crash_test.lua --until 600",
+			"dry-run --root ./rootfs --html boot.html",
 		},
-		setup: dryRun,
+		setup: dryRunCommand,
 	}, {
-		name: "test", args: "[PATH...]", summary: "Run the scenarios in files or folders, and say which actions none reached",
-		examples: []string{"test", "test scripts/examples", "test --root ./rootfs --junit results.xml scenarios", "test --run rollback update_test.lua"},
-		setup:    testCommand,
+		name:    "test",
+		args:    "[PATH...]",
+		summary: "Run the scenarios in files or folders, and list the actions that they did not reach",
+		examples: []string{
+			"test",
+			"test scripts/examples",
+			"test --root ./rootfs --junit results.xml scenarios",
+			"test --run rollback update_test.lua",
+		},
+		setup: testCommand,
 	}, {
-		name: "why", args: "NAME [FILE...]", summary: "Say what started a service, set a property or fired an event, or what kept it from happening",
-		examples: []string{"why sensor", "why sys.boot_completed", "why zygote --root ./rootfs --prop ro.zygote=zygote64"},
-		setup:    whyCommand,
+		name:    "why",
+		args:    "NAME [FILE...]",
+		summary: "Explain why a service started, a property was set or an event fired, or why not",
+		examples: []string{
+			"why sensor",
+			"why sys.boot_completed",
+			"why zygote --root ./rootfs --prop ro.zygote=zygote64",
+		},
+		setup: whyCommand,
 	}, {
-		name: "diff", args: "ROOT_A ROOT_B", summary: "Show what an update changes about the boot; exit 1 if anything",
-		examples: []string{"diff ./rootfs-1.0 ./rootfs-1.1", "diff --trigger nonencrypted old new", "diff init.rc init.lua"},
-		setup:    diffCommand,
+		name:    "diff",
+		args:    "ROOT_A ROOT_B",
+		summary: "Compare the boots of two roots; exit with 1 if they differ",
+		examples: []string{
+			"diff ./rootfs-1.0 ./rootfs-1.1",
+			"diff --trigger nonencrypted old new",
+			"diff init.rc init.lua",
+		},
+		setup: diffCommand,
 	}, {
-		name: "convert", args: "FILE.rc", summary: "Translate an rc file into Lua that behaves the same",
+		name:     "convert",
+		args:     "FILE.rc",
+		summary:  "Translate an rc file into Lua that behaves the same",
 		examples: []string{"convert init.rc", "convert wifi.rc -o wifi.lua"},
 		setup:    convertCommand,
 	}}
 }
 
-// rehearsalFlags describe a boot to rehearse.
-type rehearsalFlags struct {
+// dryRunFlags describe a dry run. The commands dry-run, why and diff share them.
+type dryRunFlags struct {
 	*deviceFlags
-	triggers               []string
-	until, scenario, match string
+	triggers []string
+	until    string
+	scenario string
+	match    string
 }
 
-func addRehearsalFlags(flags *pflag.FlagSet, device *deviceFlags) *rehearsalFlags {
-	f := &rehearsalFlags{deviceFlags: device}
+func addDryRunFlags(flags *pflag.FlagSet, device *deviceFlags) *dryRunFlags {
+	f := &dryRunFlags{deviceFlags: device}
 	flags.StringArrayVar(&f.triggers, "trigger", nil, "queue an `event` once the boot has settled; may be repeated")
-	flags.StringVar(&f.until, "until", "", "end after this many virtual `seconds`, not when the boot only repeats itself")
-	flags.StringVar(&f.scenario, "scenario", "", "have a Lua `file` direct the boot")
-	flags.StringVar(&f.match, "run", "", "take the first scenario of that file whose name holds this `text`")
+	flags.StringVar(&f.until, "until", "", "end after this many virtual `seconds`, even if the boot repeats itself")
+	flags.StringVar(&f.scenario, "scenario", "", "run the boot under a scenario from this Lua `file`")
+	flags.StringVar(&f.match, "run", "", "use the first scenario of that file whose name contains this `text`")
 	return f
 }
 
-// rehearse runs the boot. A scenario that fails still gives its boots, and has
-// been explained when the returned function has run.
-func (f *rehearsalFlags) rehearse(c *call, files []string) (boots []*dryrun.DryRun, verdict func() error, err error) {
+// run does the dry run. A result without an error has at least one boot, even if its scenario failed.
+func (f *dryRunFlags) run(files []string) (scenario.Result, error) {
 	o, err := f.options(files)
 	if err != nil {
-		return nil, nil, err
+		return scenario.Result{}, err
 	}
 	if f.match != "" && f.scenario == "" {
-		return nil, nil, usagef("--run needs --scenario, to name the file that holds the scenario")
+		return scenario.Result{}, usagef("--run needs --scenario, to name the file that holds the scenario")
 	}
 	o.Triggers = f.triggers
 	if f.until != "" {
 		o.Until, err = keyword.ParseSeconds(f.until)
 		if err != nil {
-			return nil, nil, usagef("--until: %w", err)
+			return scenario.Result{}, usagef("--until: %w", err)
 		}
-		o.Until = max(o.Until, 1)
+		o.Until = max(o.Until, 1) // 0 would mean that there is no limit
 	}
-	// A whole boot fits in the heap that this allows, and so needs no collection.
+	// With this setting a whole boot fits in the heap, and needs no garbage collection.
 	debug.SetGCPercent(400)
-	var result scenario.Result
 	if f.scenario == "" {
-		result.Boots = []*dryrun.DryRun{dryrun.Run(o)}
-	} else {
-		options := scenario.Options{Device: f.device(files), Match: f.match, Whole: true, Triggers: o.Triggers, Until: o.Until}
-		scenario.Run(f.scenario, options, func(r scenario.Result) bool { result = r; return false })
+		return scenario.Result{Boots: []*dryrun.DryRun{dryrun.Run(o)}}, nil
 	}
-	switch {
-	case result.Boots == nil && result.Failure == nil:
-		return nil, nil, usagef("no scenario has %q in its name", f.match)
-	case result.Boots == nil, result.Failure != nil && result.Failure.Empty:
-		return nil, nil, errors.New(result.Explain()[0])
-	}
-	return result.Boots, func() error {
-		if result.Failure != nil {
-			c.errorf("%s\n", result.Explain()[0])
-		} else if !result.Boots[0].Failed() {
-			return nil
-		}
-		return exitCode(exitFailure)
-	}, nil
+	return f.runScenario(scenario.Options{
+		Device:   f.device(files),
+		Match:    f.match,
+		Whole:    true,
+		Triggers: o.Triggers,
+		Until:    o.Until,
+	})
 }
 
-func dryRun(flags *pflag.FlagSet) func(*call) error {
-	rehearsal := addRehearsalFlags(flags, addDeviceFlags(flags))
+// runScenario runs the first scenario that matches.
+func (f *dryRunFlags) runScenario(options scenario.Options) (scenario.Result, error) {
+	var result scenario.Result
+	scenario.Run(f.scenario, options, func(r scenario.Result) bool {
+		result = r
+		return false
+	})
+	if result.Boots == nil && result.Failure == nil {
+		return result, usagef("no scenario has %q in its name", f.match)
+	}
+	testsNothing := result.Failure != nil && result.Failure.Empty
+	if result.Boots == nil || testsNothing {
+		return result, errors.New(result.Explain()[0])
+	}
+	return result, nil
+}
+
+func lastBoot(result scenario.Result) *dryrun.DryRun { return result.Boots[len(result.Boots)-1] }
+
+// reportFailure prints why a scenario failed. It returns an exit code if the scenario or the first boot failed.
+func (c *call) reportFailure(result scenario.Result) error {
+	if result.Failure != nil {
+		c.errorf("%s\n", result.Explain()[0])
+		return exitCode(exitFailure)
+	}
+	if result.Boots[0].Failed() {
+		return exitCode(exitFailure)
+	}
+	return nil
+}
+
+func dryRunCommand(flags *pflag.FlagSet) runFunc {
+	dryRun := addDryRunFlags(flags, addDeviceFlags(flags))
 	all := flags.Bool("all", false, "show routine properties and every repetition too")
-	asJSON, html := jsonFlag(flags), htmlFlag(flags)
+	asJSON := jsonFlag(flags)
+	html := htmlFlag(flags)
 	return func(c *call) error {
-		boots, verdict, err := rehearsal.rehearse(c, c.args)
-		if err == nil && *html != "" {
-			title := cmp.Or(strings.Join(c.args, " "), rehearsal.root, rehearsal.scenario, "the demo")
-			err = c.writePage(*html, htmlpage.OfDryRun("dry run of "+title, boots[len(boots)-1]))
-			if *html == "-" {
-				boots = nil
-			}
-		}
-		for _, r := range boots {
-			if err == nil && *asJSON {
-				err = r.WriteJSON(c.stdout)
-			} else if err == nil {
-				err = r.Print(c.stdout, c.style(), *all)
-			}
-		}
+		result, err := dryRun.run(c.args)
 		if err != nil {
 			return err
 		}
-		return verdict()
+		if *html != "" {
+			title := cmp.Or(strings.Join(c.args, " "), dryRun.root, dryRun.scenario, "the demo")
+			page := htmlpage.OfDryRun("dry run of "+title, lastBoot(result))
+			if err := c.writePage(*html, page); err != nil {
+				return err
+			}
+		}
+		if *html == "-" {
+			return c.reportFailure(result)
+		}
+		for _, boot := range result.Boots {
+			if *asJSON {
+				err = boot.WriteJSON(c.stdout)
+			} else {
+				err = boot.Print(c.stdout, c.style(), *all)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return c.reportFailure(result)
 	}
 }

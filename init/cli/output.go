@@ -23,17 +23,19 @@ func jsonFlag(flags *pflag.FlagSet) *bool {
 }
 
 func htmlFlag(flags *pflag.FlagSet) *string {
-	return flags.String("html", "", "draw the boot as a web page in a `file` too; with -, print that instead")
+	return flags.String("html", "", "also write the boot as a web page to this `file`; with -, print only the page")
 }
 
 func (c *call) writePage(file string, boot *htmlpage.Boot) error {
 	html, err := boot.HTML()
-	if err == nil && file == "-" {
-		_, err = c.stdout.Write(html)
-	} else if err == nil {
-		err = writeFile(file, html)
+	if err != nil {
+		return err
 	}
-	return err
+	if file == "-" {
+		_, err = c.stdout.Write(html)
+		return err
+	}
+	return writeFile(file, html)
 }
 
 func writeFile(file string, data []byte) error {
@@ -47,8 +49,8 @@ func writeFile(file string, data []byte) error {
 func (c *call) printJSON(v any) error {
 	encoder := json.NewEncoder(c.stdout)
 	encoder.SetEscapeHTML(false)
-	c.notePrinted(encoder.Encode(v))
-	return c.lostOutput
+	c.keepWriteError(encoder.Encode(v))
+	return c.writeErr
 }
 
 // printTable aligns rows in columns.
@@ -69,8 +71,8 @@ func (c *call) printTable(rows [][]string) {
 	c.printf("%s", out.String())
 }
 
-// span spells a number of seconds to about three digits.
-func span(seconds float64) string {
+// formatSeconds formats a number of seconds to about three digits.
+func formatSeconds(seconds float64) string {
 	d := time.Duration(seconds * float64(time.Second))
 	switch {
 	case d < time.Second:
@@ -83,7 +85,7 @@ func span(seconds float64) string {
 	return fmt.Sprintf("%dd%dh", int(d.Hours())/24, int(d.Hours())%24)
 }
 
-func size(bytes uint64) string {
+func formatBytes(bytes uint64) string {
 	if bytes < 1<<20 {
 		return fmt.Sprintf("%d KiB", bytes>>10)
 	}

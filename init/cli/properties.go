@@ -1,13 +1,10 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-
-	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -17,46 +14,30 @@ import (
 func propertyCommands() []command {
 	return []command{
 		{
-			name: "getprop", args: "[NAME] [DEFAULT]", summary: "Print a property, or all of them", link: true, verbatim: true,
-			examples: []string{"getprop", "getprop ro.hardware", "getprop persist.mode normal"}, setup: reporting(getprop),
+			name:     "getprop",
+			args:     "[NAME] [DEFAULT]",
+			summary:  "Print a property, or all of them",
+			link:     true,
+			verbatim: true,
+			examples: []string{"getprop", "getprop ro.hardware", "getprop persist.mode normal"},
+			setup:    withInitAndJSON(getprop),
 		},
 		{
-			name: "setprop", args: "NAME VALUE", summary: "Set a property", link: true, verbatim: true,
-			examples: []string{"setprop persist.mode factory", "setprop ctl.start 'dhcp:-i eth0'"}, setup: acting(setprop),
+			name:     "setprop",
+			args:     "NAME VALUE",
+			summary:  "Set a property",
+			link:     true,
+			verbatim: true,
+			examples: []string{"setprop persist.mode factory", "setprop ctl.start 'dhcp:-i eth0'"},
+			setup:    withInit(setprop),
 		},
 		{
-			name: "watchprops", summary: "Print properties as they change", link: true,
-			examples: []string{"watchprops"}, setup: reporting(watchprops),
+			name:     "watchprops",
+			summary:  "Print properties as they change",
+			link:     true,
+			examples: []string{"watchprops"},
+			setup:    withInitAndJSON(watchprops),
 		},
-	}
-}
-
-// session is a command's call on the running init.
-type session struct {
-	*call
-	ctx  context.Context
-	init *client.Client
-	json bool
-}
-
-func (c *call) connect(asJSON bool, run func(*session) error) error {
-	init, err := client.Open()
-	if err != nil {
-		return err
-	}
-	return run(&session{c, context.Background(), init, asJSON})
-}
-
-// acting is the setup of a command that talks to init and prints nothing.
-func acting(run func(*session) error) func(*pflag.FlagSet) func(*call) error {
-	return plain(func(c *call) error { return c.connect(false, run) })
-}
-
-// reporting is the setup of a command that talks to init and has --json.
-func reporting(run func(*session) error) func(*pflag.FlagSet) func(*call) error {
-	return func(flags *pflag.FlagSet) func(*call) error {
-		asJSON := jsonFlag(flags)
-		return func(c *call) error { return c.connect(*asJSON, run) }
 	}
 }
 
@@ -78,22 +59,23 @@ func getprop(s *session) error {
 	}
 	var out []byte
 	for _, name := range slices.Sorted(maps.Keys(all)) {
-		out = append(out, listed(name, all[name])...)
+		out = append(out, propertyLine(name, all[name])...)
 	}
 	_, err := s.stdout.Write(out)
 	return err
 }
 
-// listed is a property's line in a listing. A value cannot end it, or steer the terminal.
-func listed(name, value string) string {
+// propertyLine is a property's line in a listing. It escapes newlines and terminal controls.
+func propertyLine(name, value string) string {
 	return fmt.Sprintf("[%s]: [%s]\n", source.Printable(name), source.Printable(value))
 }
 
 func setprop(s *session) error {
 	name, value := s.arg(0), s.arg(1)
 	err := s.init.Set(s.ctx, name, value)
-	// The socket gives only a code, but these rules are known here too.
-	if refusal, ok := errors.AsType[*client.Error](err); ok && (refusal.Code == propwire.BadName || refusal.Code == propwire.BadValue) {
+	// The socket gives only a code. Checking the name and value here gives the reason.
+	refusal, ok := errors.AsType[*client.Error](err)
+	if ok && (refusal.Code == propwire.BadName || refusal.Code == propwire.BadValue) {
 		if why := errors.Join(propwire.CheckName(name), propwire.CheckValue(name, value)); why != nil {
 			return why
 		}
@@ -104,7 +86,7 @@ func setprop(s *session) error {
 func watchprops(s *session) error {
 	for name, value := range s.init.Watch(s.ctx, "") {
 		if !s.json {
-			s.printf("%s", listed(name, value))
+			s.printf("%s", propertyLine(name, value))
 		} else if err := s.printJSON(map[string]string{name: value}); err != nil {
 			return err
 		}

@@ -27,22 +27,28 @@ func status(s *session) error {
 		cpu := "-"
 		if service.PID != 0 {
 			pid = strconv.Itoa(service.PID)
-			memory = size(service.MemoryBytes)
-			cpu = span(service.CPUSeconds)
+			memory = formatBytes(service.MemoryBytes)
+			cpu = formatSeconds(service.CPUSeconds)
 		}
-		rows = append(rows, []string{
-			service.Name, service.State, pid, span(state.Uptime - service.Since), strconv.Itoa(service.Restarts),
-			memory, cpu, cmp.Or(service.Reason, service.Note),
-		})
+		inState := formatSeconds(state.Uptime - service.Since)
+		restarts := strconv.Itoa(service.Restarts)
+		note := cmp.Or(service.Reason, service.Note)
+		rows = append(rows, []string{service.Name, service.State, pid, inState, restarts, memory, cpu, note})
 	}
 	s.printTable(rows)
+	s.printNotes(state)
+	return nil
+}
 
+// printNotes prints what is unusual about init itself.
+func (s *session) printNotes(state client.System) {
 	var notes [][]string
 	if state.SafeMode {
 		notes = append(notes, []string{"safe mode:", "the vendor's files are left out"})
 	}
 	if state.Running != "" {
-		notes = append(notes, []string{"running:", fmt.Sprintf("%s, with %d events waiting", state.Running, state.Queued)})
+		running := fmt.Sprintf("%s, with %d events waiting", state.Running, state.Queued)
+		notes = append(notes, []string{"running:", running})
 	}
 	for _, place := range state.SwitchedOff {
 		notes = append(notes, []string{"switched off:", "the Lua function at " + place + ", after repeated overruns"})
@@ -51,7 +57,6 @@ func status(s *session) error {
 		s.printf("\n")
 		s.printTable(notes)
 	}
-	return nil
 }
 
 func (s *session) printService(service client.Service, now float64) error {
@@ -59,7 +64,7 @@ func (s *session) printService(service client.Service, now float64) error {
 	if service.Ready {
 		state += " and ready"
 	}
-	s.printf("%s: %s, for %s\n", service.Name, state, span(now-service.Since))
+	s.printf("%s: %s, for %s\n", service.Name, state, formatSeconds(now-service.Since))
 	var rows [][]string
 	add := func(label, text string) {
 		if text != "" {
@@ -77,8 +82,8 @@ func (s *session) printService(service client.Service, now float64) error {
 	add("wants", strings.Join(service.Wants, " "))
 	if service.PID != 0 {
 		add("pid", strconv.Itoa(service.PID))
-		add("memory", size(service.MemoryBytes))
-		add("cpu", span(service.CPUSeconds))
+		add("memory", formatBytes(service.MemoryBytes))
+		add("cpu", formatSeconds(service.CPUSeconds))
 	}
 	add("restarts", strconv.Itoa(service.Restarts))
 	add("last exit", service.LastExit)
@@ -86,10 +91,5 @@ func (s *session) printService(service client.Service, now float64) error {
 	if len(service.Lines) > 0 {
 		s.printf("\n")
 	}
-	for _, line := range service.Lines {
-		if err := s.printLog(line); err != nil {
-			return err
-		}
-	}
-	return nil
+	return s.printLogs(service.Lines)
 }

@@ -10,18 +10,18 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/desktop/scenario"
 )
 
-func testCommand(flags *pflag.FlagSet) func(*call) error {
+func testCommand(flags *pflag.FlagSet) runFunc {
 	device := addDeviceFlags(flags)
-	match := flags.String("run", "", "run only the scenarios whose names hold this `text`")
+	match := flags.String("run", "", "run only the scenarios whose names contain this `text`")
 	junitFile := flags.String("junit", "", "write the results to a `file` as JUnit XML")
 	asJSON := jsonFlag(flags)
 	return func(c *call) error {
 		files, err := scenarioFiles(c.args)
-		if err == nil {
-			_, err = device.options(nil)
-		}
 		if err != nil {
 			return usageError{err}
+		}
+		if _, err := device.options(nil); err != nil {
+			return err
 		}
 		t := tester{call: c, json: *asJSON, began: time.Now()}
 		for _, file := range files {
@@ -53,7 +53,8 @@ func scenarioFiles(args []string) (files []string, err error) {
 			return nil, err
 		}
 		if found == nil {
-			return nil, fmt.Errorf("%s holds no scenario: name the files *%s, or put them in a folder named %s", arg, scenario.Suffix, scenario.Folder)
+			return nil, fmt.Errorf("%s holds no scenario: name the files *%s, or put them in a folder named %s",
+				arg, scenario.Suffix, scenario.Folder)
 		}
 		files = append(files, found...)
 	}
@@ -97,7 +98,8 @@ func (t *tester) report(r scenario.Result) bool {
 	if r.Warning != nil {
 		t.errorf("%s\n", r.Warning)
 	}
-	switch style := t.style(); {
+	style := t.style()
+	switch {
 	case t.json:
 		return t.printJSON(line) == nil
 	case r.Failure == nil:
@@ -113,7 +115,8 @@ func (t *tester) summarise() {
 	missed, total := t.coverage.Missed()
 	if t.json {
 		for _, a := range missed {
-			_ = t.printJSON(testLine{Event: "unreached", Trigger: a.Trigger, File: a.Pos.File, Line: a.Pos.Line}) // the call remembers a failure
+			line := testLine{Event: "unreached", Trigger: a.Trigger, File: a.Pos.File, Line: a.Pos.Line}
+			_ = t.printJSON(line) // finish reports a write error
 		}
 		return
 	}

@@ -25,9 +25,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
 )
 
-// Client is a handle on init. It is safe for concurrent use, holds no
-// descriptor, and lasts across a re-exec of init. A program needs only one: the
-// area stays mapped for the life of the process.
+// Client talks to init. It is safe for concurrent use, holds no file
+// descriptor, and keeps working after a re-exec of init. A program needs only
+// one: the area stays mapped for the life of the process.
 type Client struct {
 	root string
 	area *proparea.Reader // nil if init could not share it
@@ -45,7 +45,8 @@ func OpenRoot(root string) (*Client, error) {
 	c := &Client{root: root}
 	mem, err := mapArea(c.path(proparea.Path))
 	if err == nil {
-		if fault := proparea.Guard(func() { c.area, err = proparea.Open(mem) }); fault != nil {
+		fault := proparea.Guard(func() { c.area, err = proparea.Open(mem) })
+		if fault != nil {
 			err = fault
 		}
 	}

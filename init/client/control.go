@@ -37,8 +37,9 @@ func (c *Client) exchange(ctx context.Context, request protocol.Request) iter.Se
 			return
 		}
 		defer conn.close()
-		_ = json.NewEncoder(conn).Encode(request) // the answer, or its absence, tells
-		for decoder := json.NewDecoder(conn); err == nil; {
+		_ = json.NewEncoder(conn).Encode(request) // if this fails, reading the answer gives the reason
+		decoder := json.NewDecoder(conn)
+		for err == nil {
 			var response protocol.Response
 			err = decoder.Decode(&response)
 			if err != nil {
@@ -53,11 +54,12 @@ func (c *Client) exchange(ctx context.Context, request protocol.Request) iter.Se
 	}
 }
 
-func (c *Client) call(ctx context.Context, request protocol.Request) (response protocol.Response, err error) {
-	for response, err = range c.exchange(ctx, request) {
-		break
+// call sends a request and returns the first line of the answer.
+func (c *Client) call(ctx context.Context, request protocol.Request) (protocol.Response, error) {
+	for response, err := range c.exchange(ctx, request) {
+		return response, err
 	}
-	return response, err
+	return protocol.Response{}, io.ErrUnexpectedEOF // exchange always yields
 }
 
 func (c *Client) do(ctx context.Context, request protocol.Request) error {
@@ -65,7 +67,7 @@ func (c *Client) do(ctx context.Context, request protocol.Request) error {
 	return err
 }
 
-func value[T any](p *T) (v T) {
+func valueOrZero[T any](p *T) (v T) {
 	if p != nil {
 		v = *p
 	}
@@ -96,13 +98,13 @@ func (c *Client) Trigger(ctx context.Context, event string) error {
 // Status describes init and one service, or for "" all services.
 func (c *Client) Status(ctx context.Context, name string) (System, error) {
 	response, err := c.call(ctx, protocol.Request{Op: protocol.OpStatus, Name: name})
-	return value(response.System), err
+	return valueOrZero(response.System), err
 }
 
 // Blame tells what the boot spent its time on.
 func (c *Client) Blame(ctx context.Context) (Timeline, error) {
 	response, err := c.call(ctx, protocol.Request{Op: protocol.OpBlame})
-	return value(response.Timeline), err
+	return valueOrZero(response.Timeline), err
 }
 
 // Logs returns the lines that init has kept of a service, of "init", of "exec",
@@ -116,38 +118,43 @@ func (c *Client) Logs(ctx context.Context, name string) ([]LogLine, error) {
 // across a re-exec of init, and ends with an error.
 func (c *Client) Follow(ctx context.Context, name string) iter.Seq2[LogLine, error] {
 	return func(yield func(LogLine, error) bool) {
-		for last := uint64(0); ; {
+		request := protocol.Request{Op: protocol.OpLogs, Name: name, Follow: true}
+		var lastSeq uint64
+		for {
 			answered := false
-			for response, err := range c.exchange(ctx, protocol.Request{Op: protocol.OpLogs, Name: name, Follow: true}) {
-				if answered && (errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)) {
-					break
-				} else if err != nil {
+			for response, err := range c.exchange(ctx, request) {
+				closed := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+				if answered && closed {
+					break // a re-exec closes the connection, so connect again
+				}
+				if err != nil {
 					yield(LogLine{}, err)
 					return
 				}
 				answered = true
 				for _, line := range response.Lines {
-					if (line.Seq == 0 || line.Seq > last) && !yield(line, nil) {
+					isNew := line.Seq == 0 || line.Seq > lastSeq
+					if isNew && !yield(line, nil) {
 						return
 					}
-					last = max(last, line.Seq)
+					lastSeq = max(lastSeq, line.Seq)
 				}
 			}
 		}
 	}
 }
 
-// Reload loads all files again, and swaps them in at once or not at all.
+// Reload loads all files again, and applies all of the changes or none.
 func (c *Client) Reload(ctx context.Context) (Changes, error) {
 	response, err := c.call(ctx, protocol.Request{Op: protocol.OpReload})
-	return value(response.Changes), err
+	return valueOrZero(response.Changes), err
 }
 
 // Reexec replaces init's binary with the one at path, or for "" with whatever
 // is now at the path that it was started from. The new binary answers.
 func (c *Client) Reexec(ctx context.Context, path string) (Changes, error) {
 	response, err := c.call(ctx, protocol.Request{Op: protocol.OpReexec, Name: path})
-	return value(response.Changes), err
+	return valueOrZero(response.Changes), err
 }
 
 // Reboot begins an orderly reboot, to a target such as "recovery" or "".

@@ -61,7 +61,8 @@ func (c *Client) All() map[string]string {
 	return all
 }
 
-// ask is for what the area cannot tell: it is missing or damaged, or /dev is too full to hold all of it.
+// ask gets properties over the control socket. It is used when the area is missing
+// or damaged, or when /dev is too full to hold all of it.
 func (c *Client) ask(name string) map[string]string {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
@@ -77,12 +78,13 @@ func (c *Client) Set(ctx context.Context, name, value string) error {
 		return err
 	}
 	defer conn.close()
-	// Init may refuse, and close, before it has read it all; the answer says why.
-	_, sent := conn.Write(propwire.AppendRequest(nil, propwire.Request{Version: 2, Name: name, Value: value}))
+	request := propwire.Request{Version: 2, Name: name, Value: value}
+	// Init may refuse and close before it has read the whole request. Then its answer says why.
+	_, writeErr := conn.Write(propwire.AppendRequest(nil, request))
 	var reply [4]byte
 	if _, err := io.ReadFull(conn, reply[:]); err != nil {
-		if sent != nil {
-			err = sent
+		if writeErr != nil {
+			err = writeErr
 		}
 		return fmt.Errorf("cannot set %s: init did not answer: %w", name, conn.explain(err))
 	}
@@ -113,7 +115,12 @@ func (c *Client) Watch(ctx context.Context, prefix string) iter.Seq2[string, str
 		for range c.changes(ctx) {
 			now := c.All()
 			for _, name := range slices.Sorted(maps.Keys(now)) {
-				if old, known := seen[name]; strings.HasPrefix(name, prefix) && (!known || old != now[name]) && !yield(name, now[name]) {
+				old, known := seen[name]
+				changed := !known || old != now[name]
+				if !changed || !strings.HasPrefix(name, prefix) {
+					continue
+				}
+				if !yield(name, now[name]) {
 					return
 				}
 			}
@@ -132,12 +139,14 @@ func (c *Client) changes(ctx context.Context) iter.Seq[struct{}] {
 	return func(yield func(struct{}) bool) {
 		private := new(uint32)
 		for {
-			word, limit := private, pollInterval
+			word := private
+			limit := pollInterval
 			var serial uint32
 			if c.area != nil {
 				_ = proparea.Guard(func() { // after a fault, it polls
 					serial = atomic.LoadUint32(c.area.Serial())
-					word, limit = c.area.Serial(), 0
+					word = c.area.Serial()
+					limit = 0
 				})
 			}
 			if !yield(struct{}{}) || ctx.Err() != nil {
@@ -160,8 +169,8 @@ func waitUnlessDone(ctx context.Context, word *uint32, old uint32, limit time.Du
 		return
 	case <-ctx.Done():
 	}
-	// A wake that comes just before the wait begins is lost, so it is repeated. None gets
-	// through while the area's file is cut short. That goroutine ends at init's next set.
+	// A wake that comes just before the wait begins is lost, so it is repeated. While the area's
+	// file is truncated, no wake works. Then the goroutine ends when init next sets a property.
 	for range 100 {
 		wake(word)
 		select {

@@ -43,7 +43,8 @@ func wait(word *uint32, old uint32, limit time.Duration) {
 	if limit != 0 {
 		timeout = new(unix.NsecToTimespec(int64(limit)))
 	}
-	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWait, uintptr(old), uintptr(unsafe.Pointer(timeout)), 0, 0)
+	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWait,
+		uintptr(old), uintptr(unsafe.Pointer(timeout)), 0, 0)
 }
 
 func wake(word *uint32) {
@@ -56,7 +57,7 @@ type conn struct {
 	ctx  context.Context
 	stop func() bool
 
-	mu sync.Mutex // keeps a shutdown from reaching the descriptor's next owner
+	mu sync.Mutex // prevents a shutdown of fd after it is closed and reused
 	fd int
 }
 
@@ -71,8 +72,10 @@ func dial(ctx context.Context, path string) (*conn, error) {
 		defer c.mu.Unlock()
 		_ = unix.Shutdown(c.fd, unix.SHUT_RDWR) // it may be closed by now
 	})
-	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Connect(fd, &unix.SockaddrUnix{Name: path})
+	address := &unix.SockaddrUnix{Name: path}
+	err = unix.Connect(fd, address)
+	for errors.Is(err, unix.EINTR) {
+		err = unix.Connect(fd, address)
 	}
 	err = cmp.Or(ctx.Err(), err)
 	if err != nil {
@@ -90,12 +93,15 @@ func (c *conn) close() {
 	c.fd = -1
 }
 
+// explain prefers the context's error, since a cancelled context makes the socket fail too.
 func (c *conn) explain(err error) error { return cmp.Or(c.ctx.Err(), err) }
 
 func (c *conn) Read(p []byte) (int, error) {
 	for {
-		switch n, err := unix.Read(c.fd, p); {
+		n, err := unix.Read(c.fd, p)
+		switch {
 		case errors.Is(err, unix.EINTR):
+			continue
 		case (n == 0 && len(p) > 0) || errors.Is(err, unix.ECONNRESET):
 			return 0, io.EOF
 		default:
