@@ -4,32 +4,32 @@
 
 ---@class Service
 ---@field command Word[]|string|fun(): Word[] The program and its arguments, or a function that is asked at each start.
----@field class? Word|table `class CLASS...`: Puts the service in these classes instead of `default`, or of those on an earlier line.
+---@field class? Word|table `class CLASS...`: Puts the service in these classes instead of `default`. A later `class` line replaces an earlier one.
 ---@field disabled? boolean `disabled`: Keeps `class_start` from starting it.
----@field oneshot? boolean `oneshot`: Does not restart it when it exits, and lets its children live on.
+---@field oneshot? boolean `oneshot`: Does not restart it when it exits, and does not kill its children.
 ---@field override? boolean `override`: Replaces an earlier service of the same name.
----@field interface? table `interface NAME INSTANCE`: Lets `interface_start` and its kin find the service as `NAME/INSTANCE`.
+---@field interface? table `interface NAME INSTANCE`: Lets `interface_start`, `interface_stop` and `interface_restart` find the service as `NAME/INSTANCE`.
 ---@field keycodes? Word|table `keycodes CODE...`: Starts it when all of these keys are held at once. One word may list them with commas, or be `none`.
 ---@field onrestart? Word|table|function `onrestart COMMAND [ARG...]`: Runs a command, or in Lua a function, after it exits and before it restarts.
----@field restart_period? Word `restart_period SECONDS`: Restarts it this long after its previous start, not 5 s. Less than 5 counts only after a clean exit.
+---@field restart_period? Word `restart_period SECONDS`: Restarts it this long after its previous start. The default is 5. A value below 5 applies only after a clean exit.
 ---@field timeout_period? Word `timeout_period SECONDS`: Stops it once it has run this long. It then restarts, unless it is a oneshot.
 ---@field stop_timeout? Word `stop_timeout SECONDS`: Stops it with SIGTERM, and SIGKILL after this long. The default is 5 in Lua and 0 in rc.
 ---@field gentle_kill? boolean `gentle_kill`: The same as `stop_timeout 0.2`.
 ---@field critical? boolean|Word|table `critical [window=MINUTES] [target=TARGET]`: Reboots to `recovery` if it exits more than 4 times in 4 minutes. `window=off` turns that off.
 ---@field reboot_on_failure? Word `reboot_on_failure POWER`: Sets `sys.powerctl` to this if it cannot start or exits with a failure.
----@field shutdown? Word `shutdown critical`: Starts it at shutdown if need be, and stops it after all others.
+---@field shutdown? Word `shutdown critical`: Starts it at shutdown if it is not running, and stops it after all others.
 ---@field updatable? boolean `updatable`: Lets an APEX replace the service.
----@field needs? Word|table `needs SERVICE...`: Starts those first and waits until they are ready. It stops when one of them does, and returns with it.
----@field wants? Word|table `wants SERVICE...`: Starts those first and waits until they are ready or have failed.
----@field ready? Word|table `ready HOW [WHAT]`: How it signals readiness: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.
----@field ready_timeout? Word `ready_timeout SECONDS`: Treats it as crashed if `ready` takes longer than this. The default is 90; 0 waits for ever.
----@field backoff? table `backoff MIN MAX`: Restarts it MIN seconds after an exit, doubling up to MAX, and from MIN again after a stable run.
----@field watchdog? Word `watchdog SECONDS`: Treats it as crashed if it goes this long without sending `WATCHDOG=1` to `NOTIFY_SOCKET`.
+---@field needs? Word|table `needs SERVICE...`: Starts those services first, and waits until they are ready. It stops when one of them stops, and starts again with it.
+---@field wants? Word|table `wants SERVICE...`: Starts those services first, and waits until they are ready or have failed.
+---@field ready? Word|table `ready HOW [WHAT]`: How it says that it is ready: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.
+---@field ready_timeout? Word `ready_timeout SECONDS`: Treats it as crashed if `ready` takes longer than this. The default is 90; 0 means no limit.
+---@field backoff? table `backoff MIN MAX`: Restarts it MIN seconds after an exit. The delay doubles each time, up to MAX. After a stable run it is MIN again.
+---@field watchdog? Word `watchdog SECONDS`: Treats it as crashed if it does not send `WATCHDOG=1` to `NOTIFY_SOCKET` for this long.
 ---@field health? Word|table|function `health CHECK [ARG...]`: Treats it as crashed if a check keeps failing: `exec PROGRAM ARG...`, `tcp [HOST:]PORT`, `call COMMAND ARG...` or a Lua function, with any of `period=10`, `timeout=5` and `failures=3`.
----@field on_demand? boolean `on_demand`: Opens its `listen` sockets when it is started, but runs the program only once a client comes.
----@field user? Word `user USER`: Runs it as this user. An unknown one keeps it from starting.
+---@field on_demand? boolean `on_demand`: Opens its `listen` sockets when it is started, but runs the program only when a client comes.
+---@field user? Word `user USER`: Runs it as this user. If the user is unknown, it does not start.
 ---@field group? Word|table `group GROUP...`: Runs it in the first group, with the others as supplementary groups. The default is root.
----@field capabilities? boolean|Word|table `capabilities [CAPABILITY...]`: Gives it these capabilities, such as `NET_ADMIN`, and no way to others.
+---@field capabilities? boolean|Word|table `capabilities [CAPABILITY...]`: Gives it these capabilities, such as `NET_ADMIN`. It cannot gain others.
 ---@field capability? boolean|Word|table `capability [CAPABILITY...]`: The old name of `capabilities`.
 ---@field seclabel? Word `seclabel CONTEXT`: Runs it in this SELinux context, if a policy is loaded.
 ---@field setenv? table `setenv NAME VALUE`: Adds a variable to its environment.
@@ -39,7 +39,7 @@
 ---@field oom_score_adjust? Word `oom_score_adjust SCORE`: Sets its `oom_score_adj`, from -1000 to 1000.
 ---@field namespace? "pid"|"mnt"|table `namespace pid|mnt [pid|mnt]`: Gives it a new process or mount namespace. With `pid` it gets both, and is PID 1 there.
 ---@field enter_namespace? table `enter_namespace net PATH`: Runs it in the network namespace at PATH.
----@field writepid? Word|table `writepid FILE...`: Writes its pid to these files, instead of those on an earlier line, before the program runs.
+---@field writepid? Word|table `writepid FILE...`: Writes its pid to these files before the program runs. A later `writepid` line replaces an earlier one.
 ---@field task_profiles? Word|table `task_profiles PROFILE...`: Applies profiles from `task_profiles.json`: cgroups to join, attributes, timer slack and files to write.
 ---@field cgroup? Word|table `cgroup FILE [VALUE...]`: Writes a cgroup v2 limit, such as `memory.max 64M` or `cpu.max 50000 100000`.
 ---@field ["memcg.limit_in_bytes"]? Word `memcg.limit_in_bytes BYTES`: Limits its memory (`memory.max`).
@@ -51,11 +51,11 @@
 ---@field socket? table `socket NAME TYPE MODE [USER] [GROUP] [CONTEXT]`: Makes `/dev/socket/NAME` and passes it as `ANDROID_SOCKET_NAME`. TYPE is `stream`, `dgram` or `seqpacket`, with any of `+passcred` and `+listen`.
 ---@field listen? Word|table `listen ADDRESS...`: Passes a socket through `LISTEN_FDS`, and keeps it open across restarts: `tcp [HOST:]PORT`, `udp [HOST:]PORT`, or `unix`, `unixgram` or `unixpacket` and a path. Any of `name=`, `mode=`, `user=` and `group=` may be added.
 ---@field file? table `file PATH r|w|rw`: Opens a file and passes it as `ANDROID_FILE_PATH`.
----@field shared_kallsyms? boolean `shared_kallsyms`: Passes `/proc/kallsyms` as `file` would, but opened when the files were loaded, before addresses are hidden.
+---@field shared_kallsyms? boolean `shared_kallsyms`: Passes `/proc/kallsyms` as `file` does. Init opens it when the files load, before addresses are hidden.
 ---@field console? boolean|Word `console [TERMINAL]`: Runs it on the console, or on `/dev/TERMINAL`, in a session of its own.
 ---@field stdio_to_kmsg? boolean `stdio_to_kmsg`: Copies its output to init's log, and so to the kernel's.
----@field log_size? Word `log_size BYTES`: Keeps this much of its output in memory, not 16 KiB.
----@field log_file? Word|table `log_file PATH [BYTES] [COUNT]`: Writes its output to a file too, rotated at BYTES (1 MiB) into COUNT (3) older files.
+---@field log_size? Word `log_size BYTES`: Keeps this much of its output in memory. The default is 16 KiB.
+---@field log_file? Word|table `log_file PATH [BYTES] [COUNT]`: Also writes its output to a file. The file is rotated at BYTES (default 1 MiB), and COUNT (default 3) older files are kept.
 
 --- `start SERVICE`
 ---

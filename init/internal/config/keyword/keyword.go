@@ -7,51 +7,12 @@ package keyword
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
-
-// Line is a command or a service option, in either spelling.
-type Line struct {
-	Pos   source.Pos `json:"pos"`
-	Words []string   `json:"words"`
-	// Literal is set for words from Lua, which are never expanded.
-	Literal bool `json:"literal,omitempty"`
-	// Garbled is set for an option whose words could not be read, and which has
-	// been reported. Only its name is left.
-	Garbled bool `json:"garbled,omitempty"`
-	// Func is the function that a script gave in place of words.
-	Func Func `json:"-"`
-}
-
-// Block is a section of an rc file or a declaration of a script. Its header
-// opens with on, service, service_redefine, import or builtin.
-type Block struct {
-	Header Line
-	Lines  []Line
-}
-
-// Field is a named value that a handler is told about its event.
-type Field struct {
-	Name  string `json:"name"`
-	Value string `json:"value"`
-}
-
-// Func is a function in a script, in each of the roles that it can be given.
-// It reports its own faults, with their place.
-type Func interface {
-	// Handle runs it as a handler of an event.
-	Handle(t *loop.Task, event []Field)
-	// Command runs it as a builtin.
-	Command(t *loop.Task, args []string) error
-	// Argv asks it for a command line.
-	Argv(t *loop.Task) ([]string, error)
-	// Test asks it for a verdict: nil if it returned a true value.
-	Test(t *loop.Task) error
-}
 
 // Keyword describes a command or a service option.
 type Keyword struct {
@@ -70,6 +31,9 @@ type Param struct {
 	Name               string
 	Optional, Repeated bool
 }
+
+// accepts reports whether a word can stand for p. A flag such as -f accepts only itself.
+func (p Param) accepts(word string) bool { return p.Name[0] != '-' || p.Name == word }
 
 // Params returns the words of the usage line.
 func (k *Keyword) Params() iter.Seq[Param] {
@@ -110,7 +74,7 @@ func (k *Keyword) Bind(args []string) iter.Seq2[string, string] {
 			if !p.Optional {
 				required--
 			}
-			for len(rest) > required && (p.Name[0] != '-' || p.Name == rest[0]) {
+			for len(rest) > required && p.accepts(rest[0]) {
 				if !yield(p.Name, rest[0]) {
 					return
 				}
@@ -127,13 +91,14 @@ func (k *Keyword) Bind(args []string) iter.Seq2[string, string] {
 // that name a property are left to be checked when the line runs.
 func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	least, most := k.Arity()
-	if len(args) < least || (most >= 0 && len(args) > most) {
-		return fmt.Errorf("%s takes %s, not %d; usage: %s", k.Name, count(least, most), len(args), k.Synopsis())
+	tooMany := most >= 0 && len(args) > most
+	if len(args) < least || tooMany {
+		return fmt.Errorf("%s takes %s, not %d; usage: %s", k.Name, arityText(least, most), len(args), k.Synopsis())
 	}
 	bound := 0
 	for name, word := range k.Bind(args) {
 		bound++
-		if unexpanded && strings.Contains(word, "$") {
+		if unexpanded && needsExpansion(word) {
 			continue
 		}
 		if err := checkWord(name, word); err != nil {
@@ -143,7 +108,7 @@ func (k *Keyword) Validate(args []string, unexpanded bool) error {
 	if bound < len(args) {
 		return fmt.Errorf("%s does not take %q; usage: %s", k.Name, args[0], k.Synopsis())
 	}
-	if k.Check == nil || (unexpanded && strings.Contains(strings.Join(args, ""), "$")) {
+	if k.Check == nil || (unexpanded && slices.ContainsFunc(args, needsExpansion)) {
 		return nil
 	}
 	if err := k.Check(args); err != nil {
@@ -155,7 +120,7 @@ func (k *Keyword) Validate(args []string, unexpanded bool) error {
 // Synopsis is the name followed by the usage.
 func (k *Keyword) Synopsis() string { return strings.TrimSpace(k.Name + " " + k.Usage) }
 
-func count(least, most int) string {
+func arityText(least, most int) string {
 	switch {
 	case most == 0:
 		return "no arguments"
@@ -169,14 +134,15 @@ func count(least, most int) string {
 	return fmt.Sprintf("%d to %d arguments", least, most)
 }
 
-// Unknown is the error for a name that is not among the known ones, with the
-// nearest of those.
+// Unknown is the error for a name that is not among the known ones. It suggests the nearest.
 func Unknown(what, name string, known []string) error {
 	name = report.Shorten(name, 200)
-	if near := source.Suggest(name, known); near != name && near != "" && strings.EqualFold(near, name) {
+	near := source.Suggest(name, known)
+	switch {
+	case near == "":
+		return fmt.Errorf("unknown %s %q", what, name)
+	case near != name && strings.EqualFold(near, name):
 		return fmt.Errorf("unknown %s %q; capitals matter: did you mean %q?", what, name, near)
-	} else if near != "" {
-		return fmt.Errorf("unknown %s %q; did you mean %q?", what, name, near)
 	}
-	return fmt.Errorf("unknown %s %q", what, name)
+	return fmt.Errorf("unknown %s %q; did you mean %q?", what, name, near)
 }

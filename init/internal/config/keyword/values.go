@@ -3,6 +3,7 @@ package keyword
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,7 +43,7 @@ func checkWord(name, word string) (err error) {
 	case Seconds:
 		_, err = ParseSeconds(word)
 	case Number:
-		_, err = ParseInt(word, 0, 1<<63-1)
+		_, err = ParseInt(word, 0, math.MaxInt64)
 	case Property:
 		err = propwire.CheckName(word)
 	case Power:
@@ -73,7 +74,7 @@ func ParseInt(word string, least, most int64) (int64, error) {
 	if err == nil && least <= n && n <= most {
 		return n, nil
 	}
-	if most == 1<<63-1 {
+	if most == math.MaxInt64 {
 		return 0, fmt.Errorf("%q is not a whole number of %d or more", word, least)
 	}
 	return 0, fmt.Errorf("%q is not a whole number from %d to %d", word, least, most)
@@ -83,10 +84,12 @@ func ParseInt(word string, least, most int64) (int64, error) {
 // a unit, such as 500ms or 2m.
 func ParseSeconds(word string) (time.Duration, error) {
 	s, err := strconv.ParseFloat(word, 64)
-	if d, malformed := time.ParseDuration(word); err != nil && malformed == nil {
-		s, err = d.Seconds(), nil
+	if err != nil {
+		var d time.Duration
+		d, err = time.ParseDuration(word)
+		s = d.Seconds()
 	}
-	if err != nil || !(s >= 0 && s <= 1e9) {
+	if err != nil || math.IsNaN(s) || s < 0 || s > 1e9 {
 		return 0, fmt.Errorf("%q is not a number of seconds from 0 to 1000000000", word)
 	}
 	return time.Duration(s*float64(time.Second) + 0.5), nil
@@ -107,23 +110,26 @@ func ParseSize(word string, least, most int64) (int64, error) {
 // ParseLimit reads RESOURCE SOFT HARD. A resource is a number or a name such
 // as nofile, RLIM_NOFILE or RLIMIT_NOFILE.
 func ParseLimit(args []string) (system.Limit, error) {
-	names := strings.Fields("cpu fsize data stack core rss nproc nofile memlock as locks sigpending msgqueue nice rtprio rttime")
-	name := strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(args[0]), "rlimit_"), "rlim_")
+	// A resource's place in this list is its number in the kernel.
+	names := strings.Fields(`cpu fsize data stack core rss nproc nofile memlock as
+		locks sigpending msgqueue nice rtprio rttime`)
+	name := strings.ToLower(args[0])
+	name = strings.TrimPrefix(name, "rlimit_")
+	name = strings.TrimPrefix(name, "rlim_")
 	l := system.Limit{Resource: slices.Index(names, name)}
 	if n, err := ParseInt(name, 0, int64(len(names)-1)); err == nil {
 		l.Resource = int(n)
 	} else if l.Resource < 0 {
 		return l, Unknown("resource", args[0], names)
 	}
-	for i, value := range []*uint64{&l.Soft, &l.Hard} {
-		word := args[1+i]
-		n, err := strconv.ParseUint(word, 10, 64)
-		if word == "unlimited" || word == "-1" {
-			n = system.Unlimited
-		} else if err != nil {
-			return l, fmt.Errorf("%q is not a number or unlimited", word)
-		}
-		*value = n
+	var err error
+	l.Soft, err = parseLimitValue(args[1])
+	if err != nil {
+		return l, err
+	}
+	l.Hard, err = parseLimitValue(args[2])
+	if err != nil {
+		return l, err
 	}
 	if l.Soft > l.Hard {
 		return l, fmt.Errorf("the soft limit %s is above the hard limit %s", args[1], args[2])
@@ -131,43 +137,13 @@ func ParseLimit(args []string) (system.Limit, error) {
 	return l, nil
 }
 
-// maxExpanded bounds all the words of a line together.
-const maxExpanded = 4 << 20
-
-// ErrTooLong is the error for a line that expands past the limit.
-var ErrTooLong = errors.New("cannot expand the line: the result is larger than the limit of 4 MiB")
-
-// Expand returns the words of a line with its properties filled in.
-func Expand(words []string, literal bool, lookup func(string) string) ([]string, error) {
-	if literal || !slices.ContainsFunc(words, func(w string) bool { return strings.Contains(w, "$") }) {
-		return words, nil
+func parseLimitValue(word string) (uint64, error) {
+	if word == "unlimited" || word == "-1" {
+		return system.Unlimited, nil
 	}
-	expanded := make([]string, len(words))
-	size := 0
-	for i, word := range words {
-		var err error
-		expanded[i], err = rc.Expand(word, lookup)
-		if err != nil {
-			return words, err
-		}
-		size += len(expanded[i])
-		if size > maxExpanded {
-			return words, ErrTooLong
-		}
+	n, err := strconv.ParseUint(word, 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a number or unlimited", word)
 	}
-	return expanded, nil
-}
-
-// Constant returns the words of a line as they are after expansion, if that is
-// the same whatever the properties hold. Otherwise it returns them unchanged.
-func Constant(line Line) (words []string, constant bool) {
-	asked := false
-	words, err := Expand(line.Words, line.Literal, func(string) string {
-		asked = true
-		return ""
-	})
-	if asked || err != nil {
-		return line.Words, false
-	}
-	return words, true
+	return n, nil
 }

@@ -42,11 +42,11 @@ func CheckProperty(pos source.Pos, name, value string) []source.Diagnostic {
 	return check(pos, PropertyPrefix, name, value)
 }
 
-// check judges a key and its value, in a place where settings have the given prefix.
+// check checks a key and its value, in a place where settings have the given prefix.
 func check(pos source.Pos, prefix, key, value string) []source.Diagnostic {
 	name, prefixed := strings.CutPrefix(key, prefix)
 	if !prefixed {
-		if meant := behindWrongPrefix(key); meant != "" {
+		if meant := afterWrongPrefix(key); meant != "" {
 			return one(source.Warningf(pos, "%.100q is not a setting; did you mean %q?", key, prefix+meant))
 		}
 		return nil
@@ -65,10 +65,10 @@ func check(pos source.Pos, prefix, key, value string) []source.Diagnostic {
 		return one(source.Warningf(pos, "unknown setting %.100q is ignored; docs/settings.md lists the settings", key))
 	}
 	if value == "" {
-		return one(source.Warningf(pos, "%s has no value, so the default holds; write %[1]s=%s", key, e.Usage))
+		return one(source.Warningf(pos, "%s has no value, so the default is used; write %[1]s=%s", key, e.Usage))
 	}
 	if err := e.check(value); err != nil {
-		return one(source.Errorf(pos, "%s: %v, so %s", key, err, cmp.Or(e.IfBad, "the default holds")))
+		return one(source.Errorf(pos, "%s: %v, so %s", key, err, cmp.Or(e.IfBad, "the default is used")))
 	}
 	return nil
 }
@@ -85,24 +85,25 @@ func nearest(name string) string {
 	if near := source.Suggest(name, names); near != "" {
 		return near
 	}
-	// A name may also be cut short or run on, as in shutdown or watchdog_timeout.
+	// A name may also be too short or too long, as in shutdown or watchdog_timeout.
 	best := ""
 	for i, e := range entries {
 		stem := strings.TrimSuffix(e.Name, "."+placeholder)
 		if name == stem {
 			return e.Name
 		}
-		related := strings.HasPrefix(name, stem) || (len(name) > 3 && strings.HasPrefix(stem, name))
-		if related && len(names[i]) > len(best) {
+		tooLong := strings.HasPrefix(name, stem)
+		tooShort := len(name) > 3 && strings.HasPrefix(stem, name)
+		if (tooLong || tooShort) && len(names[i]) > len(best) {
 			best = names[i]
 		}
 	}
 	return best
 }
 
-// behindWrongPrefix returns the setting that a key names after a prefix that is
+// afterWrongPrefix returns the setting that a key names after a prefix that is
 // misspelt, or that belongs in another place. For any other key it returns "".
-func behindWrongPrefix(key string) string {
+func afterWrongPrefix(key string) string {
 	for _, prefix := range []string{"ro.boot.", "ro.", "androidboot.", "persist."} {
 		key = strings.TrimPrefix(key, prefix)
 	}

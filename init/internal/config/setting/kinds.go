@@ -131,7 +131,7 @@ const (
 
 func watchdogTimeout() kind[time.Duration] {
 	k := seconds()
-	k.values = "1 s to a day, or `off`"
+	k.values = "1 second to 1 day, or `off`"
 	k.parse = ParseWatchdogTimeout
 	return k
 }

@@ -32,7 +32,7 @@ type Entry struct {
 	// Usage stands for the value, as in TIME, and Range says what that may be.
 	// Both come from the setting's type.
 	Usage, Range string
-	// IfBad says what follows from a bad value. It is empty if the default holds.
+	// IfBad says what follows from a bad value. It is empty if the default is used.
 	IfBad string
 
 	check func(word string) error

@@ -17,32 +17,36 @@ const pageHead = `# Settings
 
 <!-- Generated from the table of settings by: just keywords -->
 
-Give a setting on the kernel command line or in bootconfig, as ~moonrise.watchdog=30~, or in a
-[prop file](properties.md#sources), as ~ro.moonrise.watchdog=30~. The command line wins. On a desktop, pass
-~--cmdline~ to ~run~, ~dry-run~ or ~check~.
+Use a setting to change how init itself works. For example, to turn on the hardware watchdog with a timeout of 30 seconds:
 
-A time is seconds, or has a unit: ~0.5~, ~500ms~, ~2m~.
+| Where | Write |
+|---|---|
+| On the kernel command line, or in bootconfig | ~moonrise.watchdog=30~ |
+| In a [prop file](properties.md#sources) | ~ro.moonrise.watchdog=30~ |
+| On a desktop, for ~run~, ~dry-run~ or ~check~ | ~--cmdline moonrise.watchdog=30~ |
+
+The command line overrides a prop file. A time is a number of seconds, or has a unit: ~0.5~, ~500ms~, ~2m~.
 
 | Setting | Values | Default | Does |
 |---|---|---|---|
 `
 
 const pageTail = `
-Android's own words, ~androidboot.X=VALUE~, become the properties ~ro.boot.X~.
-[Putting Moonrise on a board](board.md#the-kernel-command-line) lists those that most boards want.
+Android's own options, ~androidboot.X=VALUE~, become the properties ~ro.boot.X~.
+[Putting Moonrise on a board](board.md#the-kernel-command-line) lists those that most boards need.
 
 ## Mistakes
 
 The boot's log, the dry run and ~check~ all report a mistake in a setting, with the file and line if it is in a
-prop file. The boot goes on.
+prop file. The boot continues.
 
 | Mistake | Example | Finding |
 |---|---|---|
-| A bad value | ~moonrise.shutdown_timeout=xyz~ | An error. The default holds, unless the table above says otherwise |
+| A bad value | ~moonrise.shutdown_timeout=xyz~ | An error. The default is used, unless the table above says otherwise |
 | A misspelt name | ~moonrise.watchdgo=3~ | An error, with the nearest name |
-| A name that is cut short or runs on | ~moonrise.watchdog_timeout=3~ | A warning, with the nearest name |
-| A name that is like no setting | ~moonrise.colour=red~ | A warning, since it may be meant for another release |
-| No value | ~moonrise.safe_mode~ | A warning. The default holds |
+| A name that is too short or too long | ~moonrise.watchdog_timeout=3~ | A warning, with the nearest name |
+| A name that is not similar to any setting | ~moonrise.colour=red~ | A warning, since it may be meant for another release |
+| No value | ~moonrise.safe_mode~ | A warning. The default is used |
 | A wrong prefix | ~moonrise.watchdog=30~ in a prop file | A warning, with the right name |
 `
 
@@ -120,7 +124,7 @@ func TestFindings(t *testing.T) {
 		"androidboot.moonrise.watchdog=3":   `did you mean "moonrise.watchdog"?`,
 		"moonrise.colour=red":               `warning: unknown setting "moonrise.colour"`,
 		"moonrise.=1":                       `warning: unknown setting "moonrise."`,
-		"moonrise.loglevel=8":               "from 0 to 7, so the default holds",
+		"moonrise.loglevel=8":               "from 0 to 7, so the default is used",
 		"moonrise.safe_mode=true":           "not one of: 1, 0",
 		"moonrise.safe_mode.boots=0":        "from 1 to 1000, so it counts as 3",
 	} {

@@ -8,14 +8,15 @@ var (
 	LogLevel = define(number(0, 7), 6, Entry{
 		Name: "loglevel",
 		Doc: "How much goes to [the log](boot.md#the-log): 3 is errors only, 7 is every command. " +
-			"It wins over the command `loglevel`",
+			"It overrides the command `loglevel`",
 	})
 	LogAsJSON = define(either("json", "text"), false, Entry{
 		Name: "log",
-		Doc:  "With `json`, logs one JSON object a line",
+		Doc:  "With `json`, each line of the log is one JSON object",
 	})
 	Watchdog = define(watchdogTimeout(), 0, Entry{
-		Name: "watchdog", Default: "None",
+		Name:    "watchdog",
+		Default: "None",
 		Doc: "Feeds the [hardware watchdog](devices.md#the-hardware-watchdog), with this timeout. " +
 			"`off` also overrides `hardware_watchdog` and `watchdogd`, for work with a debugger",
 	})
@@ -28,41 +29,45 @@ var (
 		Doc:  "How long an fstab line [waits](storage.md#flags) for its disk",
 	})
 	Verity = keepIfBad("that mount fails", define(verity(), "", Entry{
-		Name: "verity.NAME", Default: "None",
-		Doc: "A mount's root hash for [dm-verity](storage.md#dm-verity)",
+		Name:    "verity.NAME",
+		Default: "None",
+		Doc:     "A mount's root hash for [dm-verity](storage.md#dm-verity)",
 	}))
 	ShutdownTimeout = define(seconds(), 20*time.Second, Entry{
 		Name: "shutdown_timeout",
-		Doc:  "How long all services together get to stop in a [shutdown](boot.md#shutdown)",
+		Doc:  "The time that all services together have to stop in a [shutdown](boot.md#shutdown)",
 	})
 	Rescue = define(rescueAction(), "", Entry{
-		Name: "rescue", Default: "[By cause](boot.md#rescue)",
-		Doc: "What follows when the boot cannot go on",
+		Name:    "rescue",
+		Default: "[Depends on the cause](boot.md#rescue)",
+		Doc:     "What init does when the boot cannot continue",
 	})
 	SafeMode = define(either("1", "0"), false, Entry{
 		Name: "safe_mode",
-		Doc: "With `1`, [safe mode](updates.md#safe-mode) for this boot, " +
-			"as a bootloader's own counter or a button may decide",
+		Doc: "With `1`, this boot is in [safe mode](updates.md#safe-mode). " +
+			"A bootloader can set it from its own counter or from a button",
 	})
 	SafeModeBoots = define(number(1, 1000), 0, Entry{
-		Name: "safe_mode.boots", Default: "Boots are not counted",
-		Doc: "Safe mode after this many boots in a row that never reported success",
+		Name:    "safe_mode.boots",
+		Default: "Boots are not counted",
+		Doc:     "Enters safe mode when this many boots in a row did not report success",
 	}).ifBad(3)
-	SafeModeFile = keepIfBad("it is tried as it is", define(absolutePath(), "/data/moonrise/boots", Entry{
+	SafeModeFile = keepIfBad("init still tries to use it", define(absolutePath(), "/data/moonrise/boots", Entry{
 		Name: "safe_mode.file",
-		Doc:  "The counter of those boots",
+		Doc:  "The file in which those boots are counted",
 	}))
 	SafeModeTimeout = define(seconds(), 0, Entry{
-		Name: "safe_mode.timeout", Default: "Never",
-		Doc: "Reboots if success is not reported this long after the boot was counted",
+		Name:    "safe_mode.timeout",
+		Default: "Never",
+		Doc:     "Reboots if success is not reported this long after the boot was counted",
 	})
 	LuaTime = define(seconds(), time.Second, Entry{
 		Name: "lua_time",
-		Doc:  "The [budget](lua.md#budgets) of a handler's running time between waits",
+		Doc:  "How long a Lua handler may run between two waits. See [budgets](lua.md#budgets)",
 	})
 	LuaMemory = define(number(1, 16384), 16, Entry{
 		Name: "lua_memory",
-		Doc:  "The budget of all scripts' memory together, in MiB",
+		Doc:  "How much memory all scripts together may use, in MiB",
 	})
 	Workspace = define(either("1", "0"), true, Entry{
 		Name: "workspace",

@@ -39,23 +39,24 @@ func parseHealth(line keyword.Line) (*Health, error) {
 
 func applyHealth(s *Spec, line keyword.Line) error {
 	h, err := parseHealth(line)
-	if err == nil {
-		s.supervision().Health = h
+	if err != nil {
+		return err
 	}
-	return err
+	s.supervision().Health = h
+	return nil
 }
 
-// settings spells the settings that are not at their defaults.
+// settings returns the words for the settings that are not at their defaults.
 func (h *Health) settings() (words []string) {
-	spell := func(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) }
-	usual := defaultHealth()
-	if h.Period != usual.Period {
-		words = append(words, "period="+spell(h.Period))
+	format := func(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) }
+	defaults := defaultHealth()
+	if h.Period != defaults.Period {
+		words = append(words, "period="+format(h.Period))
 	}
-	if h.Timeout != usual.Timeout {
-		words = append(words, "timeout="+spell(h.Timeout))
+	if h.Timeout != defaults.Timeout {
+		words = append(words, "timeout="+format(h.Timeout))
 	}
-	if h.Failures != usual.Failures {
+	if h.Failures != defaults.Failures {
 		words = append(words, "failures="+strconv.Itoa(h.Failures))
 	}
 	return words
@@ -102,10 +103,11 @@ func (h *Health) takeSettings(words []string) (rest []string, err error) {
 		case key == "failures" || key == "retries":
 			n, err = keyword.ParseInt(value, 1, 1e6)
 			h.Failures = int(n)
-		case rest == nil && slices.Contains([]string{"tcp", "port", "exec", "command", "call", "http", "url"}, key):
+		case rest == nil && isCheckKind(key):
 			rest = []string{key, value}
-		case rest == nil || (!slices.Contains([]string{"exec", "command", "call"}, rest[0]) && !path.IsAbs(rest[0])):
-			return nil, fmt.Errorf("%q is not a setting; they are period=SECONDS, timeout=SECONDS and failures=COUNT", word)
+		case rest == nil || !takesArguments(rest[0]):
+			return nil, fmt.Errorf("%q is not a setting; "+
+				"they are period=SECONDS, timeout=SECONDS and failures=COUNT", word)
 		default:
 			rest = append(rest, word)
 		}
@@ -116,6 +118,17 @@ func (h *Health) takeSettings(words []string) (rest []string, err error) {
 	return rest, nil
 }
 
+// isCheckKind reports whether the key of KEY=VALUE names a kind of check.
+func isCheckKind(key string) bool {
+	return slices.Contains([]string{"tcp", "port", "exec", "command", "call", "http", "url"}, key)
+}
+
+// takesArguments reports whether a check that starts with this word runs a program or a command.
+func takesArguments(first string) bool {
+	return slices.Contains([]string{"exec", "command", "call"}, first) || path.IsAbs(first)
+}
+
+// takeCheck reads the words that say what to check.
 func (h *Health) takeCheck(words []string, line keyword.Line) (err error) {
 	if line.Func != nil && len(words) <= 1 { // whatever the field that held it was called
 		h.Line = keyword.Line{Pos: line.Pos, Func: line.Func}
@@ -144,11 +157,14 @@ func (h *Health) takeCheck(words []string, line keyword.Line) (err error) {
 	case kind == "call" && len(args) > 0:
 		h.Line = keyword.Line{Pos: line.Pos, Words: args, Literal: line.Literal}
 	case kind == "http" || kind == "https" || kind == "url":
-		err = errors.New("init does not speak HTTP; check the port with tcp PORT, or a page with exec /bin/wget -q -O /dev/null URL")
+		err = errors.New("init does not speak HTTP; " +
+			"check the port with tcp PORT, or a page with exec /bin/wget -q -O /dev/null URL")
 	case line.Literal:
-		err = errors.New(`give a function, { tcp = 8080 } or { exec = { "/bin/program", "arg" } }; the table may also have period, timeout and failures`)
+		err = errors.New(`give a function, { tcp = 8080 } or { exec = { "/bin/program", "arg" } }; ` +
+			`the table may also have period, timeout and failures`)
 	default:
-		err = errors.New("give tcp [HOST:]PORT, exec PROGRAM [ARG...] or call COMMAND [ARG...], with any of period=10 timeout=5 failures=3")
+		err = errors.New("give tcp [HOST:]PORT, exec PROGRAM [ARG...] or call COMMAND [ARG...], " +
+			"with any of period=10 timeout=5 failures=3")
 	}
 	return err
 }

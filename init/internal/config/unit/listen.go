@@ -9,9 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/rc"
-	"github.com/moonrise-init/moonrise/init/internal/protocol"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -31,6 +29,14 @@ type Listener struct {
 
 // Address is the path or the address that it is bound to.
 func (l Listener) Address() string { return cmp.Or(l.Path, l.Addr.String()) }
+
+// conflictsWith reports whether two listeners cannot both be bound. TCP and UDP can share a port.
+func (l Listener) conflictsWith(other Listener) bool {
+	if l.Address() != other.Address() {
+		return false
+	}
+	return l.Path != "" || l.Type == other.Type
+}
 
 func listenKinds() []string { return []string{"tcp", "udp", "unix", "unixgram", "unixpacket"} }
 
@@ -65,17 +71,18 @@ func applyListen(s *Spec, args []string) (err error) {
 	if len(words) == 0 || slices.Contains(listenKinds(), words[len(words)-1]) {
 		return errors.New("give an address, such as tcp 8080 or unix /run/web.sock")
 	}
-	all, kind := slices.Clone(s.Listen), ""
+	all := slices.Clone(s.Listen)
+	kind := ""
 	for _, word := range words {
 		if slices.Contains(listenKinds(), word) {
 			kind = word
 			continue
 		}
 		l := shared
-		if err := l.locate(kind, word); err != nil {
+		if err := l.setAddress(kind, word); err != nil {
 			return err
 		}
-		if slices.ContainsFunc(all, func(o Listener) bool { return o.Address() == l.Address() && (o.Type == l.Type || l.Path != "") }) {
+		if slices.ContainsFunc(all, l.conflictsWith) {
 			return fmt.Errorf("the service already listens on %s", l.Address())
 		}
 		all = append(all, l)
@@ -84,23 +91,24 @@ func applyListen(s *Spec, args []string) (err error) {
 	return nil
 }
 
-// locate reads an address. With no kind, a path is a Unix stream and the rest is TCP.
-func (l *Listener) locate(kind, address string) (err error) {
+// setAddress reads an address. With no kind, a path is a Unix stream and the rest is TCP.
+func (l *Listener) setAddress(kind, address string) (err error) {
 	l.Type = system.Stream
 	if kind == "udp" || kind == "unixgram" {
 		l.Type = system.Datagram
 	} else if kind == "unixpacket" {
 		l.Type = system.SeqPacket
 	}
+	isUnix := strings.HasPrefix(kind, "unix") || (kind == "" && path.IsAbs(address))
 	switch {
-	case !strings.HasPrefix(kind, "unix") && (kind != "" || !path.IsAbs(address)):
+	case !isUnix:
 		l.Addr, err = parseAddress(address, "0.0.0.0")
 		if err != nil {
 			err = fmt.Errorf("%w; write tcp 8080, udp 127.0.0.1:53 or unix /run/web.sock mode=0660 user=www", err)
 		}
 	case !path.IsAbs(address) || len(address) > maxSocketPath:
 		err = fmt.Errorf("%q is not an absolute path of up to %d bytes", address, maxSocketPath)
-	case path.Clean(address) == propwire.SocketPath || path.Clean(address) == protocol.SocketPath:
+	case isInitSocket(address):
 		err = fmt.Errorf("%s is init's own socket", address)
 	default:
 		l.Path = address

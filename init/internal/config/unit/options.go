@@ -10,10 +10,12 @@ import (
 // Option is a service option.
 type Option struct {
 	keyword.Keyword
-	// Group is its section in the reference.
+	// Group is its heading in the reference. It has no other effect.
 	Group string
-	// Pairs lets Lua give it a table of names and values; Func, a function.
-	Pairs, Func bool
+	// Pairs lets Lua give it a table of names and values.
+	Pairs bool
+	// Func lets Lua give it a function.
+	Func bool
 	// Expands fills in ${properties} when the file loads.
 	Expands bool
 	// Confines marks an option that the service must not run without.
@@ -77,7 +79,7 @@ func Options() Table {
 		group   string
 		options Table
 	}{
-		{"Starting and stopping", lifeOptions()},
+		{"Starting and stopping", lifecycleOptions()},
 		{"Supervision", supervisionOptions()},
 		{"The process", processOptions()},
 		{"Input and output", ioOptions()},
@@ -88,53 +90,4 @@ func Options() Table {
 		}
 	}
 	return t
-}
-
-func option(name, usage, doc string, apply func(s *Spec, args []string) error) Option {
-	return Option{
-		Keyword: keyword.Keyword{Name: name, Usage: usage, Doc: doc},
-		apply:   func(s *Spec, line keyword.Line) error { return apply(s, line.Words) },
-	}
-}
-
-// plain is an option whose words need no more checking than its usage gives.
-func plain(name, usage, doc string, apply func(s *Spec, args []string)) Option {
-	return option(name, usage, doc, func(s *Spec, args []string) error {
-		apply(s, args)
-		return nil
-	})
-}
-
-func flag(name, doc string, field func(*Spec) *bool) Option {
-	return plain(name, "", doc, func(s *Spec, _ []string) { *field(s) = true })
-}
-
-func seconds(name, doc string, field func(*Spec) *time.Duration) Option {
-	return option(name, keyword.Seconds, doc, func(s *Spec, args []string) (err error) {
-		*field(s), err = keyword.ParseSeconds(args[0])
-		return err
-	})
-}
-
-func list(name, usage, doc string, field func(*Spec) *[]string) Option {
-	return plain(name, usage, doc, func(s *Spec, args []string) {
-		for _, word := range args {
-			if !slices.Contains(*field(s), word) {
-				*field(s) = append(*field(s), word)
-			}
-		}
-	})
-}
-
-func (o Option) confining() Option { o.Confines = true; return o }
-func (o Option) expanding() Option { o.Expands = true; return o }
-func (o Option) paired() Option    { o.Pairs = true; return o }
-
-func (o Option) sameAs(name string) Option       { o.SameAs = name; return o }
-func (o Option) impliedBy(section string) Option { o.ImpliedBy = section; return o }
-
-func (o Option) rcDefault(value string, outcome func(*Spec) time.Duration) Option {
-	o.RCDefault = value
-	o.Outcome = outcome
-	return o
 }

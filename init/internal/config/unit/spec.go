@@ -4,7 +4,6 @@
 package unit
 
 import (
-	"errors"
 	"fmt"
 	"hash/fnv"
 	"slices"
@@ -18,7 +17,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// Defaults for a service that does not say.
+// Defaults for a service that does not set the option.
 const (
 	DefaultClass         = "default"
 	DefaultRestartPeriod = 5 * time.Second
@@ -38,13 +37,13 @@ type Definition struct {
 	Origin uint64 `json:"origin,omitempty"`
 }
 
-// Spec is a definition, understood.
+// Spec is a parsed definition.
 type Spec struct {
 	Definition
 	// Broken, if set, is why the service must not start.
 	Broken error
 
-	// The switches stand together, since there is a Spec for each service.
+	// The booleans are together to save padding, since there is a Spec for each service.
 	Disabled, Oneshot, Override bool
 	OnDemand, ShutdownCritical  bool
 	Kallsyms, Console           bool
@@ -151,95 +150,8 @@ func (s *Spec) Pos() source.Pos { return s.Command.Pos }
 // CheckName says why a service cannot have a name, or nil.
 func CheckName(name string) error {
 	if propwire.CheckName("init.svc."+name) != nil || len(name) > propwire.MaxValue {
-		return fmt.Errorf("%q is not a service name: use up to %d letters, digits and _ - @ : in parts joined by single dots", name, propwire.MaxValue)
-	}
-	return nil
-}
-
-// New understands a definition. A bad option is reported and left out; if it is
-// one that confines the service, the service is broken instead, so that it never
-// runs with more rights than were meant.
-func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.Diagnostic) {
-	s := &Spec{Definition: def, RestartPeriod: DefaultRestartPeriod, ReadyTimeout: DefaultReadyTimeout, Supervision: &noSupervision, Streams: &noStreams}
-	if def.Command.Literal {
-		s.StopTimeout = LuaStopTimeout
-	}
-	var found []source.Diagnostic
-	for _, line := range def.Options {
-		o := t.Find(line.Words[0])
-		if line.Garbled {
-			s.lacks(o, line)
-			continue
-		}
-		if o == nil {
-			found = append(found, source.Errorf(line.Pos, "%v", t.unknown(line.Words[0])))
-			continue
-		}
-		if o.Skipped != "" {
-			found = append(found, source.Warningf(line.Pos, "%s is skipped: %s", o.Name, o.Skipped))
-		}
-		if err := o.applyTo(s, line, lookup); errors.Is(err, errUnset) {
-			found = append(found, source.Diagnostic{Pos: line.Pos, Severity: source.Warning, Message: err.Error(), Circumstantial: true})
-		} else if err != nil {
-			found = append(found, source.Errorf(line.Pos, "%v", err))
-			s.lacks(o, line)
-		}
-	}
-	if s.Classes == nil {
-		s.Classes = []string{DefaultClass}
-	}
-	if err := s.conflict(); err != nil {
-		s.Broken = err
-		found = append(found, source.Errorf(s.Pos(), "service %s: %v", s.Name, err))
-	}
-	return s, found
-}
-
-func (t Table) unknown(name string) error {
-	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "/") {
-		return fmt.Errorf(`unknown service option %q; if the command goes on here, end the line above with \`, name)
-	}
-	return keyword.Unknown("service option", name, t.Names())
-}
-
-// lacks notes that an option had to be left out.
-func (s *Spec) lacks(o *Option, line keyword.Line) {
-	if o != nil && o.Confines {
-		s.Broken = fmt.Errorf("its %s option at %s is wrong", o.Name, line.Pos)
-	}
-}
-
-var errUnset = errors.New("skipped")
-
-func (o *Option) applyTo(s *Spec, line keyword.Line, lookup func(string) string) (err error) {
-	if o.Expands {
-		// What is wrong whatever the properties hold is an error even while they are unset.
-		if err := o.Validate(line.Words[1:], !line.Literal); err != nil {
-			return err
-		}
-		line.Words, err = keyword.Expand(line.Words, line.Literal, lookup)
-		if err != nil {
-			return fmt.Errorf("%s is %w: %w", o.Name, errUnset, err)
-		}
-	}
-	if line.Func == nil {
-		if err := o.Validate(line.Words[1:], false); err != nil {
-			return err
-		}
-	}
-	line.Words = line.Words[1:]
-	if err := o.apply(s, line); err != nil {
-		return fmt.Errorf("%s: %w", o.Name, err)
-	}
-	return nil
-}
-
-func (s *Spec) conflict() error {
-	switch {
-	case s.OnDemand && len(s.Listen) == 0:
-		return errors.New("on_demand needs a listen option")
-	case s.Ready.FD != 0 && s.Ready.FD < 3+len(s.Listen):
-		return fmt.Errorf("ready fd:%d is taken by a listen socket; use %d or more", s.Ready.FD, 3+len(s.Listen))
+		return fmt.Errorf("%q is not a service name: "+
+			"use up to %d letters, digits and _ - @ : in parts joined by single dots", name, propwire.MaxValue)
 	}
 	return nil
 }

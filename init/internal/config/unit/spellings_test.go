@@ -109,7 +109,7 @@ func TestMistakesShowTheRightSpelling(t *testing.T) {
 	for option, want := range map[string]string{
 		"health tcp 80 period 2":                 "period=10 timeout=5 failures=3",
 		"health tcp 80 every=2":                  "period=SECONDS",
-		"health period=0 tcp 80":                 "period: 0 is less than",
+		"health period=0 tcp 80":                 "period: 0 is too short",
 		"health period=2":                        "give tcp [HOST:]PORT",
 		"health http://localhost/":               "exec /bin/wget",
 		"health exec curl localhost":             "such as /bin/curl",

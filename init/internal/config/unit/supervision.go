@@ -14,20 +14,32 @@ import (
 
 func supervisionOptions() Table {
 	return Table{
-		dependencies("needs", "Starts those first and waits until they are ready. It stops when one of them does, and returns with it.",
+		dependencies("needs",
+			"Starts those services first, and waits until they are ready. "+
+				"It stops when one of them stops, and starts again with it.",
 			func(s *Spec) *[]string { return &s.Needs }),
-		dependencies("wants", "Starts those first and waits until they are ready or have failed.",
+		dependencies("wants",
+			"Starts those services first, and waits until they are ready or have failed.",
 			func(s *Spec) *[]string { return &s.Wants }),
-		option("ready", "HOW [WHAT]", "How it signals readiness: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.", applyReady),
-		seconds("ready_timeout", "Treats it as crashed if `ready` takes longer than this. The default is 90; 0 waits for ever.",
+		option("ready", "HOW [WHAT]",
+			"How it says that it is ready: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.",
+			applyReady),
+		seconds("ready_timeout",
+			"Treats it as crashed if `ready` takes longer than this. The default is 90; 0 means no limit.",
 			func(s *Spec) *time.Duration { return &s.ReadyTimeout }),
-		option("backoff", "MIN MAX", "Restarts it MIN seconds after an exit, doubling up to MAX, and from MIN again after a stable run.", applyBackoff),
-		seconds("watchdog", "Treats it as crashed if it goes this long without sending `WATCHDOG=1` to `NOTIFY_SOCKET`.",
+		option("backoff", "MIN MAX",
+			"Restarts it MIN seconds after an exit. The delay doubles each time, up to MAX. "+
+				"After a stable run it is MIN again.",
+			applyBackoff),
+		seconds("watchdog",
+			"Treats it as crashed if it does not send `WATCHDOG=1` to `NOTIFY_SOCKET` for this long.",
 			func(s *Spec) *time.Duration { return &s.supervision().Watchdog }),
 		{
 			Keyword: keyword.Keyword{
-				Name: "health", Usage: "CHECK [ARG...]",
-				Doc: "Treats it as crashed if a check keeps failing: `exec PROGRAM ARG...`, `tcp [HOST:]PORT`, `call COMMAND ARG...` or a Lua function, " +
+				Name:  "health",
+				Usage: "CHECK [ARG...]",
+				Doc: "Treats it as crashed if a check keeps failing: " +
+					"`exec PROGRAM ARG...`, `tcp [HOST:]PORT`, `call COMMAND ARG...` or a Lua function, " +
 					"with any of `period=10`, `timeout=5` and `failures=3`.",
 			},
 			Func:    true,
@@ -35,7 +47,8 @@ func supervisionOptions() Table {
 			ForLua:  healthForLua,
 			apply:   applyHealth,
 		},
-		flag("on_demand", "Opens its `listen` sockets when it is started, but runs the program only once a client comes.",
+		flag("on_demand",
+			"Opens its `listen` sockets when it is started, but runs the program only when a client comes.",
 			func(s *Spec) *bool { return &s.OnDemand }),
 	}
 }
@@ -44,7 +57,8 @@ func dependencies(name, doc string, field func(*Spec) *[]string) Option {
 	return option(name, "SERVICE...", doc, func(s *Spec, args []string) error {
 		for _, word := range args {
 			if CheckName(word) != nil {
-				return fmt.Errorf("%q is not a service name; give each as a word of its own, or in Lua as an item of a list", word)
+				return fmt.Errorf("%q is not a service name; give each as a word of its own, "+
+					"or in Lua as an item of a list", word)
 			}
 			if !slices.Contains(*field(s), word) {
 				*field(s) = append(*field(s), word)
@@ -89,12 +103,14 @@ func applyReady(s *Spec, args []string) error {
 
 func applyBackoff(s *Spec, args []string) error {
 	first, second := args[0], args[1]
-	if strings.HasPrefix(first, "max=") {
+	if strings.HasPrefix(first, "max=") { // the fields of a Lua table may come in this order
 		first, second = second, first
 	}
-	first, second = strings.TrimPrefix(first, "min="), strings.TrimPrefix(second, "max=")
+	first = strings.TrimPrefix(first, "min=")
+	second = strings.TrimPrefix(second, "max=")
 	if strings.Contains(first+second, "=") {
-		return errors.New("give the shortest and the longest delay, as in backoff 1 30, or in Lua backoff = { min = 1, max = 30 }")
+		return errors.New("give the shortest and the longest delay, as in backoff 1 30, " +
+			"or in Lua backoff = { min = 1, max = 30 }")
 	}
 	least, err := positiveSeconds(first)
 	if err != nil {
@@ -115,7 +131,7 @@ func applyBackoff(s *Spec, args []string) error {
 func positiveSeconds(word string) (time.Duration, error) {
 	d, err := keyword.ParseSeconds(word)
 	if err == nil && d < time.Millisecond {
-		err = fmt.Errorf("%s is less than the shortest time, 0.001", word)
+		err = fmt.Errorf("%s is too short; use 0.001 seconds or more", word)
 	}
 	return d, err
 }

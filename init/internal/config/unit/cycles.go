@@ -8,8 +8,8 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 )
 
-// BreakCycles names each cycle of needs and wants, and leaves none: a cycle
-// that has a want loses that want, and one of needs alone breaks its services.
+// BreakCycles reports and removes each cycle of needs and wants. A cycle that has
+// a want loses that want. In a cycle of needs only, no service can start.
 func BreakCycles(specs []*Spec) (found []source.Diagnostic) {
 	byName := map[string]*Spec{}
 	for _, s := range specs {
@@ -35,20 +35,21 @@ type mark uint8
 
 const (
 	unvisited mark = iota
-	onTrail
+	onStack
 	acyclic
 )
 
-func findCycle(s *Spec, byName map[string]*Spec, marks map[*Spec]mark, trail []*Spec) []*Spec {
+func findCycle(s *Spec, byName map[string]*Spec, marks map[*Spec]mark, stack []*Spec) []*Spec {
 	if s == nil || marks[s] == acyclic {
 		return nil
 	}
-	if marks[s] == onTrail {
-		return trail[slices.Index(trail, s):]
+	if marks[s] == onStack {
+		return stack[slices.Index(stack, s):]
 	}
-	trail, marks[s] = append(trail, s), onTrail
+	stack = append(stack, s)
+	marks[s] = onStack
 	for _, name := range slices.Concat(s.Needs, s.Wants) {
-		if cycle := findCycle(byName[name], byName, marks, trail); cycle != nil {
+		if cycle := findCycle(byName[name], byName, marks, stack); cycle != nil {
 			marks[s] = unvisited
 			return cycle
 		}
