@@ -8,7 +8,7 @@
 # The result is CACHE/NAME/root, and the same files as CACHE/NAME/disk.img.
 # It is built again when this script, the packages named or the kernel change.
 set -euo pipefail
-PATH=$PATH:/usr/sbin:/sbin
+PATH=/usr/sbin:/usr/bin:/sbin:/bin
 umask 022
 caches=${XDG_CACHE_HOME:-$HOME/.cache}/moonrise
 cache=${MOONRISE_DEBIAN_CACHE:-$caches/debian}

@@ -128,7 +128,7 @@ func rigFiles(assets string, c Config) ([]rootfs.Entry, error) {
 		for _, module := range load {
 			script += "insmod " + module + "\n"
 		}
-		if c.Agent {
+		if c.Agent && !c.OwnAgent {
 			script += "/probe agent " + machines(c.Arch).agentPort + " &\n"
 		}
 		a.add(rootfs.File("stand-in", 0o755, script+c.StandIn+"\n"))

@@ -55,6 +55,7 @@ type Config struct {
 	Verbose bool // leave out "quiet", so that the console shows all of the kernel's log
 
 	StandIn   string // a shell script to be PID 1 instead, after mounts, Load and Agent
+	OwnAgent  bool   // the StandIn script starts `/probe agent` itself
 	Initramfs string // the absolute path of an image to boot as it is, with nothing added
 }
 
