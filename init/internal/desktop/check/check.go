@@ -3,8 +3,8 @@
 // would, and then looks further: into handlers that have not run, into the
 // other kinds of file, and at what the files refer to. It only reads.
 //
-// An error is what is wrong whatever else the device holds. All that a missing
-// partition, a handler or a client could yet supply is a warning.
+// An error is wrong whatever else the device holds. If a missing partition, a
+// handler or a client could still supply something, its absence is a warning.
 package check
 
 import (
@@ -39,7 +39,13 @@ func Run(device dryrun.Options, rooted bool) []source.Diagnostic {
 			r.Sys.Supply(entry.Path, data)
 		}
 	}
-	c := &checker{Engine: r.Engine, rooted: rooted, tally: config.Tally{}, seen: map[source.Diagnostic]bool{}, spare: map[string]bool{}}
+	c := &checker{
+		Engine:    r.Engine,
+		rooted:    rooted,
+		tally:     config.Tally{},
+		seen:      map[source.Diagnostic]bool{},
+		notBooted: map[string]bool{},
+	}
 	done := false
 	c.Loop.Go(func(t *loop.Task) {
 		defer func() { done = true }()
@@ -67,9 +73,9 @@ type checker struct {
 	given []config.Entry
 	// names is what to call each of the given files, or nil if there are none.
 	names map[system.FileID]string
-	// loaded holds the rc files and scripts, and spare those among them that
+	// loaded holds the rc files and scripts, and notBooted those among them that
 	// this boot would not load.
-	loaded, spare map[string]bool
+	loaded, notBooted map[string]bool
 
 	found []source.Diagnostic
 	tally config.Tally
@@ -101,7 +107,7 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 		c.add(d)
 	}
 	if c.rooted {
-		files = append(files, c.loadSpare(t)...)
+		files = append(files, c.loadNotBooted(t)...)
 	}
 	c.loaded = map[string]bool{}
 	for _, file := range c.Config.Files {
@@ -122,13 +128,14 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 // load adds the rc files and scripts among files, and returns what is wrong with them.
 func (c *checker) load(t *loop.Task, files []config.Entry) []source.Diagnostic {
 	from := len(c.Config.Diagnostics)
-	c.Config.Load(t, slices.DeleteFunc(slices.Clone(files), func(f config.Entry) bool { return kindOf(f.Path) != initFile }))
+	otherKind := func(f config.Entry) bool { return kindOf(f.Path) != initFile }
+	c.Config.Load(t, slices.DeleteFunc(slices.Clone(files), otherKind))
 	return c.Config.Diagnostics[from:]
 }
 
-// loadSpare loads the rc files of the root that other properties would bring
+// loadNotBooted loads the rc files of the root that other properties would bring
 // in, such as init.HARDWARE.rc. It returns all the files that it knows by name.
-func (c *checker) loadSpare(t *loop.Task) []config.Entry {
+func (c *checker) loadNotBooted(t *loop.Task) []config.Entry {
 	files := c.discover()
 	booted := len(c.Config.Files)
 	empty := c.Config.Empty()
@@ -138,10 +145,11 @@ func (c *checker) loadSpare(t *loop.Task) []config.Entry {
 		}
 	}
 	for _, file := range c.Config.Files[booted:] {
-		c.spare[file] = true
+		c.notBooted[file] = true
 	}
 	if empty && c.names == nil {
-		d := source.Warningf(source.Pos{File: "/"}, "there is nothing to boot: no action or service was found in /init.rc, /init.lua, /system/etc/init or /etc/moonrise")
+		d := source.Warningf(source.Pos{File: "/"}, "there is nothing to boot: "+
+			"no action or service was found in /init.rc, /init.lua, /system/etc/init or /etc/moonrise")
 		// Other properties may load other files, and another partition may hold an import.
 		blank := len(c.Config.Files) > 0 && c.Config.Empty() && len(c.Config.Diagnostics) == 0
 		if blank || len(c.Config.Files)+len(files) == 0 {
@@ -196,7 +204,8 @@ func (c *checker) add(found ...source.Diagnostic) {
 // name returns what the user calls a file, and whether it is to be reported on.
 // A given file may have been reached first by an import, under another name.
 func (c *checker) name(file string) (string, bool) {
-	if c.names == nil || file == "" || slices.ContainsFunc(c.given, func(f config.Entry) bool { return cmp.Or(f.Name, f.Path) == file }) {
+	isThisFile := func(f config.Entry) bool { return cmp.Or(f.Name, f.Path) == file }
+	if c.names == nil || file == "" || slices.ContainsFunc(c.given, isThisFile) {
 		return file, true
 	}
 	info, _ := c.Sys.Stat(file) // what is not there has no name

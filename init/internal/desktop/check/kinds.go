@@ -32,7 +32,8 @@ const (
 // kindOf knows a file by its name. As at boot, what is nothing else is rc.
 func kindOf(file string) kind {
 	name := strings.ToLower(path.Base(file))
-	switch rc := strings.HasSuffix(name, ".rc"); {
+	rc := strings.HasSuffix(name, ".rc")
+	switch {
 	case rc && (strings.HasPrefix(name, "ueventd.") || strings.HasSuffix(name, ".ueventd.rc")):
 		return ueventdFile
 	case rc || config.IsLua(name):
@@ -74,9 +75,7 @@ func (c *checker) discover() (files []config.Entry) {
 			list, _ := c.Sys.ReadDir(dir) // most are absent
 			for _, f := range list {
 				file := path.Join(dir, f.Name)
-				// Elsewhere, a name that ends in .rc is some other program's.
-				ours := kindOf(file) != initFile || (strings.HasSuffix(file, ".rc") && (sub == "etc/init/hw" || (dir == "/" && strings.Contains(f.Name, "init."))))
-				if !ours || config.Leftover(f.Name) {
+				if !isKnownFile(file, sub) || config.Leftover(f.Name) {
 					continue
 				}
 				if info, err := c.Sys.Stat(file); err == nil && info.Is(system.TypeRegular) && !seen[info.ID] {
@@ -89,10 +88,21 @@ func (c *checker) discover() (files []config.Entry) {
 	return files
 }
 
+// isKnownFile reports whether init would read a file that lies in the folder sub of a partition.
+func isKnownFile(file, sub string) bool {
+	if kindOf(file) != initFile {
+		return true
+	}
+	// Elsewhere, a name that ends in .rc is some other program's.
+	inRoot := path.Dir(file) == "/" && strings.Contains(path.Base(file), "init.")
+	return strings.HasSuffix(file, ".rc") && (sub == "etc/init/hw" || inRoot)
+}
+
 // readOther checks a file that is neither rc nor Lua, and adds to the survey
 // what it refers to and supplies.
 func (c *checker) readOther(f config.Entry, s *survey) {
-	format, name := kindOf(f.Path), cmp.Or(f.Name, f.Path)
+	format := kindOf(f.Path)
+	name := cmp.Or(f.Name, f.Path)
 	if format == initFile {
 		return
 	}
@@ -119,7 +129,8 @@ func (c *checker) readOther(f config.Entry, s *survey) {
 		entries, found = fstab.Parse(name, data)
 		if owner := otherOwner(f.Path, entries); owner != "" && found != nil {
 			if c.names != nil {
-				c.warnf(source.Pos{File: name}, "not checked: it is in %s's own layout, which init does not read", owner)
+				c.warnf(source.Pos{File: name},
+					"not checked: it is in %s's own layout, which init does not read", owner)
 			}
 			return
 		}

@@ -18,8 +18,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// maxAbsent bounds the names to find a suggestion for, each of which takes a
-// look at all the known ones.
+// maxAbsent limits the names that get a suggestion, since each needs a search
+// through all the known names.
 const maxAbsent = 1000
 
 // checkReferences warns of what the files name and the root lacks.
@@ -30,14 +30,14 @@ func (c *checker) checkReferences(s *survey) {
 		return
 	}
 	services := slices.Sorted(maps.Keys(s.services.whole))
-	verdicts, absent := map[reference]error{}, 0
+	results, absent := map[reference]error{}, 0
 	for _, ref := range s.references {
-		if _, wanted := c.name(ref.pos.File); !wanted || c.spare[ref.pos.File] {
+		if _, wanted := c.name(ref.pos.File); !wanted || c.notBooted[ref.pos.File] {
 			continue
 		}
 		key := reference{kind: ref.kind, name: ref.name}
-		err, judged := verdicts[key]
-		if !judged && absent < maxAbsent {
+		err, checked := results[key]
+		if !checked && absent < maxAbsent {
 			switch ref.kind {
 			case keyword.User:
 				_, err = db.User(ref.name)
@@ -54,7 +54,7 @@ func (c *checker) checkReferences(s *survey) {
 			case program:
 				err = c.findProgram(s, ref.name)
 			}
-			verdicts[key] = err
+			results[key] = err
 			if err != nil {
 				absent++
 			}
@@ -83,7 +83,8 @@ func (c *checker) findProgram(s *survey, name string) error {
 
 // comesLater reports whether an image or the boot would put a file in place.
 func (c *checker) comesLater(s *survey, file string) bool {
-	if link, _ := strings.CutPrefix(file, "/sbin/"); file == "/init" || link == "moonrise" || slices.Contains(rootfs.Commands(), link) {
+	link := strings.TrimPrefix(file, "/sbin/")
+	if file == "/init" || link == "moonrise" || slices.Contains(rootfs.Commands(), link) {
 		return true
 	}
 	within := func(dir string) bool { return strings.HasPrefix(file+"/", path.Clean(dir)+"/") }
@@ -96,9 +97,11 @@ func (c *checker) comesLater(s *survey, file string) bool {
 	})
 }
 
-// checkEvents warns of the actions that only a client could set off.
+// checkEvents warns of the actions that only a client could trigger.
 func (c *checker) checkEvents(s *survey) {
-	own := []string{"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent, engine.ReloadedEvent}
+	own := []string{
+		"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent, engine.ReloadedEvent,
+	}
 	if stages := engine.ClassicStages(); !c.queuesStages(stages) {
 		own = append(own, stages...)
 	}
@@ -114,13 +117,7 @@ func (c *checker) checkEvents(s *survey) {
 	known, absent := slices.Sorted(maps.Keys(s.events.whole)), 0
 	for _, a := range c.Config.Actions {
 		event := a.Trigger.Event
-		class, onClass := strings.CutPrefix(event, "class_start:")
-		service, onService := strings.CutPrefix(event, "service-exited-")
-		if !onService {
-			service, onService = strings.CutPrefix(event, "service-ready-")
-		}
-		_, onKey := buttons.ParseEvent(event)
-		if event == "" || onKey || s.events.has(event) || (onClass && s.classes.has(class)) || (onService && s.services.has(service)) || c.spare[a.Pos.File] {
+		if event == "" || s.fires(event) || c.notBooted[a.Pos.File] {
 			continue
 		}
 		absent++
@@ -135,11 +132,28 @@ func (c *checker) checkEvents(s *survey) {
 	}
 }
 
+// fires reports whether init or the files can fire an event.
+func (s *survey) fires(event string) bool {
+	if _, isKey := buttons.ParseEvent(event); isKey || s.events.has(event) {
+		return true
+	}
+	if class, ok := strings.CutPrefix(event, "class_start:"); ok {
+		return s.classes.has(class)
+	}
+	for _, prefix := range []string{"service-exited-", "service-ready-"} {
+		if service, ok := strings.CutPrefix(event, prefix); ok {
+			return s.services.has(service)
+		}
+	}
+	return false
+}
+
 // queuesStages reports whether the files certainly queue one of the classic
 // stages by the end of late-init, which keeps init from queueing the others.
 func (c *checker) queuesStages(stages []string) bool {
+	queuesStage := func(l keyword.Line) bool { return l.Words[0] == "trigger" && slices.Contains(stages, l.Words[1]) }
 	return slices.ContainsFunc(c.Config.Actions, func(a *action.Action) bool {
-		return a.Trigger.Event == "late-init" && len(a.Trigger.Conditions) == 0 && !c.spare[a.Pos.File] &&
-			slices.ContainsFunc(a.Lines, func(l keyword.Line) bool { return l.Words[0] == "trigger" && slices.Contains(stages, l.Words[1]) })
+		return a.Trigger.Event == "late-init" && len(a.Trigger.Conditions) == 0 && !c.notBooted[a.Pos.File] &&
+			slices.ContainsFunc(a.Lines, queuesStage)
 	})
 }

@@ -119,7 +119,7 @@ func (c *checker) survey() *survey {
 	return s
 }
 
-// supply notes what a command brings about, going by its first word.
+// supply records the service, event or class that a command provides.
 func (s *survey) supply(command, word string, partial bool) {
 	switch command {
 	case "service":
@@ -203,7 +203,7 @@ func (c *checker) checkCommands(commands []keyword.Line) {
 		if why := c.Commands.Find(name).Skipped; why != "" {
 			c.warnf(line.Pos, "%s is skipped: %s", name, why)
 		} else if name == "mknod" && strings.HasSuffix(line.Words[len(line.Words)-1], ";") {
-			c.warnf(line.Pos, "the semicolon is no part of the language, and is ignored; remove it")
+			c.warnf(line.Pos, "the semicolon is ignored, because rc files do not use one; remove it")
 		} else if name == "setprop" {
 			if words, known := keyword.Constant(line); known {
 				c.add(setting.CheckProperty(line.Pos, words[1], words[2])...)

@@ -1,5 +1,5 @@
 // Package convert translates an rc file into a Lua script that behaves the same,
-// and keeps its comments and its layout.
+// and keeps its comments and its layout. It reads and writes no file.
 package convert
 
 import (
@@ -54,17 +54,19 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 	parsed, found := rc.Parse(file, data)
 	text, _ := source.Decode(file, data) // Parse has reported the same
 	commands := builtin.Commands()
-	c := converter{language: config.Language{Command: commands.Keyword, CommandNames: commands.Names, Options: unit.Options()}}
+	language := config.Language{Command: commands.Keyword, CommandNames: commands.Names, Options: unit.Options()}
+	c := converter{language: language}
 	c.config = config.New(c.language, nil, nil)
 	c.found = slices.DeleteFunc(found, func(d source.Diagnostic) bool { return d.Portability })
 
 	if i := slices.IndexFunc(parsed.Comments, func(c rc.Comment) bool { return !utf8.ValidString(c.Text) }); i >= 0 {
 		c.found = append(c.found, source.Warningf(source.Pos{File: file, Line: parsed.Comments[i].Line},
-			"this comment is not UTF-8, so it and any like it are read as Latin-1; if they are not, save the file as UTF-8 first"))
+			"this comment is not UTF-8, so such comments are read as Latin-1; "+
+				"if that is wrong, save the file as UTF-8 first"))
 	}
 	var blocks []rc.Block
 	for _, b := range parsed.Blocks {
-		if b, ok := c.vet(b); ok {
+		if b, ok := c.validate(b); ok {
 			blocks = append(blocks, b)
 		}
 	}
@@ -77,7 +79,7 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 		}
 		switch b.Header.Words[0] {
 		case "import":
-			c.imports(b.Header)
+			c.importLine(b.Header)
 		case "on":
 			c.action(b, next)
 		default:
@@ -118,15 +120,15 @@ func (c *converter) need(helper string) {
 
 func asLine(l rc.Line) keyword.Line { return keyword.Line{Pos: l.Pos, Words: l.Words} }
 
-// vet leaves out what init would, since in Lua one mistake costs the whole script.
-func (c *converter) vet(b rc.Block) (rc.Block, bool) {
+// validate removes the lines that init would skip, since in Lua one mistake fails the whole script.
+func (c *converter) validate(b rc.Block) (rc.Block, bool) {
 	var err error
 	switch words := b.Header.Words; {
 	case words[0] == "on":
 		_, err = rc.ParseTrigger(words[1:])
-		b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool { return !c.vetCommand(asLine(l)) })
+		b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool { return !c.validateCommand(asLine(l)) })
 	case words[0] != "import":
-		return c.vetService(b)
+		return c.validateService(b)
 	case len(words) != 2 || blank(words[1]):
 		c.found = append(c.found, source.Errorf(b.Header.Pos, "import takes one path"))
 		return b, false
@@ -139,8 +141,8 @@ func (c *converter) vet(b rc.Block) (rc.Block, bool) {
 	return b, err == nil
 }
 
-// vetCommand lets an unknown command through, as a script may define it.
-func (c *converter) vetCommand(line keyword.Line) bool {
+// validateCommand lets an unknown command through, as a script may define it.
+func (c *converter) validateCommand(line keyword.Line) bool {
 	err := c.config.Validate(line)
 	switch {
 	case err == nil:
@@ -154,7 +156,7 @@ func (c *converter) vetCommand(line keyword.Line) bool {
 	return true
 }
 
-func (c *converter) vetService(b rc.Block) (rc.Block, bool) {
+func (c *converter) validateService(b rc.Block) (rc.Block, bool) {
 	block := keyword.Block{Header: asLine(b.Header)}
 	for _, l := range b.Lines {
 		block.Lines = append(block.Lines, asLine(l))
@@ -172,23 +174,24 @@ func (c *converter) vetService(b rc.Block) (rc.Block, bool) {
 		return b, false
 	}
 	if spec.Broken != nil {
-		c.found = append(c.found, source.Errorf(b.Header.Pos, "service %s could never start, so it is left out: %v", spec.Name, spec.Broken))
+		c.found = append(c.found, source.Errorf(b.Header.Pos,
+			"service %s could never start, so it is left out: %v", spec.Name, spec.Broken))
 		return b, false
 	}
 	b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool {
 		wrong := slices.ContainsFunc(found, func(d source.Diagnostic) bool { return d.Pos == l.Pos })
-		return wrong || !c.vetCommandOfOption(l)
+		return wrong || !c.validateCommandOfOption(l)
 	})
 	return b, true
 }
 
-func (c *converter) vetCommandOfOption(l rc.Line) bool {
+func (c *converter) validateCommandOfOption(l rc.Line) bool {
 	o := c.language.Options.Find(l.Words[0])
 	if o.Command == nil {
 		return true
 	}
 	_, command := o.Command(l.Words[1:])
-	return command == nil || c.vetCommand(keyword.Line{Pos: l.Pos, Words: command})
+	return command == nil || c.validateCommand(keyword.Line{Pos: l.Pos, Words: command})
 }
 
 // literal returns words as they are after expansion, if that is the same
@@ -201,7 +204,7 @@ func blank(word string) bool {
 	return plain && strings.TrimSpace(words[0]) == ""
 }
 
-func (c *converter) imports(l rc.Line) {
+func (c *converter) importLine(l rc.Line) {
 	function := "import"
 	words, plain := literal(l.Words[1:])
 	if !plain {
@@ -212,7 +215,7 @@ func (c *converter) imports(l rc.Line) {
 }
 
 func (c *converter) action(b rc.Block, next int) {
-	trigger, _ := rc.ParseTrigger(b.Header.Words[1:]) // it has been vetted
+	trigger, _ := rc.ParseTrigger(b.Header.Words[1:]) // it has been validated
 	text := trigger.String()
 	// A trigger without quotes is split at every kind of blank, and one with quotes as rc does.
 	if !strings.Contains(text, `"`) && !slices.Equal(strings.Fields(text), strings.Split(text, " ")) {
@@ -225,7 +228,7 @@ func (c *converter) action(b rc.Block, next int) {
 	c.close(next, "end)")
 }
 
-// call spells a command.
+// call formats a command.
 func (c *converter) call(words []string, margin string) string {
 	function, args := "rc", words
 	if plain, ok := literal(words); ok && c.language.Command(plain[0]) != nil {

@@ -133,7 +133,7 @@ func valueOf(o *unit.Option, args []string, expands bool) value {
 	return value{words: rest, command: command}
 }
 
-// item spells a value as a list, as a function, or as a list that ends in a function.
+// item formats a value as a list, as a function, or as a list that ends in a function.
 func (c *converter) item(before string, v value, margin string) string {
 	if v.command == nil {
 		if len(v.words) == 0 {

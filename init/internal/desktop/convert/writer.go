@@ -2,6 +2,7 @@ package convert
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -53,7 +54,7 @@ func (w *writer) prepare(text string, comments []rc.Comment, blocks []rc.Block, 
 	w.source = make([]sourceLine, len(lines))
 	owner := make([]int, len(lines)+1) // for each line, where the code that it is a part of starts
 	for _, b := range blocks {
-		for _, l := range append(b.Lines[:len(b.Lines):len(b.Lines)], b.Header) {
+		for _, l := range append(slices.Clone(b.Lines), b.Header) {
 			quoted := false
 			for n := l.Pos.Line; n <= len(lines); n++ {
 				owner[n] = l.Pos.Line
@@ -72,7 +73,8 @@ func (w *writer) prepare(text string, comments []rc.Comment, blocks []rc.Block, 
 	}
 	for i, line := range lines {
 		l, code := &w.source[i], strings.TrimSpace(line)
-		l.blank, l.indented = code == "" && owner[i+1] == 0, !strings.HasPrefix(line, code)
+		l.blank = code == "" && owner[i+1] == 0
+		l.indented = !strings.HasPrefix(line, code)
 		if owner[i+1] == 0 && code != "" && code[0] != '#' {
 			l.above = append(l.above, comment(" "+code))
 		}
@@ -143,22 +145,25 @@ func (w *writer) close(next int, code string) {
 	w.line(0, "", code)
 }
 
-// wrap spells words between two pieces of code, on more lines if one is too long.
+// wrap formats words between two pieces of code, on more lines if one is too long.
 func wrap(before string, words []string, after, margin string) string {
 	out, column := []byte(before), len(margin)+len(before)
 	for i, word := range words {
 		text := quote(word)
 		if i > 0 && column+len(text)+len(after)+2 > width {
-			out, column = append(out, ",\n"+margin+indent...), len(margin+indent)
+			out = append(out, ",\n"+margin+indent...)
+			column = len(margin + indent)
 		} else if i > 0 {
-			out, column = append(out, ", "...), column+2
+			out = append(out, ", "...)
+			column += 2
 		}
-		out, column = append(out, text...), column+len(text)
+		out = append(out, text...)
+		column += len(text)
 	}
 	return string(out) + after
 }
 
-// quote spells a string in Lua 5.1, which has decimal escapes only.
+// quote formats a string in Lua 5.1, which has decimal escapes only.
 func quote(text string) string {
 	out := []byte{'"'}
 	for text != "" {
@@ -177,13 +182,15 @@ func quote(text string) string {
 	return string(append(out, '"'))
 }
 
-// key spells the key of a table.
+// key formats the key of a table.
 func key(name string) string {
 	const (
 		letters  = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_"
-		reserved = " and break do else elseif end false for function goto if in local nil not or repeat return then true until while "
+		reserved = " and break do else elseif end false for function " +
+			"goto if in local nil not or repeat return then true until while "
 	)
-	if name == "" || name[0] <= '9' || strings.Trim(name, letters+"0123456789") != "" || strings.Contains(reserved, " "+name+" ") {
+	isIdentifier := name != "" && name[0] > '9' && strings.Trim(name, letters+"0123456789") == ""
+	if !isIdentifier || strings.Contains(reserved, " "+name+" ") {
 		return "[" + quote(name) + "]"
 	}
 	return name

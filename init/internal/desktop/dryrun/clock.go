@@ -8,18 +8,18 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// A boot with a timer in it never ends, so a rehearsal goes on for as long as it
-// has something new to show.
+// A boot with a timer never ends. So a dry run continues only while something
+// new happens. A round is one move of the clock.
 const (
-	// afterglow is how long mere repetition is watched, in at least minRounds rounds.
-	afterglow = time.Minute
-	minRounds = 10
-	// patience replaces afterglow while an action holds the queue.
-	patience = 10 * time.Minute
+	// repeatTime is how long a boot may only repeat itself, over at least minRounds rounds.
+	repeatTime = time.Minute
+	minRounds  = 10
+	// blockedRepeatTime replaces repeatTime while an action holds the queue.
+	blockedRepeatTime = 10 * time.Minute
 	// maxRepeats bounds the rounds and events spent on the way to a distant timer.
 	maxRepeats = 50_000
-	// longestTurn is how long a cycle that has not ended may take to come round.
-	longestTurn = 15 * time.Second
+	// longestCycle is how long one pass through a cycle may take.
+	longestCycle = 15 * time.Second
 
 	maxTime   = 30 * 24 * time.Hour
 	maxEvents = 1_000_000
@@ -40,7 +40,8 @@ func signatureOf(e *report.Event) signature {
 	return key
 }
 
-type sighting struct {
+// occurrences counts the events of one signature.
+type occurrences struct {
 	count int
 	// id and time are those of the latest.
 	id   report.ID
@@ -49,16 +50,18 @@ type sighting struct {
 
 // progress tells a boot that moves on from one that repeats itself.
 type progress struct {
-	seen map[signature]sighting
-	// news is the latest event that was the first of its kind, at newsTime.
-	news     report.ID
-	newsTime time.Duration
+	seen map[signature]occurrences
+	// lastProgress is the latest event that was the first of its kind, at progressTime.
+	lastProgress report.ID
+	progressTime time.Duration
 	// rounds counts the times that the clock has moved since then.
 	rounds int
-	// horizon is the furthest timer that was set by then; promised, by a scenario.
-	horizon, promised time.Duration
-	// circling is set when the queue, as time passes, runs the same actions over and over.
-	circling bool
+	// lastTimer is the last timer that was set by then.
+	lastTimer time.Duration
+	// scenarioUntil is when a scenario acts for the last time.
+	scenarioUntil time.Duration
+	// repeating is set when the queue, as time passes, runs the same actions over and over.
+	repeating bool
 }
 
 func (r *DryRun) observe(e *report.Event) {
@@ -67,34 +70,37 @@ func (r *DryRun) observe(e *report.Event) {
 	}
 	key := signatureOf(e)
 	before := r.seen[key]
-	r.seen[key] = sighting{before.count + 1, e.ID, e.Time}
+	r.seen[key] = occurrences{count: before.count + 1, id: e.ID, time: e.Time}
 	if before.count == 0 {
-		r.stir()
-	} else if e.Kind == report.Action && before.id > r.news && before.time < e.Time {
-		r.circling = true
+		r.markProgress()
+	} else if e.Kind == report.Action && before.id > r.lastProgress && before.time < e.Time {
+		r.repeating = true
 	}
 }
 
-// stir notes that something new has happened.
-func (r *DryRun) stir() {
-	r.news, r.newsTime, r.rounds, r.circling = report.ID(len(r.Events)), r.Sys.Now(), 0, false
+// markProgress notes that something new has happened.
+func (r *DryRun) markProgress() {
+	r.lastProgress = report.ID(len(r.Events))
+	r.progressTime = r.Sys.Now()
+	r.rounds = 0
+	r.repeating = false
 }
 
-// Promise says that the world will do something at the given time, so that the
-// rehearsal neither ends nor gives up on a wait before then.
-func (r *DryRun) Promise(at time.Duration) { r.promised = max(r.promised, at) }
+// KeepRunningUntil says that a scenario will do something at the given time, so that the
+// dry run neither ends nor gives up on a wait before then.
+func (r *DryRun) KeepRunningUntil(at time.Duration) { r.scenarioUntil = max(r.scenarioUntil, at) }
 
-// stale reports whether the boot has only repeated itself for the given time,
+// onlyRepeats reports whether the boot has only repeated itself for the given time,
 // and has no timer ahead that it has not seen fire.
-func (r *DryRun) stale(quiet time.Duration) bool {
+func (r *DryRun) onlyRepeats(quiet time.Duration) bool {
 	next := r.next()
 	switch {
-	case next <= r.promised:
+	case next <= r.scenarioUntil:
 		return false
-	case next > maxTime, r.rounds+len(r.Events)-int(r.news) > maxRepeats:
+	case next > maxTime, r.rounds+len(r.Events)-int(r.lastProgress) > maxRepeats:
 		return true
 	}
-	return next > r.horizon && next > r.newsTime+quiet && r.rounds >= minRounds
+	return next > r.lastTimer && next > r.progressTime+quiet && r.rounds >= minRounds
 }
 
 // next is when something next happens by itself.
@@ -111,14 +117,14 @@ func (r *DryRun) over() bool {
 		if _, cycle := r.Engine.Report.Chain.Cycle(); cycle != "" {
 			why += ", in the loop " + cycle
 		}
-		r.giveUp(why)
+		r.stopEarly(why)
 	}
 	_, ended := r.Engine.Ended()
 	until := r.options.Until
 	return ended || r.cutOff || (until > 0 && r.Sys.Now() >= until && !r.busy())
 }
 
-func (r *DryRun) giveUp(why string) {
+func (r *DryRun) stopEarly(why string) {
 	var pos source.Pos
 	if a := r.Engine.Queue.Running(); a != nil {
 		pos = a.Pos
@@ -136,7 +142,7 @@ func (r *DryRun) turn(limit time.Duration) {
 		limit = r.Sys.Now() + 1 // the simulation delivers what is due now only if it may wait
 	} else {
 		if r.rounds == 0 {
-			r.horizon = max(r.Engine.Loop.Last(), r.Sys.Last())
+			r.lastTimer = max(r.Engine.Loop.Last(), r.Sys.Last())
 		}
 		r.rounds++
 	}
@@ -144,35 +150,35 @@ func (r *DryRun) turn(limit time.Duration) {
 }
 
 // Settle runs until the queue is idle and nothing more happens at this instant.
-// A queue that goes round and round, at a pace, counts as idle.
+// A queue that repeats the same actions as time passes counts as idle.
 func (r *DryRun) Settle() {
 	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
 		case r.busy():
-		case !r.Engine.Closing() && (r.Engine.Settled() || r.circling):
+		case !r.Engine.Closing() && (r.Engine.Settled() || r.repeating):
 			r.Review()
 			return
 		case r.assume(false):
 			continue
-		case r.stale(patience) && r.options.Until == 0:
-			r.giveUp("the boot never settles: this action holds the queue, and nothing in the dry run ends its wait; " +
-				"give it what it waits for with --prop or a scenario")
+		case r.onlyRepeats(blockedRepeatTime) && r.options.Until == 0:
+			r.stopEarly("the boot never settles: this action holds the queue, " +
+				"and nothing in the dry run ends its wait; give it what it waits for with --prop or a scenario")
 			return
 		}
 		r.turn(system.Forever)
 	}
 }
 
-// Linger runs on after the boot has settled, while there is anything new to see.
-func (r *DryRun) Linger() {
+// RunUntilQuiet continues after the boot has settled, while there is anything new to see.
+func (r *DryRun) RunUntilQuiet() {
 	defer r.Engine.Loop.Recycle()()
 	for !r.over() {
 		switch {
 		case r.busy():
 		case r.assume(true):
 			continue
-		case r.options.Until == 0 && r.stale(afterglow) && !r.Engine.Closing() && !r.worthWaiting():
+		case r.options.Until == 0 && r.onlyRepeats(repeatTime) && !r.Engine.Closing() && !r.cycleMayBeLoop():
 			return
 		case r.options.Until == 0 && r.next() == system.Forever:
 			return
@@ -181,10 +187,10 @@ func (r *DryRun) Linger() {
 	}
 }
 
-// worthWaiting reports whether going on would show if a cycle is a loop.
-func (r *DryRun) worthWaiting() bool {
+// cycleMayBeLoop reports whether going on would show if a cycle is a loop.
+func (r *DryRun) cycleMayBeLoop() bool {
 	now := r.Sys.Now()
-	return r.next() <= now+longestTurn && len(r.Events) < maxEvents/4 && r.Engine.Report.Growing(now-longestTurn)
+	return r.next() <= now+longestCycle && len(r.Events) < maxEvents/4 && r.Engine.Report.Growing(now-longestCycle)
 }
 
 // Advance runs until the clock shows the given time, or the boot is over.
@@ -210,7 +216,7 @@ func (r *DryRun) reached(to time.Duration) bool {
 	return r.over() || (r.Sys.Now() >= to && !r.busy())
 }
 
-// Ticking reports whether timers were still set when the rehearsal ended.
+// Ticking reports whether timers were still set when the dry run ended.
 func (r *DryRun) Ticking() bool {
 	_, ended := r.Engine.Ended()
 	return !ended && r.next() <= maxTime

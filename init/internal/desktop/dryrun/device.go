@@ -23,7 +23,7 @@ import (
 type Device struct {
 	Root  string
 	Files []string
-	// Props are NAME=VALUE. Of two for one name, the later holds.
+	// Props are NAME=VALUE. If a name is given twice, the later value wins.
 	Props   []string
 	Cmdline string
 }
@@ -58,7 +58,7 @@ func (d Device) Options() (Options, error) {
 	for _, prop := range d.Props {
 		name, value, ok := strings.Cut(prop, "=")
 		if !ok {
-			return o, fmt.Errorf("cannot set the property %s: it is not NAME=VALUE", prop)
+			return o, fmt.Errorf("cannot set the property %s: it has no value; write NAME=VALUE", prop)
 		}
 		if err := errors.Join(propwire.CheckName(name), propwire.CheckValue(name, value)); err != nil {
 			return o, fmt.Errorf("cannot set the property %s: %w", name, err)
@@ -92,14 +92,17 @@ func (d Device) Options() (Options, error) {
 func (d Device) locate(file string, supplied map[string][]byte) (config.Entry, error) {
 	entry := config.Entry{Name: filepath.ToSlash(file)}
 	inRoot := path.Join("/", entry.Name)
-	_, onDesktop := os.Stat(file)
-	if _, err := os.Lstat(filepath.Join(d.Root, inRoot)); err == nil && d.Root != "" && (onDesktop != nil || path.IsAbs(entry.Name)) {
+	_, desktopErr := os.Stat(file)
+	_, rootErr := os.Lstat(filepath.Join(d.Root, inRoot))
+	rootHasIt := d.Root != "" && rootErr == nil
+	if rootHasIt && (desktopErr != nil || path.IsAbs(entry.Name)) {
 		return config.Entry{Path: inRoot}, nil
 	}
 	absRoot, _ := filepath.Abs(d.folder())
 	absFile, _ := filepath.Abs(file)
 	info, err := os.Lstat(file)
-	if relative, _ := filepath.Rel(absRoot, absFile); filepath.IsLocal(relative) && err == nil && (info.IsDir() || info.Mode().IsRegular()) {
+	relative, _ := filepath.Rel(absRoot, absFile)
+	if err == nil && filepath.IsLocal(relative) && (info.IsDir() || info.Mode().IsRegular()) {
 		entry.Path = path.Join("/", filepath.ToSlash(relative))
 		return entry, nil
 	}

@@ -1,5 +1,6 @@
-// Package dryrun rehearses a boot: it runs the real engine on the simulation,
-// decides what to assume and when the rehearsal is over, and prints what happened.
+// Package dryrun runs the real engine on the simulation. It decides which waits
+// to assume and when the run ends, and prints what happened. It reads the
+// device's files, and changes nothing on the host.
 package dryrun
 
 import (
@@ -16,7 +17,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
 )
 
-// Options describes a rehearsal.
+// Options describes a dry run.
 type Options struct {
 	// Root is the device's files. It may be nil.
 	Root fs.FS
@@ -28,11 +29,11 @@ type Options struct {
 	Cmdline string
 	// Triggers are queued in turn, each once the boot has settled.
 	Triggers []string
-	// Until, if set, is when the rehearsal ends, neither sooner nor later.
+	// Until, if set, is when the dry run ends, neither sooner nor later.
 	Until time.Duration
-	// Hopeless are the waits that an earlier rehearsal of the same boot sat out in
-	// vain. They are taken as met at once.
-	Hopeless []Wait
+	// AssumeAtOnce are the waits that nothing satisfied in an earlier dry run of the
+	// same boot. They are assumed at once.
+	AssumeAtOnce []Wait
 }
 
 // DryRun is a simulated machine and the boot on it.
@@ -47,11 +48,11 @@ type DryRun struct {
 	progress
 	assumptions
 	programs
-	// cutOff is set once the rehearsal has been given up.
+	// cutOff is set when the dry run was stopped before the boot ended.
 	cutOff bool
 }
 
-// New prepares a rehearsal, without starting the boot.
+// New prepares a dry run, without starting the boot.
 func New(o Options) *DryRun {
 	sys := sim.New(o.Root)
 	for _, entry := range o.Entries {
@@ -72,12 +73,12 @@ func (r *DryRun) Reboot(props []keyword.Field, cmdline string) *DryRun {
 
 func newOn(sys *sim.System, o Options) *DryRun {
 	r := &DryRun{Sys: sys, options: o, launches: map[report.ID]launch{}}
-	r.seen = map[signature]sighting{}
+	r.seen = map[signature]occurrences{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
-	sys.OnSpawn = r.play
+	sys.OnSpawn = r.setRunTime
 	sys.Author = r.author
 	sys.OnMistake = r.mistake
-	sys.NeverMade = r.lacksDisk
+	sys.NeverMade = func(device string) bool { return r.nodes().neverMade(device, true) }
 	r.Engine = engine.New(engine.Options{
 		Sys: sys, Props: o.Props, Entries: o.Entries, DryRun: true, Sinks: []report.Sink{r.record},
 	})
@@ -95,13 +96,13 @@ func (r *DryRun) record(e report.Event) {
 	}
 }
 
-// Run rehearses a whole boot. Whether a wait is hopeless shows only once the
-// boot's timers have had their chance, so a boot that lost time to one is
-// rehearsed again without that delay.
+// Run runs a whole boot. To learn that nothing satisfies a wait, the timers must
+// run first, and that takes virtual time. So such a boot is run a second time,
+// with the wait assumed at once.
 func Run(o Options) *DryRun {
 	r := run(o)
-	o.Hopeless = r.WaitedInVain()
-	if o.Hopeless != nil {
+	o.AssumeAtOnce = r.UnsatisfiedWaits()
+	if o.AssumeAtOnce != nil {
 		r.Close()
 		r = run(o)
 	}
@@ -115,7 +116,7 @@ func run(o Options) *DryRun {
 	return r
 }
 
-// Close lets go of the machine. Nothing of the rehearsal may be used afterwards.
+// Close frees the machine. Nothing of the dry run may be used afterwards.
 func (r *DryRun) Close() { r.Engine.Loop.Close() }
 
 // Finish takes a boot that has started through its triggers to the end.
@@ -123,16 +124,17 @@ func (r *DryRun) Finish() {
 	r.Settle()
 	for _, event := range r.options.Triggers {
 		if !r.Engine.Closing() && !r.over() {
-			r.Engine.Report.Cause, r.Engine.Report.Chain = 0, report.Chain{}
+			r.Engine.Report.Cause = 0
+			r.Engine.Report.Chain = report.Chain{}
 			if !r.Engine.Queue.Listens(event) {
 				r.Engine.Report.Warnf(source.Pos{}, "--trigger %s does nothing: no action is on that event", event)
 			}
 			_ = r.Engine.Queue.Trigger(nil, event) // the queue has reported any refusal
-			r.stir()
+			r.markProgress()
 			r.Settle()
 		}
 	}
-	r.Linger()
+	r.RunUntilQuiet()
 	r.Review()
 }
 
@@ -144,10 +146,12 @@ func (r *DryRun) Event(id report.ID) *report.Event {
 	return &r.Events[id-1]
 }
 
-// CauseOf is an event's Cause, except that an action of the one-time check of
-// property triggers is put down to the last set of a property that it tests.
+// CauseOf returns an event's Cause. The exception is an action that ran when init
+// first checked the property triggers: its cause is the last set of a property that it tests.
 func (r *DryRun) CauseOf(e *report.Event) report.ID {
-	if cause := r.Event(e.Cause); e.Kind == report.Action && (cause == nil || cause.Kind == report.Step) && strings.HasPrefix(e.Name, "property:") {
+	cause := r.Event(e.Cause)
+	byInit := cause == nil || cause.Kind == report.Step
+	if e.Kind == report.Action && byInit && strings.HasPrefix(e.Name, "property:") {
 		for _, set := range slices.Backward(r.Events[:e.ID]) {
 			if set.Kind == report.Property && strings.Contains(e.Name, "property:"+set.Name+"=") {
 				return set.ID
@@ -163,5 +167,5 @@ func (r *DryRun) Triggered(event string) bool { return slices.Contains(r.options
 // Failed reports whether there was nothing to boot.
 func (r *DryRun) Failed() bool { return r.Engine.Rescued() }
 
-// CutOff reports whether the rehearsal was given up, as its last event says.
+// CutOff reports whether the dry run was stopped before the boot ended. Its last event says why.
 func (r *DryRun) CutOff() bool { return r.cutOff }

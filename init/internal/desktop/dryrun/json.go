@@ -40,7 +40,8 @@ func (r *DryRun) Lines() []Line {
 		case report.Action:
 			line.Trigger = e.Name
 		case report.Command:
-			line.Argv, commands[e.ID] = e.Argv, len(lines)
+			line.Argv = e.Argv
+			commands[e.ID] = len(lines)
 		case report.Property:
 			line.Name, line.Value = e.Name, &e.Value
 		case report.Service:
@@ -48,7 +49,8 @@ func (r *DryRun) Lines() []Line {
 			line.State = e.Value
 			line.File = ""
 			line.Line = 0
-			line.Reason, line.Sockets = e.Message, r.launches[e.ID].sockets
+			line.Reason = e.Message
+			line.Sockets = r.launches[e.ID].sockets
 		case report.Diagnostic:
 			line.Severity, line.Message = e.Level.String(), &e.Message
 		case report.Log:

@@ -29,8 +29,8 @@ func (r *DryRun) author(path string) sim.Author {
 	return 0
 }
 
-// attempted reports whether a command has failed on a folder or one above it,
-// which is then the news, and not what follows from it.
+// attempted reports whether a command has failed on a folder or one above it.
+// That failure is the real problem, so its effects are not reported.
 func (r *DryRun) attempted(dir string) bool {
 	return slices.ContainsFunc(r.Events, func(e report.Event) bool {
 		return e.Kind == report.Done && e.Message != "" && slices.ContainsFunc(e.Argv, func(word string) bool {
@@ -44,23 +44,29 @@ func (r *DryRun) Review() { r.Engine.Report.Because(0, r.Sys.Review) }
 
 // mistake reports the command that came too early.
 func (r *DryRun) mistake(m sim.Mistake) {
-	early, where := r.Event(report.ID(m.By)), ""
+	early := r.Event(report.ID(m.By))
+	where := ""
 	if now := r.Event(r.Engine.Report.Cause); now != nil && now.Pos.File != "" {
 		where = ", at " + now.Pos.String()
 	}
 	var message string
 	switch m.Kind {
 	case sim.ParentLater:
-		message = fmt.Sprintf("%s is made before its parent: %s comes only later%s; on a device this line fails, so move it after that", m.Path, m.Dir, where)
+		message = fmt.Sprintf("%s is made before its parent: %s comes only later%s; "+
+			"on a device this line fails, so move it after that", m.Path, m.Dir, where)
 	case sim.ParentNever:
 		if r.attempted(m.Dir) {
 			return
 		}
-		message = fmt.Sprintf("%s is made before its parent: nothing has made %s; unless a program has, this line fails, so add mkdir %[2]s", m.Path, m.Dir)
+		message = fmt.Sprintf("%s is made before its parent: nothing has made %s; "+
+			"this line fails unless a program makes it, so add mkdir %[2]s", m.Path, m.Dir)
 	case sim.Covered:
-		message = fmt.Sprintf("%s is written before %s is mounted%s; the mount hides it, so move this line after that", m.Path, m.Dir, where)
+		message = fmt.Sprintf("%s is written before %s is mounted%s; "+
+			"the mount hides it, so move this line after that", m.Path, m.Dir, where)
 	}
 	if r.seen[signature{kind: report.Diagnostic, pos: early.Pos, name: Mistake}].count == 0 {
-		r.Engine.Report.Emit(report.Event{Kind: report.Diagnostic, Level: report.Warning, Pos: early.Pos, Name: Mistake, Message: message})
+		r.Engine.Report.Emit(report.Event{
+			Kind: report.Diagnostic, Level: report.Warning, Pos: early.Pos, Name: Mistake, Message: message,
+		})
 	}
 }

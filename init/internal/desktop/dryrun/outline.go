@@ -88,18 +88,23 @@ func (r *DryRun) Describe(e *report.Event) string {
 	return plain.Text()
 }
 
-// Direction is the Name of the log event for something that a scenario does.
-const Direction = "scenario"
+// ScenarioStep is the Name of the log event for something that a scenario does.
+const ScenarioStep = "scenario"
 
-// Directed reports whether an event is a command that a scenario gave.
-func (r *DryRun) Directed(e *report.Event) bool {
+// FromScenario reports whether an event is a command that a scenario gave.
+func (r *DryRun) FromScenario(e *report.Event) bool {
 	cause := r.Event(e.Cause)
-	return e.Kind == report.Command && cause != nil && cause.Kind == report.Log && cause.Name == Direction && cause.Pos == e.Pos
+	if e.Kind != report.Command || cause == nil {
+		return false
+	}
+	return cause.Kind == report.Log && cause.Name == ScenarioStep && cause.Pos == e.Pos
 }
 
-// Echo reports whether a property only repeats what the events of services say.
-func Echo(name string) bool {
-	return strings.HasPrefix(name, "init.svc.") || strings.HasPrefix(name, "init.ready.") || strings.HasPrefix(name, "ro.boottime.")
+// MirrorsService reports whether a property only repeats what the events of services say.
+func MirrorsService(name string) bool {
+	return strings.HasPrefix(name, "init.svc.") ||
+		strings.HasPrefix(name, "init.ready.") ||
+		strings.HasPrefix(name, "ro.boottime.")
 }
 
 // noteworthy reports whether an event tells a person anything that the lines around it do not.
@@ -109,13 +114,11 @@ func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 	case report.Trigger, report.Step, report.Source:
 		return false
 	case report.Command:
-		return !r.Directed(e)
+		return !r.FromScenario(e)
 	case report.Done:
 		return e.Message != "" && (all || e.Level < report.Debug)
 	case report.Property:
-		routine := cause == nil || cause.Kind == report.Source || cause.Kind == report.Step || cause.Name == Assumption ||
-			(cause.Kind == report.Command && cause.Argv[0] == "setprop")
-		return all || (!routine && !Echo(e.Name))
+		return all || (!isRoutineSet(cause) && !MirrorsService(e.Name))
 	case report.Ready:
 		spec := r.Spec(e.Name)
 		return all || (spec != nil && spec.Ready != unit.Readiness{})
@@ -123,31 +126,51 @@ func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 	return true
 }
 
+// isRoutineSet reports whether a property with this cause is expected, and so needs no line.
+func isRoutineSet(cause *report.Event) bool {
+	if cause == nil || cause.Kind == report.Source || cause.Kind == report.Step || cause.Name == Assumption {
+		return true
+	}
+	return cause.Kind == report.Command && cause.Argv[0] == "setprop"
+}
+
+// nesting is an event's depth in the outline, and the line at depth 0 that it stands under.
+type nesting struct {
+	depth int
+	top   *report.Event
+}
+
+// nest puts an event under the nearest of its causes that is still running.
+func (r *DryRun) nest(e *report.Event, running map[report.ID]nesting) nesting {
+	const maxCauses = 4
+	if e.Kind == report.Action || e.Kind == report.Unmet {
+		return nesting{top: e}
+	}
+	cause := r.Event(e.Cause)
+	for hops := 0; cause != nil && hops < maxCauses; hops++ {
+		if parent, ok := running[cause.ID]; ok {
+			return nesting{depth: parent.depth + 1, top: parent.top}
+		}
+		cause = r.Event(cause.Cause)
+	}
+	return nesting{top: e}
+}
+
 // Outline returns the boot by stage and action, with effects under their causes.
 // Unless all is set, it leaves out routine properties and long repetitions.
 func (r *DryRun) Outline(all bool) (rows []Row) {
-	type open struct {
-		depth int
-		top   *report.Event
-	}
 	var (
-		opened  = map[report.ID]open{} // the actions and commands that are running
-		top     *report.Event          // the latest line at depth 0
+		opened  = map[report.ID]nesting{} // the actions and commands that are running
+		top     *report.Event             // the latest line at depth 0
 		stage   string
 		repeats repetitions
 	)
 	for i := range r.Events {
 		e := &r.Events[i]
-		at := open{top: e}
-		for cause, hops := r.Event(e.Cause), 0; cause != nil && hops < 4 && e.Kind != report.Action && e.Kind != report.Unmet; cause, hops = r.Event(cause.Cause), hops+1 {
-			if parent, running := opened[cause.ID]; running {
-				at = open{parent.depth + 1, parent.top}
-				break
-			}
-		}
+		at := r.nest(e, opened)
 		switch e.Kind {
 		case report.Action, report.Command:
-			if !r.Directed(e) {
+			if !r.FromScenario(e) {
 				opened[e.ID] = at
 			}
 		case report.Done:
@@ -159,7 +182,8 @@ func (r *DryRun) Outline(all bool) (rows []Row) {
 		rows = repeats.note(rows)
 		if e.Kind == report.Action || e.Kind == report.Unmet {
 			if name := r.Stage(e); name != stage {
-				stage, rows = name, append(rows, Row{Stage: true, Text: source.Printable(name)})
+				stage = name
+				rows = append(rows, Row{Stage: true, Text: source.Printable(name)})
 			}
 		}
 		if rows == nil {
@@ -181,19 +205,19 @@ func (r *DryRun) Outline(all bool) (rows []Row) {
 // repetitions finds the lines that have been shown often enough.
 type repetitions struct {
 	rounds map[signature]*round
-	// news counts the lines that were the first of their kind; action is the latest.
-	news   int
-	action report.ID
-	hidden int
-	until  time.Duration
+	// newLines counts the lines that were the first of their kind; action is the latest.
+	newLines int
+	action   report.ID
+	hidden   int
+	until    time.Duration
 }
 
 // round is a line's latest appearance. The lines of a loop that runs within one
 // action, at one instant, all belong to one round.
 type round struct {
-	count, news int
-	action      report.ID
-	time        time.Duration
+	count, newLines int
+	action          report.ID
+	time            time.Duration
 }
 
 func (p *repetitions) hide(e *report.Event) bool {
@@ -202,36 +226,39 @@ func (p *repetitions) hide(e *report.Event) bool {
 	}
 	last := p.rounds[signatureOf(e)]
 	if last == nil {
-		p.news++
+		p.newLines++
 		if p.rounds == nil {
 			p.rounds = map[signature]*round{}
 		}
 		last = &round{}
 		p.rounds[signatureOf(e)] = last
 	}
-	if last.news != p.news {
+	if last.newLines != p.newLines {
 		last.count = 1
 	} else if last.action != p.action || last.time != e.Time {
 		last.count++
 	}
-	last.news = p.news
+	last.newLines = p.newLines
 	last.action = p.action
 	last.time = e.Time
 	if last.count > maxShown {
-		p.hidden, p.until = p.hidden+1, e.Time
+		p.hidden++
+		p.until = e.Time
 	}
 	return last.count > maxShown
 }
 
 func (p *repetitions) note(rows []Row) []Row {
 	if p.hidden > 0 {
-		rows = append(rows, Row{Text: fmt.Sprintf("... and so on: %s, up to %s (--all shows them)", plural(p.hidden, "more line"), Seconds(p.until))})
+		more := plural(p.hidden, "more line")
+		text := fmt.Sprintf("... and so on: %s, up to %s (--all shows them)", more, Seconds(p.until))
+		rows = append(rows, Row{Text: text})
 		p.hidden = 0
 	}
 	return rows
 }
 
-// Seconds spells a virtual time.
+// Seconds formats a virtual time.
 func Seconds(d time.Duration) string {
 	return strconv.FormatFloat(d.Round(time.Millisecond).Seconds(), 'f', -1, 64) + "s"
 }

@@ -17,15 +17,15 @@ import (
 // instant takes a second from then on.
 const maxInstantRuns = 20
 
-// programs is what the rehearsal knows of how long programs take.
+// programs is what the dry run knows of how long programs take.
 type programs struct {
 	instant time.Duration
 	runs    map[string]int // of each command line, at that instant
 	slow    map[string]bool
 }
 
-// play decides how a program that does its job and exits behaves.
-func (r *DryRun) play(p *sim.Process) {
+// setRunTime decides how a program that does its job and exits behaves.
+func (r *DryRun) setRunTime(p *sim.Process) {
 	if !p.Script.Exits {
 		return
 	}
@@ -99,7 +99,8 @@ func sleepTime(argv []string) (time.Duration, bool) {
 		unit = 1e-6
 	case "sleep":
 		if i := strings.IndexByte("smhd", number[len(number)-1]); i >= 0 {
-			number, unit = number[:len(number)-1], [...]float64{1, 60, 3600, 86400}[i]
+			number = number[:len(number)-1]
+			unit = [...]float64{1, 60, 3600, 86400}[i]
 		}
 	default:
 		return 0, false

@@ -17,9 +17,9 @@ import (
 const (
 	// placeColumn is where a line's file and line stand, if its text leaves room.
 	placeColumn = 56
-	// maxRecalled is how many errors the summary repeats.
-	maxRecalled = 10
-	textWidth   = 100
+	// maxSummaryErrors is how many errors the summary repeats.
+	maxSummaryErrors = 10
+	textWidth        = 100
 )
 
 // WriteText prints the boot for a person, without colour.
@@ -33,12 +33,14 @@ func (r *DryRun) Print(w io.Writer, s style.Style, all bool) error {
 	for _, row := range r.Outline(all) {
 		clock := ""
 		if row.Event != nil && (row.Event.Time != shown || row.Event.Kind == report.Action) {
-			shown, clock = row.Event.Time, Seconds(row.Event.Time)
+			shown = row.Event.Time
+			clock = Seconds(shown)
 		}
 		if row.Stage {
 			printf("%s%s\n", gap, s.Heading(row.Text))
 		} else {
-			printf("%s  %s\n", s.Faint(fmt.Sprintf("%8s", clock)), Shown(s, row.Event, strings.Repeat("  ", row.Depth)+row.Text, row.Pos))
+			text := strings.Repeat("  ", row.Depth) + row.Text
+			printf("%s  %s\n", s.Faint(fmt.Sprintf("%8s", clock)), Shown(s, row.Event, text, row.Pos))
 		}
 		gap = "\n"
 	}
@@ -55,13 +57,13 @@ func (r *DryRun) Print(w io.Writer, s style.Style, all bool) error {
 	for _, e := range r.Findings() {
 		if e.Level <= report.Error || e.Name == Mistake {
 			recalled++
-			if recalled <= maxRecalled {
+			if recalled <= maxSummaryErrors {
 				printf("  %s\n", paint(s, e, e.Text()))
 			}
 		}
 	}
-	if recalled > maxRecalled {
-		printf("  ... and %d more above\n", recalled-maxRecalled)
+	if recalled > maxSummaryErrors {
+		printf("  ... and %d more above\n", recalled-maxSummaryErrors)
 	}
 	return out.Flush()
 }
@@ -76,7 +78,8 @@ func Place(s style.Style, text string, pos source.Pos) string {
 	if pos.File == "" {
 		return ""
 	}
-	return strings.Repeat(" ", max(placeColumn-utf8.RuneCountInString(text), 2)) + s.Faint(source.Printable(pos.String()))
+	padding := max(placeColumn-utf8.RuneCountInString(text), 2)
+	return strings.Repeat(" ", padding) + s.Faint(source.Printable(pos.String()))
 }
 
 func paint(s style.Style, e *report.Event, text string) string {
@@ -102,7 +105,8 @@ func fold(text string, width int) (lines []string) {
 		if cut <= 0 {
 			break
 		}
-		lines, text = append(lines, text[:cut]), text[cut+1:]
+		lines = append(lines, text[:cut])
+		text = text[cut+1:]
 	}
 	return append(lines, text)
 }
@@ -112,7 +116,8 @@ func (r *DryRun) Findings() (found []*report.Event) {
 	seen := map[string]bool{}
 	for i := range r.Events {
 		if e := &r.Events[i]; e.Level <= report.Warning && !seen[e.Text()] {
-			seen[e.Text()], found = true, append(found, e)
+			seen[e.Text()] = true
+			found = append(found, e)
 		}
 	}
 	return found
@@ -124,15 +129,15 @@ type Fact struct {
 	Text  string `json:"text"`
 }
 
-// Ending says how the rehearsal came to its end.
+// Ending says how the dry run came to its end.
 func (r *DryRun) Ending() string {
 	power, ended := r.Engine.Ended()
 	switch {
 	case ended:
 		return "the machine went down: " + source.Printable(power.String())
 	case r.cutOff:
-		return "the dry run was cut off"
-	case r.Engine.Queue.Running() != nil && !r.circling:
+		return "the dry run stopped before the boot ended"
+	case r.Engine.Queue.Running() != nil && !r.repeating:
 		return "the action at " + source.Printable(r.Engine.Queue.Running().Pos.String()) + " still holds the queue"
 	case r.Ticking() && r.options.Until == 0:
 		return "timers go on; --until SECONDS runs further"
@@ -151,8 +156,11 @@ func (r *DryRun) Summary() []Fact {
 			started[key.name] = true
 		}
 	}
-	facts := []Fact{{"ran", fmt.Sprintf("%s and %s from %s",
-		plural(counts[report.Action], "action"), plural(counts[report.Command], "command"), plural(len(r.Engine.Config.Files), "file"))}}
+	ran := fmt.Sprintf("%s and %s from %s",
+		plural(counts[report.Action], "action"),
+		plural(counts[report.Command], "command"),
+		plural(len(r.Engine.Config.Files), "file"))
+	facts := []Fact{{"ran", ran}}
 
 	states := []string{"running", "starting", "restarting", "waiting", "stopping", "stopped", "never started"}
 	names := make([][]string, len(states))
@@ -182,7 +190,8 @@ func (r *DryRun) Summary() []Fact {
 			warnings++
 		}
 	}
+	found := []string{plural(errors, "error"), plural(warnings, "warning"), plural(assumptions, "assumption")}
 	return append(facts,
-		Fact{"findings", plural(errors, "error") + ", " + plural(warnings, "warning") + ", " + plural(assumptions, "assumption")},
+		Fact{"findings", strings.Join(found, ", ")},
 		Fact{"end", "at " + Seconds(r.Sys.Now()) + ", " + r.Ending()})
 }

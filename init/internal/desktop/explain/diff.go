@@ -59,7 +59,10 @@ func Diff(a, b *dryrun.DryRun) (changes []Change) {
 	} {
 		found := compare(section.facts(a), section.facts(b), section.ordered)
 		if !section.ordered {
-			key := func(c Change) string { name, _, _ := strings.Cut(c.Text, "="); return name }
+			key := func(c Change) string {
+				name, _, _ := strings.Cut(c.Text, "=")
+				return name
+			}
 			slices.SortStableFunc(found, func(x, y Change) int {
 				if section.name == "properties" {
 					return strings.Compare(key(x), key(y))
@@ -88,15 +91,23 @@ func compare(a, b []fact, ordered bool) (changes []Change) {
 		key := f.key()
 		partner[j] = -1
 		if len(places[key]) > 0 {
-			partner[j], places[key] = places[key][0], places[key][1:]
+			partner[j] = places[key][0]
+			places[key] = places[key][1:]
 			paired[partner[j]] = true
 		}
 	}
 	note := func(change string, f fact) {
-		changes = append(changes, Change{Within: source.Printable(f.within), Change: change, Text: source.Printable(f.text), File: f.pos.File, Line: f.pos.Line})
+		changes = append(changes, Change{
+			Within: source.Printable(f.within),
+			Change: change,
+			Text:   source.Printable(f.text),
+			File:   f.pos.File,
+			Line:   f.pos.Line,
+		})
 	}
 	next := 0
-	stayed, anchor := longestRise(partner), make([]bool, len(a))
+	stayed := longestIncreasing(partner)
+	anchor := make([]bool, len(a))
 	for j := range stayed {
 		if stayed[j] {
 			anchor[partner[j]] = true
@@ -128,8 +139,8 @@ func compare(a, b []fact, ordered bool) (changes []Change) {
 	return changes
 }
 
-// longestRise marks a longest rising subsequence of the values that are not negative.
-func longestRise(values []int) []bool {
+// longestIncreasing marks a longest increasing subsequence of the values that are not negative.
+func longestIncreasing(values []int) []bool {
 	var tails []int // tails[n] is where the lowest rise of n+1 values ends
 	before, marked := make([]int, len(values)), make([]bool, len(values))
 	for i, value := range values {
@@ -223,7 +234,7 @@ func lastSetAt(spec *unit.Spec, options unit.Table, name string) source.Pos {
 func properties(r *dryrun.DryRun) (facts []fact) {
 	last := map[string]fact{}
 	for i := range r.Events {
-		if e := &r.Events[i]; e.Kind == report.Property && !dryrun.Echo(e.Name) {
+		if e := &r.Events[i]; e.Kind == report.Property && !dryrun.MirrorsService(e.Name) {
 			f := fact{text: e.Name + "=" + e.Value}
 			if cause := r.Event(e.Cause); cause != nil {
 				f.pos = cause.Pos

@@ -74,7 +74,7 @@ func TestWhy(t *testing.T) {
 			"never started", "class_start extra would", "zeta never fired /init.rc:10", "trigger zeta would",
 			`when boot fired, ro.board is "acme", not "zeta" /init.rc:8`,
 		},
-		"debug":     {"is disabled, so class_start passes it over /init.rc:25", "start debug would, but its action never came to it /init.lua:5"},
+		"debug":     {"is disabled, so class_start skips it /init.rc:25", "start debug would do it, but its action never reached this line /init.lua:5"},
 		"orphan":    {"no line says start orphan or class_start default"},
 		"blocked":   {"it needs nobody, which is not defined"},
 		"stranger":  {"it could not start", "nobody-at-all"},

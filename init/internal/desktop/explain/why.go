@@ -1,5 +1,5 @@
-// Package explain answers questions about rehearsed boots: why something did or
-// did not happen, and how two boots differ.
+// Package explain answers questions about dry runs: why something did or
+// did not happen, and how two boots differ. It only reads their events.
 package explain
 
 import (
@@ -37,8 +37,8 @@ type Step struct {
 	Event *report.Event `json:"-"`
 }
 
-// inquiry is one question.
-type inquiry struct {
+// query is one question.
+type query struct {
 	*dryrun.DryRun
 	sites   []site
 	answers []Answer
@@ -48,7 +48,7 @@ type inquiry struct {
 
 // Why explains whatever has the name: a service, a property, an event.
 func Why(r *dryrun.DryRun, name string) ([]Answer, error) {
-	q := &inquiry{DryRun: r, sites: sites(r), asked: map[string]bool{}}
+	q := &query{DryRun: r, sites: sites(r), asked: map[string]bool{}}
 	known := q.names()
 	if s, err := r.Engine.Services.Find(name); err == nil {
 		q.service(s)
@@ -66,17 +66,19 @@ func Why(r *dryrun.DryRun, name string) ([]Answer, error) {
 		}
 	}
 	if q.answers == nil {
-		return nil, keyword.Unknown("service, property or event", name, slices.Concat(known[report.Service], known[report.Property], known[report.Trigger]))
+		all := slices.Concat(known[report.Service], known[report.Property], known[report.Trigger])
+		return nil, keyword.Unknown("service, property or event", name, all)
 	}
 	return q.answers, nil
 }
 
 // names lists what the boot and its files mention, by kind.
-func (q *inquiry) names() map[report.Kind][]string {
+func (q *query) names() map[report.Kind][]string {
 	known, seen := map[report.Kind][]string{}, map[[2]string]bool{}
 	add := func(kind report.Kind, name string) {
 		if key := [2]string{string(kind), name}; !seen[key] && name != "" {
-			seen[key], known[kind] = true, append(known[kind], name)
+			seen[key] = true
+			known[kind] = append(known[kind], name)
 		}
 	}
 	for _, s := range q.Engine.Services.All() {
@@ -101,21 +103,22 @@ func (q *inquiry) names() map[report.Kind][]string {
 	return known
 }
 
-func (q *inquiry) say(kind, name, format string, args ...any) {
-	q.answers = append(q.answers, Answer{Kind: kind, Name: name, Statement: source.Printable(fmt.Sprintf(format, args...)), Steps: []Step{}})
+func (q *query) say(kind, name, format string, args ...any) {
+	statement := source.Printable(fmt.Sprintf(format, args...))
+	q.answers = append(q.answers, Answer{Kind: kind, Name: name, Statement: statement, Steps: []Step{}})
 }
 
-func (q *inquiry) step(s Step) {
+func (q *query) step(s Step) {
 	answer := &q.answers[len(q.answers)-1]
 	answer.Steps = append(answer.Steps, s)
 }
 
-func (q *inquiry) add(depth int, pos source.Pos, format string, args ...any) {
+func (q *query) add(depth int, pos source.Pos, format string, args ...any) {
 	q.step(Step{Depth: depth, Text: source.Printable(fmt.Sprintf(format, args...)), File: pos.File, Line: pos.Line})
 }
 
 // find returns the events of a kind and name.
-func (q *inquiry) find(kind report.Kind, name string) (found []*report.Event) {
+func (q *query) find(kind report.Kind, name string) (found []*report.Event) {
 	for i := range q.Events {
 		if e := &q.Events[i]; e.Kind == kind && e.Name == name {
 			found = append(found, e)
@@ -125,7 +128,7 @@ func (q *inquiry) find(kind report.Kind, name string) (found []*report.Event) {
 }
 
 // chain shows an event after all that led to it.
-func (q *inquiry) chain(e *report.Event) {
+func (q *query) chain(e *report.Event) {
 	var causes []*report.Event
 	for ; e != nil; e = q.Event(q.CauseOf(e)) {
 		causes = append(causes, e)
@@ -140,7 +143,7 @@ func (q *inquiry) chain(e *report.Event) {
 		}
 		text, cause := q.Describe(e), q.Event(e.Cause)
 		switch {
-		case e.Kind == report.Step, q.Directed(e), e.Kind == report.Trigger && cause != nil && cause.Kind == report.Command && cause.Argv[0] == "trigger":
+		case e.Kind == report.Step, q.FromScenario(e), e.Kind == report.Trigger && isCommand(cause, "trigger"):
 			continue
 		case e.Kind == report.Trigger && e.Cause == 0 && q.Triggered(e.Name):
 			text = "--trigger " + source.Printable(e.Name)
@@ -148,17 +151,21 @@ func (q *inquiry) chain(e *report.Event) {
 			text = "init queues " + source.Printable(e.Name)
 		case e.Kind == report.Property && cause == nil:
 			text += ", from the kernel, --prop or init itself"
-		case e.Kind == report.Property && cause.Kind == report.Command && cause.Argv[0] == "setprop":
+		case e.Kind == report.Property && isCommand(cause, "setprop"):
 			continue
 		case e.Kind == report.Service && e.Value == "running":
-			q.pulledIn(e)
+			q.addDependents(e)
 		}
 		q.step(Step{T: new(e.Time.Seconds()), Text: text, File: e.Pos.File, Line: e.Pos.Line, Event: e})
 	}
 }
 
-// pulledIn names the dependent of a service that its cause did not ask for by name or class.
-func (q *inquiry) pulledIn(e *report.Event) {
+func isCommand(e *report.Event, name string) bool {
+	return e != nil && e.Kind == report.Command && e.Argv[0] == name
+}
+
+// addDependents names the dependent of a service that its cause did not ask for by name or class.
+func (q *query) addDependents(e *report.Event) {
 	cause, spec := q.Event(e.Cause), q.Spec(e.Name)
 	if cause == nil || cause.Kind != report.Command || spec == nil {
 		return
@@ -174,7 +181,7 @@ func (q *inquiry) pulledIn(e *report.Event) {
 	}
 }
 
-func (q *inquiry) dependents(name string) (found []*service.Service) {
+func (q *query) dependents(name string) (found []*service.Service) {
 	for _, s := range q.Engine.Services.All() {
 		if slices.Contains(s.Spec().Needs, name) || slices.Contains(s.Spec().Wants, name) {
 			found = append(found, s)
@@ -183,7 +190,7 @@ func (q *inquiry) dependents(name string) (found []*service.Service) {
 	return found
 }
 
-func (q *inquiry) service(s *service.Service) {
+func (q *query) service(s *service.Service) {
 	name, status := s.Name(), s.Status()
 	changes := q.find(report.Service, name)
 	first := slices.IndexFunc(changes, func(e *report.Event) bool { return e.Value == "running" })
@@ -210,11 +217,12 @@ func (q *inquiry) service(s *service.Service) {
 	if status.Restarts > 0 {
 		restarts = fmt.Sprintf(" (restarts: %d)", status.Restarts)
 	}
-	q.say("service", name, "it is %s now%s; its latest run ended at %s:", status.State, restarts, dryrun.Seconds(changes[end].Time))
+	q.say("service", name, "it is %s now%s; its latest run ended at %s:",
+		status.State, restarts, dryrun.Seconds(changes[end].Time))
 	q.chain(changes[end])
 }
 
-func (q *inquiry) property(name string) {
+func (q *query) property(name string) {
 	sets := q.find(report.Property, name)
 	if sets == nil {
 		q.say("property", name, "property %s was never set:", name)
@@ -235,7 +243,9 @@ func (q *inquiry) property(name string) {
 		}
 	}
 	for i := range q.Events {
-		if e := &q.Events[i]; e.Kind == report.Done && e.ID > last.ID && e.Message != "" && len(e.Argv) > 1 && e.Argv[0] == "setprop" && e.Argv[1] == name {
+		e := &q.Events[i]
+		failedLater := e.Kind == report.Done && e.ID > last.ID && e.Message != ""
+		if failedLater && len(e.Argv) > 1 && e.Argv[0] == "setprop" && e.Argv[1] == name {
 			q.say("property", name, "a later set failed:")
 			q.add(0, e.Pos, "%s", q.Describe(e))
 			break
@@ -243,7 +253,7 @@ func (q *inquiry) property(name string) {
 	}
 }
 
-func (q *inquiry) event(name string) {
+func (q *query) event(name string) {
 	queued := q.find(report.Trigger, name)
 	if queued == nil {
 		q.say("event", name, "event %s never fired:", name)
@@ -253,7 +263,7 @@ func (q *inquiry) event(name string) {
 	q.say("event", name, "event %s fired at %s:", name, dryrun.Seconds(queued[0].Time))
 	q.chain(queued[0])
 	for _, a := range q.Engine.Config.Actions {
-		if a.Trigger.Event == name && q.at(report.Action, a.Pos) == nil {
+		if a.Trigger.Event == name && q.latestAt(report.Action, a.Pos) == nil {
 			q.say("event", name, "but one of its actions did not run:")
 			q.notRun(0, a)
 		}

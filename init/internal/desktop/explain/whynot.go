@@ -39,7 +39,8 @@ func sites(r *dryrun.DryRun) (all []site) {
 	}
 	// A call in a script is taken to belong to the declaration that it follows.
 	for _, use := range r.Engine.Scripts.Uses() {
-		s, nearest := site{pos: source.Pos(use.Pos), words: use.Words}, 0
+		s := site{pos: source.Pos(use.Pos), words: use.Words}
+		nearest := 0
 		follows := func(pos source.Pos) bool {
 			if pos.File != s.pos.File || pos.Line > s.pos.Line || pos.Line < nearest {
 				return false
@@ -68,7 +69,7 @@ func sites(r *dryrun.DryRun) (all []site) {
 }
 
 // where returns the sites whose first two words fit.
-func (q *inquiry) where(fits func(command, first string, rest []string) bool) (found []site) {
+func (q *query) where(fits func(command, first string, rest []string) bool) (found []site) {
 	for _, s := range q.sites {
 		if len(s.words) > 1 && fits(s.words[0], s.words[1], s.words[2:]) {
 			found = append(found, s)
@@ -77,7 +78,7 @@ func (q *inquiry) where(fits func(command, first string, rest []string) bool) (f
 	return found
 }
 
-func (q *inquiry) starters(name string, classes []string) []site {
+func (q *query) starters(name string, classes []string) []site {
 	return q.where(func(command, first string, rest []string) bool {
 		switch command {
 		case "start", "restart", "exec_start", "enable":
@@ -85,12 +86,13 @@ func (q *inquiry) starters(name string, classes []string) []site {
 		case "class_start", "class_restart":
 			return slices.Contains(classes, first)
 		}
-		return command == "setprop" && (first == "ctl.start" || first == "ctl.restart") && slices.Equal(rest, []string{name})
+		isControl := first == "ctl.start" || first == "ctl.restart"
+		return command == "setprop" && isControl && slices.Equal(rest, []string{name})
 	})
 }
 
-// at returns the latest event of a kind at a place, or nil.
-func (q *inquiry) at(kind report.Kind, pos source.Pos) *report.Event {
+// latestAt returns the latest event of a kind at a place, or nil.
+func (q *query) latestAt(kind report.Kind, pos source.Pos) *report.Event {
 	for i := len(q.Events) - 1; i >= 0; i-- {
 		if e := &q.Events[i]; e.Kind == kind && e.Pos == pos {
 			return e
@@ -99,16 +101,16 @@ func (q *inquiry) at(kind report.Kind, pos source.Pos) *report.Event {
 	return nil
 }
 
-// first reports whether a question is new, and within the bound on depth.
-func (q *inquiry) first(depth int, question string) bool {
+// isNew reports whether a question is new, and within the bound on depth.
+func (q *query) isNew(depth int, question string) bool {
 	fresh := !q.asked[question] && depth <= maxDepth
 	q.asked[question] = true
 	return fresh
 }
 
-func (q *inquiry) notStarted(depth int, s *service.Service) {
+func (q *query) notStarted(depth int, s *service.Service) {
 	name, spec := s.Name(), s.Spec()
-	if !q.first(depth, "service "+name) {
+	if !q.isNew(depth, "service "+name) {
 		return
 	}
 	if held := q.find(report.Held, name); held != nil {
@@ -136,7 +138,7 @@ func (q *inquiry) notStarted(depth int, s *service.Service) {
 				pos = option.Pos
 			}
 		}
-		q.add(depth, pos, "%s is disabled, so class_start passes it over", name)
+		q.add(depth, pos, "%s is disabled, so class_start skips it", name)
 		if !slices.ContainsFunc(q.starters(name, nil), func(s site) bool { return s.words[0] == "enable" }) {
 			classes = nil
 		}
@@ -152,49 +154,50 @@ func (q *inquiry) notStarted(depth int, s *service.Service) {
 	switch {
 	case starters != nil || dependents != nil || q.computed(depth, "start"):
 	case spec.Disabled:
-		q.add(depth, source.Pos{}, "no line says start %s; a program may, at run time", name)
+		q.add(depth, source.Pos{}, "no line says start %s; a program may start it at run time", name)
 	default:
-		q.add(depth, source.Pos{}, "no line says start %s or class_start %s; a program may, at run time", name, strings.Join(spec.Classes, " or "))
+		q.add(depth, source.Pos{}, "no line says start %s or class_start %s; a program may start it at run time",
+			name, strings.Join(spec.Classes, " or "))
 	}
 }
 
 // computed names the calls of a command whose first word a script works out, and
 // reports whether there are any.
-func (q *inquiry) computed(depth int, command string) (found bool) {
+func (q *query) computed(depth int, command string) (found bool) {
 	for _, s := range q.sites {
 		if len(s.words) == 1 && s.words[0] == command {
 			found = true
-			q.add(depth, s.pos, "a script computes the name for this %s, and never came up with that one", command)
+			q.add(depth, s.pos, "a script computes the name for this %s, and it never computed this name", command)
 		}
 	}
 	return found
 }
 
 // notDone says why a command did not have the effect that is asked about.
-func (q *inquiry) notDone(depth int, s site) {
-	if !q.first(depth, "line "+s.pos.String()) {
+func (q *query) notDone(depth int, s site) {
+	if !q.isNew(depth, "line "+s.pos.String()) {
 		return
 	}
 	words := report.Words(s.words)
-	switch done := q.at(report.Done, s.pos); {
+	switch done := q.latestAt(report.Done, s.pos); {
 	case done != nil && done.Message != "":
 		q.add(depth, s.pos, "%s failed: %s", words, done.Message)
 	case done != nil:
 		q.add(depth, s.pos, "%s ran at %s, without that effect", report.Words(done.Argv), dryrun.Seconds(done.Time))
 	case s.service != "":
-		q.add(depth, s.pos, "%s would, when %s restarts", words, s.service)
+		q.add(depth, s.pos, "%s would do it, when %s restarts", words, s.service)
 	case s.action == nil:
-		q.add(depth, s.pos, "%s would, but the script never came to it", words)
-	case q.at(report.Action, s.action.Pos) != nil:
-		q.add(depth, s.pos, "%s would, but its action never came to it", words)
+		q.add(depth, s.pos, "%s would do it, but the script never reached this line", words)
+	case q.latestAt(report.Action, s.action.Pos) != nil:
+		q.add(depth, s.pos, "%s would do it, but its action never reached this line", words)
 	default:
-		q.add(depth, s.pos, "%s would, but its action never ran", words)
+		q.add(depth, s.pos, "%s would do it, but its action never ran", words)
 		q.notRun(depth+1, s.action)
 	}
 }
 
-func (q *inquiry) notRun(depth int, a *action.Action) {
-	if !q.first(depth, a.Pos.String()) {
+func (q *query) notRun(depth int, a *action.Action) {
+	if !q.isNew(depth, a.Pos.String()) {
 		return
 	}
 	trigger, event := a.Trigger.String(), a.Trigger.Event
@@ -207,7 +210,7 @@ func (q *inquiry) notRun(depth int, a *action.Action) {
 		q.notFired(depth+1, event)
 		return
 	}
-	if unmet := q.at(report.Unmet, a.Pos); unmet != nil && event != "" {
+	if unmet := q.latestAt(report.Unmet, a.Pos); unmet != nil && event != "" {
 		q.add(depth, a.Pos, "on %s: when %s fired, %s", trigger, event, unmet.Message)
 		for _, c := range a.Trigger.Conditions {
 			if strings.HasPrefix(unmet.Message, c.Name+" is ") {
@@ -223,11 +226,11 @@ func (q *inquiry) notRun(depth int, a *action.Action) {
 			return
 		}
 	}
-	q.add(depth, a.Pos, "on %s: its turn never came; at the end, %s", trigger, q.Ending())
+	q.add(depth, a.Pos, "on %s: it never ran; at the end, %s", trigger, q.Ending())
 }
 
-func (q *inquiry) notFired(depth int, event string) {
-	if !q.first(depth, "event "+event) {
+func (q *query) notFired(depth int, event string) {
+	if !q.isNew(depth, "event "+event) {
 		return
 	}
 	found := q.where(func(command, first string, _ []string) bool {
@@ -239,15 +242,15 @@ func (q *inquiry) notFired(depth int, event string) {
 	switch {
 	case found != nil || q.computed(depth, "trigger"):
 	case event == "nonencrypted" || event == "defaultcrypto" || event == "encrypt":
-		q.add(depth, source.Pos{}, "mount_all fires it, as the disks decide; try --trigger %s", event)
+		q.add(depth, source.Pos{}, "mount_all fires it, depending on the disks; try --trigger %s", event)
 	default:
 		q.add(depth, source.Pos{}, "no line says trigger %s; if something else fires it, try --trigger %[1]s", event)
 	}
 }
 
 // notSet says why a property did not have a value, or with * any value.
-func (q *inquiry) notSet(depth int, name, value string) {
-	if !q.first(depth, name+"="+value) {
+func (q *query) notSet(depth int, name, value string) {
+	if !q.isNew(depth, name+"="+value) {
 		return
 	}
 	for _, e := range q.find(report.Property, name) {
@@ -268,12 +271,16 @@ func (q *inquiry) notSet(depth int, name, value string) {
 		return
 	}
 	found := q.where(func(command, first string, rest []string) bool {
-		return command == "setprop" && first == name && (value == "*" || len(rest) == 0 || rest[0] == value || strings.Contains(rest[0], "$"))
+		if command != "setprop" || first != name {
+			return false
+		}
+		return value == "*" || len(rest) == 0 || rest[0] == value || strings.Contains(rest[0], "$")
 	})
 	for _, s := range found {
 		q.notDone(depth, s)
 	}
 	if found == nil {
-		q.add(depth, source.Pos{}, "no line sets it so; if a program does, try --prop %s=%s", name, strings.Replace(value, "*", "VALUE", 1))
+		example := strings.Replace(value, "*", "VALUE", 1)
+		q.add(depth, source.Pos{}, "no line sets this value; if a program does, try --prop %s=%s", name, example)
 	}
 }

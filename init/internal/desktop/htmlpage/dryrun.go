@@ -25,7 +25,8 @@ func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 			b.Stages = append(b.Stages, &Stage{Name: row.Text})
 			continue
 		}
-		stage, line := b.Stages[len(b.Stages)-1], Line{Text: row.Text, Place: place(row.Pos), Depth: row.Depth, Tone: "skipped"}
+		stage := b.Stages[len(b.Stages)-1]
+		line := Line{Text: row.Text, Place: place(row.Pos), Depth: row.Depth, Tone: "skipped"}
 		if e := row.Event; e != nil {
 			line.Tone = tone(e)
 			if row.Depth == 0 {
@@ -45,10 +46,12 @@ func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 		b.Services = append(b.Services, services[s.Name()])
 	}
 	// nodes holds, for each event, the node that it is a part of or follows from.
-	nodes, drawn := make([]string, len(r.Events)+1), map[Cause]bool{}
+	nodes := make([]string, len(r.Events)+1)
+	drawn := map[Cause]bool{}
 	link := func(e *report.Event, to string) {
 		if c := (Cause{nodes[r.CauseOf(e)], to}); !drawn[c] && c.From != to {
-			drawn[c], b.Causes = true, append(b.Causes, c)
+			drawn[c] = true
+			b.Causes = append(b.Causes, c)
 		}
 		nodes[e.ID] = to
 	}
@@ -74,7 +77,8 @@ func OfDryRun(title string, r *dryrun.DryRun) *Boot {
 				state = "starting"
 			}
 		case e.Kind == report.Service && s.Life != nil:
-			nodes[e.ID], state = "service "+s.Name, e.Value
+			nodes[e.ID] = "service " + s.Name
+			state = e.Value
 		}
 		if state != "" && len(s.Life) < maxPhases {
 			s.Life = append(s.Life, Phase{state, moment(e)})

@@ -1,5 +1,5 @@
-// Package htmlpage draws a boot, rehearsed or real, as one self-contained web page. The
-// page is static and the boot is data within it, which reaches the screen only as text.
+// Package htmlpage draws a dry run or a real boot as one self-contained web page.
+// The page is static and the boot is data within it, which reaches the screen only as text.
 package htmlpage
 
 import (
@@ -23,7 +23,7 @@ var (
 // Boot is what a page shows.
 type Boot struct {
 	Title string `json:"title"`
-	// Real boots open on the axis of time. In a rehearsal most things take none.
+	// Real boots open on the axis of time. In a dry run most things take none.
 	Real     bool          `json:"real"`
 	Facts    []dryrun.Fact `json:"facts"`
 	End      Moment        `json:"end"`
@@ -93,5 +93,6 @@ func place(pos source.Pos) string { return source.Printable(pos.String()) }
 func (b *Boot) HTML() ([]byte, error) {
 	// Marshal escapes <, > and &, so nothing in the data can end its element.
 	data, err := json.Marshal(b)
-	return []byte(strings.NewReplacer("/*css*/", css, "/*script*/", script, "/*data*/", string(data)).Replace(frame)), err
+	fill := strings.NewReplacer("/*css*/", css, "/*script*/", script, "/*data*/", string(data))
+	return []byte(fill.Replace(frame)), err
 }

@@ -46,12 +46,16 @@ func OfTimeline(t protocol.Timeline, services []protocol.Service, log []protocol
 		if trigger, ok := strings.CutPrefix(from, "action "); ok {
 			from = node(trigger)
 		}
-		line := Line{Text: source.Printable(span.Name) + "  (" + milliseconds(span.End-span.Start) + ")", Depth: 1, Place: place(source.Pos{File: span.File, Line: span.Line})}
+		line := Line{
+			Text:  source.Printable(span.Name) + "  (" + milliseconds(span.End-span.Start) + ")",
+			Place: place(source.Pos{File: span.File, Line: span.Line}),
+			Depth: 1,
+		}
 		stage := ""
 		switch span.Kind {
 		case "action":
 			b.Causes = append(b.Causes, Cause{from, node(span.Name)})
-			stage = node(span.Name)[3:]
+			stage = strings.TrimPrefix(node(span.Name), "on ")
 			if strings.HasPrefix(stage, "property:") {
 				stage = "property triggers"
 			}
@@ -65,7 +69,8 @@ func OfTimeline(t protocol.Timeline, services []protocol.Service, log []protocol
 			line.Time = milliseconds(span.Start - t.Began)
 		case "service":
 			b.Causes = append(b.Causes, Cause{from, "service " + span.Name})
-			line.Text, line.Tone = "service "+line.Text, "service"
+			line.Text = "service " + line.Text
+			line.Tone = "service"
 		}
 		if n := len(b.Stages); n == 0 || (stage != "" && stage != b.Stages[n-1].Name) {
 			b.Stages = append(b.Stages, &Stage{Name: cmp.Or(stage, "loading"), From: at(span.Start)})
@@ -90,8 +95,10 @@ func OfTimeline(t protocol.Timeline, services []protocol.Service, log []protocol
 
 	for _, line := range log {
 		for _, level := range []string{"error", "warning"} {
-			if where, text, ok := strings.Cut(line.Text, level+": "); ok && (where == "" || strings.HasSuffix(where, ": ")) {
-				b.Findings = append(b.Findings, Line{Text: level + ": " + text, Place: strings.TrimSuffix(where, ": "), Tone: level})
+			where, text, ok := strings.Cut(line.Text, level+": ")
+			if ok && (where == "" || strings.HasSuffix(where, ": ")) {
+				finding := Line{Text: level + ": " + text, Place: strings.TrimSuffix(where, ": "), Tone: level}
+				b.Findings = append(b.Findings, finding)
 				break
 			}
 		}

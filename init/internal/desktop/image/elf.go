@@ -113,7 +113,12 @@ func (f *elfFile) segments() (list []segment) {
 	count := f.number(32+3*w, 2)
 	for i := uint64(0); i < count && !f.damaged; i++ {
 		at := table + i*entrySize
-		s := segment{f.number(at, 4), f.number(at+w, w), f.number(at+2*w, w), f.number(at+4*w, w)}
+		s := segment{
+			kind:    f.number(at, 4),
+			offset:  f.number(at+w, w),
+			address: f.number(at+2*w, w),
+			size:    f.number(at+4*w, w),
+		}
 		if s.size > 0 {
 			f.bytes(s.offset, s.size) // notices a file that was cut short
 			list = append(list, s)
@@ -151,7 +156,8 @@ func (f *elfFile) needs(dynamic segment, segments []segment) (names []string) {
 	var offsets []uint64
 	var address uint64
 	for at := dynamic.offset; at < dynamic.offset+dynamic.size && f.number(at, w) != tagEnd; at += 2 * w {
-		switch value := f.number(at+w, w); f.number(at, w) {
+		value := f.number(at+w, w)
+		switch f.number(at, w) {
 		case tagNeeded:
 			offsets = append(offsets, value)
 		case tagStrings:

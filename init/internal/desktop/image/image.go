@@ -48,7 +48,7 @@ func WriteFile(name string, opts Options) error {
 		return err
 	}
 	if opts.Root != "" {
-		// An image that is kept inside its root must not swallow the one before it.
+		// An image that is kept inside its root must not contain the previous image.
 		inside, _ := filepath.Rel(realPath(opts.Root), realPath(name))
 		inside = filepath.ToSlash(inside)
 		if t[inside].Mode.IsRegular() && inside != "init" {
@@ -103,10 +103,13 @@ func (t tree) write(w io.Writer, compress bool) error {
 
 func assemble(opts Options) (tree, error) {
 	if opts.Root != "" {
-		if info, err := os.Stat(opts.Root); err != nil {
+		info, err := os.Stat(opts.Root)
+		if err != nil {
 			return nil, fmt.Errorf("cannot pack %s: %w", opts.Root, errors.Unwrap(err))
-		} else if !info.IsDir() {
-			return nil, fmt.Errorf("cannot pack %s: it is not a folder; name the folder that holds init.rc or init.lua", opts.Root)
+		}
+		if !info.IsDir() {
+			return nil, fmt.Errorf("cannot pack %s: it is not a folder; "+
+				"name the folder that holds init.rc or init.lua", opts.Root)
 		}
 		opts.Files = os.DirFS(opts.Root)
 	}
@@ -162,7 +165,10 @@ func (t tree) addInit(binary []byte) error {
 		t.put(rootfs.Entry{Name: "dev/console", Mode: charDevice | 0o600, Major: 5, Minor: 1}),
 		t.put(rootfs.Entry{Name: "dev/null", Mode: charDevice | 0o666, Major: 1, Minor: 3}),
 		t.put(rootfs.Symlink("sbin/moonrise", "/init")),
-		t.makeDir("proc", 0o755), t.makeDir("sys", 0o755), t.makeDir("run", 0o755), t.makeDir("tmp", fs.ModeSticky|0o777),
+		t.makeDir("proc", 0o755),
+		t.makeDir("sys", 0o755),
+		t.makeDir("run", 0o755),
+		t.makeDir("tmp", fs.ModeSticky|0o777),
 	)
 	for _, name := range rootfs.Commands() {
 		if _, found := t.find("sbin/" + name); !found {

@@ -35,7 +35,8 @@ func (t tree) checkStartable(binary []byte) error {
 		}
 		for _, dir := range dirs {
 			if library, ok := t.program(path.Join(dir, name), p.arch); ok {
-				seen[name], queue = true, append(queue, library.needs...)
+				seen[name] = true
+				queue = append(queue, library.needs...)
 				break
 			}
 		}
@@ -60,8 +61,8 @@ func (t tree) checkArch(want arch) error {
 		case ok && f.arch == want:
 			return nil
 		case ok && mismatch == nil:
-			mismatch = fmt.Errorf("it is built for %v, but the root's programs, such as /%s, are for %v; use a binary built for them",
-				want, e.Name, f.arch)
+			mismatch = fmt.Errorf("it is built for %v, but the root's programs, such as /%s, are for %v; "+
+				"use a binary built for them", want, e.Name, f.arch)
 		}
 	}
 	return mismatch

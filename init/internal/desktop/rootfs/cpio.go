@@ -180,7 +180,8 @@ func readHeader(in io.Reader) (e Entry, size int64, err error) {
 	valid := string(header[:len(magic)]) == magic
 	for i := range fields {
 		n, err := strconv.ParseUint(string(header[len(magic)+8*i:][:8]), 16, 32)
-		fields[i], valid = uint32(n), valid && err == nil
+		fields[i] = uint32(n)
+		valid = valid && err == nil
 	}
 	nameSize := int(fields[fieldNameSize])
 	if !valid || nameSize < 1 || nameSize > maxPath {

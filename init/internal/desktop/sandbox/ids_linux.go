@@ -52,7 +52,11 @@ func mapIDs(pid int) (identity, error) {
 	}
 	uid, gid := os.Geteuid(), os.Getegid()
 	if uid == 0 {
-		id := identity{spareRange(readText("/proc/self/uid_map")), spareRange(readText("/proc/self/gid_map")), true}
+		id := identity{
+			uids:    spareRange(readText("/proc/self/uid_map")),
+			gids:    spareRange(readText("/proc/self/gid_map")),
+			shifted: true,
+		}
 		if id.uids != nil && id.gids != nil {
 			return id, write(id)
 		}
@@ -111,7 +115,10 @@ func mapSubordinate(pid, uid, gid int) (identity, bool) {
 		uids: subordinateMap(readText("/etc/subuid"), owners, uid),
 		gids: subordinateMap(readText("/etc/subgid"), owners, gid),
 	}
-	return id, id.uids != nil && id.gids != nil && id.uids.applyWith("newuidmap", pid) && id.gids.applyWith("newgidmap", pid)
+	if id.uids == nil || id.gids == nil {
+		return id, false
+	}
+	return id, id.uids.applyWith("newuidmap", pid) && id.gids.applyWith("newgidmap", pid)
 }
 
 // applyWith runs a set-uid tool on PATH. Package os/exec would only make PID 1 larger.
@@ -121,7 +128,8 @@ func (m idMap) applyWith(tool string, pid int) bool {
 		if !filepath.IsAbs(dir) {
 			continue
 		}
-		process, err := os.StartProcess(filepath.Join(dir, tool), argv, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}})
+		attr := &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
+		process, err := os.StartProcess(filepath.Join(dir, tool), argv, attr)
 		if err == nil {
 			return exitCode(process.Wait()) == 0
 		}

@@ -23,7 +23,11 @@ func newLifeline(pid int) (l lifeline, err error) {
 		return err
 	}
 	for _, fd := range l {
-		err = cmp.Or(err, set(fd, unix.F_SETOWN, pid), set(fd, unix.F_SETSIG, int(unix.SIGTERM)), set(fd, unix.F_SETFL, unix.O_ASYNC))
+		err = cmp.Or(err,
+			set(fd, unix.F_SETOWN, pid),
+			set(fd, unix.F_SETSIG, int(unix.SIGTERM)),
+			set(fd, unix.F_SETFL, unix.O_ASYNC),
+		)
 	}
 	if err != nil {
 		l.close()

@@ -37,7 +37,11 @@ func lockMounts() error {
 	for err = unix.EINTR; err == unix.EINTR; {
 		_, err = unix.Wait4(pid, nil, 0, nil)
 	}
-	return cmp.Or(err, unix.Unshare(unix.CLONE_FS), unix.Setns(locked, unix.CLONE_NEWNS), unix.Unshare(unix.CLONE_NEWNS))
+	return cmp.Or(err,
+		unix.Unshare(unix.CLONE_FS),
+		unix.Setns(locked, unix.CLONE_NEWNS),
+		unix.Unshare(unix.CLONE_NEWNS),
+	)
 }
 
 // forkIdle forks a child that sleeps until it is killed. The child has no Go

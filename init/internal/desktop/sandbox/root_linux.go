@@ -14,7 +14,7 @@ import (
 )
 
 // buildRoot replaces the host's root with the sandbox's.
-func buildRoot(p plan, host *borrowed, parent link) error {
+func buildRoot(p plan, host *hostMounts, parent link) error {
 	overlaid, err := switchRoot(host.root)
 	if err != nil {
 		return fmt.Errorf("cannot make the sandbox's root: %w", err)
@@ -27,8 +27,8 @@ func buildRoot(p plan, host *borrowed, parent link) error {
 			return fmt.Errorf("cannot copy the root: %w", err)
 		}
 	}
-	if err := furnish(host.system, os.NewFile(fdInit, "init")); err != nil {
-		return fmt.Errorf("cannot furnish the sandbox: %w", err)
+	if err := populateRoot(host.system, os.NewFile(fdInit, "init")); err != nil {
+		return fmt.Errorf("cannot add init and the host's programs to the sandbox: %w", err)
 	}
 	if err := mountDev(host.devices); err != nil {
 		return fmt.Errorf("cannot make the sandbox's /dev: %w", err)

@@ -9,7 +9,7 @@ import (
 
 // A wrapper such as timeout(1) delivers one signal twice, so a second signal
 // means "kill" only when it comes this long after the first.
-const impatience = time.Second
+const killDelay = time.Second
 
 // Run boots the sandbox and returns the init's exit code. SIGINT, SIGTERM or
 // SIGHUP asks the init to shut down, and a later one kills it.
@@ -38,7 +38,7 @@ func Run(opts Options) (exitCode int, err error) {
 // interrupt asks the init to shut down, or kills it if it was asked a while ago.
 func (b *Box) interrupt() {
 	now := time.Now()
-	if !b.interrupted.CompareAndSwap(nil, &now) && now.Sub(*b.interrupted.Load()) > impatience {
+	if !b.interrupted.CompareAndSwap(nil, &now) && now.Sub(*b.interrupted.Load()) > killDelay {
 		_ = b.Signal(syscall.SIGKILL) // it may be gone already
 		return
 	}

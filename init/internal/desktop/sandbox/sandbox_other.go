@@ -10,7 +10,7 @@ import (
 // Run fails, because only Linux has the namespaces that a real boot needs.
 func Run(Options) (exitCode int, err error) {
 	return 1, errors.New("cannot run a real boot on " + runtime.GOOS +
-		": it needs Linux namespaces; `moonrise dry-run` rehearses the same boot here")
+		": it needs Linux namespaces; `moonrise dry-run` simulates the same boot here")
 }
 
 // Enter returns at once: there is no set-up stage outside Linux.

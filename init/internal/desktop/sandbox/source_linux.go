@@ -27,7 +27,8 @@ func checkRoot(opts *Options) error {
 	}
 	dir, err := os.OpenFile(opts.Root, os.O_RDONLY|unix.O_DIRECTORY, 0)
 	if errors.Is(err, unix.ENOTDIR) {
-		return fmt.Errorf("cannot boot %s: it is not a folder; name the folder that holds init.rc or init.lua", opts.Root)
+		return fmt.Errorf("cannot boot %s: it is not a folder; "+
+			"name the folder that holds init.rc or init.lua", opts.Root)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot boot %s: %w", opts.Root, errors.Unwrap(err))
@@ -38,7 +39,8 @@ func checkRoot(opts *Options) error {
 		opts.Root, err = filepath.Abs(opts.Root)
 	}
 	if err == nil && opts.Root == "/" {
-		return errors.New("cannot boot /: it is this machine's own root; name the folder that holds the appliance's files")
+		return errors.New("cannot boot /: it is this machine's own root; " +
+			"name the folder that holds the appliance's files")
 	}
 	opts.Files = os.DirFS(opts.Root)
 	return err

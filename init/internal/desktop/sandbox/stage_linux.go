@@ -58,7 +58,7 @@ func setUp(parent link) error {
 		return fmt.Errorf("cannot mount in the sandbox (%w): %w", err, ErrUnavailable)
 	}
 	// Until becomeRoot the stage is still its caller, and can reach the caller's folders.
-	host, err := borrow(p, passed)
+	host, err := cloneHostMounts(p, passed)
 	if err != nil {
 		return err
 	}
@@ -85,7 +85,8 @@ func setUp(parent link) error {
 	unix.Umask(0o022)
 	err = syscall.Exec(p.Path, p.Argv, p.Env)
 	if err == unix.ENOENT && exists(p.Path) {
-		return fmt.Errorf("cannot start %s: it is dynamically linked and the root lacks its loader; build it with CGO_ENABLED=0", p.Path)
+		return fmt.Errorf("cannot start %s: it is dynamically linked and the root lacks its loader; "+
+			"build it with CGO_ENABLED=0", p.Path)
 	}
 	return fmt.Errorf("cannot start %s: %w", p.Path, err)
 }

@@ -21,7 +21,7 @@ import (
 
 // ErrUnavailable is wrapped by Start's error where the host allows no sandbox at all.
 var ErrUnavailable = errors.New("user namespaces are disabled or restricted on this system; " +
-	"`moonrise dry-run` rehearses the same boot without them")
+	"`moonrise dry-run` simulates the same boot without them")
 
 const (
 	initPath    = "/sbin/moonrise"
@@ -71,7 +71,8 @@ func Start(opts Options) (*Box, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot start the sandbox: %w", err)
 	}
-	stage, stageEnd := link{os.NewFile(uintptr(pair[0]), "link")}, os.NewFile(uintptr(pair[1]), "link")
+	stage := link{os.NewFile(uintptr(pair[0]), "link")}
+	stageEnd := os.NewFile(uintptr(pair[1]), "link")
 	defer stage.Close()
 	defer stageEnd.Close()
 	archiveEnd, archive, err := os.Pipe()
@@ -130,7 +131,8 @@ func (b *Box) spawn(program string, files []*os.File) error {
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		var err error
-		b.process, err = os.StartProcess(program, []string{stageName}, &os.ProcAttr{Files: files, Env: []string{}, Sys: attr})
+		procAttr := &os.ProcAttr{Files: files, Env: []string{}, Sys: attr}
+		b.process, err = os.StartProcess(program, []string{stageName}, procAttr)
 		started <- err
 		if err != nil {
 			return
@@ -143,7 +145,8 @@ func (b *Box) spawn(program string, files []*os.File) error {
 	}()
 	err := <-started
 	var errno syscall.Errno
-	if errors.As(err, &errno) && slices.Contains([]syscall.Errno{unix.EPERM, unix.ENOSPC, unix.EUSERS, unix.EINVAL, unix.ENOSYS}, errno) {
+	noNamespaces := []syscall.Errno{unix.EPERM, unix.ENOSPC, unix.EUSERS, unix.EINVAL, unix.ENOSYS}
+	if errors.As(err, &errno) && slices.Contains(noNamespaces, errno) {
 		return fmt.Errorf("cannot create namespaces (%w): %w", errno, ErrUnavailable)
 	}
 	if err != nil {
@@ -196,7 +199,7 @@ func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
 			s = shift(bind)
 			if !s.Passed && s.Writable {
 				if err := b.id.handOver(bind.Host); err != nil {
-					return fmt.Errorf("cannot lend %s: %w", bind.Host, err)
+					return fmt.Errorf("cannot share %s with the sandbox: %w", bind.Host, err)
 				}
 			}
 		}
@@ -211,7 +214,7 @@ func (b *Box) sendPlan(stage link, opts Options, streams *streams) (err error) {
 		err = stage.send(msgPlan, body, trees...)
 	}
 	if err != nil {
-		return fmt.Errorf("cannot instruct the sandbox: %w", err)
+		return fmt.Errorf("cannot send the set-up plan to the sandbox: %w", err)
 	}
 	return nil
 }
@@ -257,7 +260,7 @@ func (b *Box) serve(stage link, archive *os.File, files fs.FS, streams *streams)
 	for {
 		kind, body, fds, err := stage.receive()
 		if err != nil {
-			return fmt.Errorf("cannot hear from the sandbox: %w", err)
+			return fmt.Errorf("cannot read the sandbox's answer: %w", err)
 		}
 		switch kind {
 		case msgClosed:

@@ -102,7 +102,8 @@ func (t *terminal) attach(master, slave int, box *Box) error {
 	t.master, t.slave = os.NewFile(uintptr(master), "console"), os.NewFile(uintptr(slave), "console")
 	t.resized = make(chan os.Signal, 1)
 	raw := t.setup.Modes
-	raw.Iflag &^= unix.IGNBRK | unix.BRKINT | unix.PARMRK | unix.ISTRIP | unix.INLCR | unix.IGNCR | unix.ICRNL | unix.IXON
+	raw.Iflag &^= unix.IGNBRK | unix.BRKINT | unix.PARMRK | unix.ISTRIP
+	raw.Iflag &^= unix.INLCR | unix.IGNCR | unix.ICRNL | unix.IXON
 	raw.Oflag &^= unix.OPOST
 	raw.Lflag &^= unix.ECHO | unix.ECHONL | unix.ICANON | unix.ISIG | unix.IEXTEN
 	raw.Cc[unix.VMIN], raw.Cc[unix.VTIME] = 1, 0

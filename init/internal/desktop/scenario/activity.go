@@ -10,8 +10,8 @@ import (
 type activity struct {
 	// called is set by any function of scenarios.
 	called bool
-	// looked is set by an assertion, and by anything that gives a value for Lua's own assert.
-	looked bool
+	// asserted is set by an assertion, and by anything that gives a value for Lua's own assert.
+	asserted bool
 	// required is set once a module has loaded. Lua's own assert may test that, with no machine.
 	required bool
 }
@@ -27,9 +27,9 @@ func (s *session) place() source.Pos {
 // testsNothing reports whether a scenario that has returned neither ran the machine nor asserted anything.
 func (s *session) testsNothing() bool {
 	switch {
-	case s.looked || s.required:
+	case s.asserted || s.required:
 		return false
-	case s.options.Whole: // the dry run boots, so it is enough to set the stage
+	case s.options.Whole: // the dry run boots, so set-up alone is enough
 		return !s.called
 	}
 	return !s.called || (!s.started && s.scheduled == 0)
@@ -46,7 +46,7 @@ func (s *session) emptyFailure() *Failure {
 
 // warning is for a scenario that passed, but could have failed only by a boot that went badly wrong.
 func (s *session) warning() *source.Diagnostic {
-	if s.failure != nil || s.looked || (s.required && !s.called) {
+	if s.failure != nil || s.asserted || (s.required && !s.called) {
 		return nil
 	}
 	return new(source.Warningf(s.place(),

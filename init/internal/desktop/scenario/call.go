@@ -17,11 +17,11 @@ import (
 // verb is a function that scenarios have.
 type verb struct {
 	name string
-	// most is how many arguments it takes, or -1.
-	most int
-	// live verbs need the machine to be on, and boot it if it is not.
-	live bool
-	do   func(s *session, c call) error
+	// maxArgs is -1 if there is no limit.
+	maxArgs int
+	// boots is set if the verb needs a running machine, and boots it first.
+	boots bool
+	do    func(s *session, c call) error
 }
 
 func verbs() []verb { return slices.Concat(actions(), assertions()) }
@@ -29,54 +29,58 @@ func verbs() []verb { return slices.Concat(actions(), assertions()) }
 // actions are the verbs that make something happen.
 func actions() []verb {
 	return []verb{
-		{"scenario", 2, false, (*session).declare},
-		{"device", 1, false, (*session).describe},
-		{"boot", 1, false, (*session).boot},
-		{"reboot", 1, true, (*session).reboot},
-		{"settle", 0, true, (*session).settle},
-		{"sleep", 1, false, (*session).sleep},
-		{"at", 2, false, (*session).at},
-		{"after", 2, false, (*session).after},
+		{name: "scenario", maxArgs: 2, do: (*session).declare},
+		{name: "device", maxArgs: 1, do: (*session).describe},
+		{name: "boot", maxArgs: 1, do: (*session).boot},
+		{name: "reboot", maxArgs: 1, boots: true, do: (*session).reboot},
+		{name: "settle", maxArgs: 0, boots: true, do: (*session).settle},
+		{name: "sleep", maxArgs: 1, do: (*session).sleep},
+		{name: "at", maxArgs: 2, do: (*session).at},
+		{name: "after", maxArgs: 2, do: (*session).after},
 
-		{"supply", 2, false, (*session).supply},
-		{"remove", 1, false, (*session).remove},
-		{"program", 2, false, (*session).program},
-		{"fail", 3, false, (*session).breakCall},
-		{"mend", 2, false, (*session).mend},
-		{"crash", 2, true, (*session).crash},
-		{"ready", 1, true, (*session).ready},
-		{"uevent", 1, false, (*session).uevent},
-		{"press", -1, true, keys("press", true)},
-		{"release", -1, true, keys("release", false)},
-		{"command", -1, true, command()},
-		{"setprop", 2, true, command("setprop")},
-		{"trigger", 1, true, command("trigger")},
-		{"start", 1, true, command("start")},
-		{"stop", 1, true, command("stop")},
-		{"restart", 1, true, (*session).restart},
-		{"forget", 0, true, (*session).forget},
+		{name: "supply", maxArgs: 2, do: (*session).supply},
+		{name: "remove", maxArgs: 1, do: (*session).remove},
+		{name: "program", maxArgs: 2, do: (*session).program},
+		{name: "fail", maxArgs: 3, do: (*session).addFault},
+		{name: "mend", maxArgs: 2, do: (*session).removeFault},
+		{name: "crash", maxArgs: 2, boots: true, do: (*session).crash},
+		{name: "ready", maxArgs: 1, boots: true, do: (*session).ready},
+		{name: "uevent", maxArgs: 1, do: (*session).uevent},
+		{name: "press", maxArgs: -1, boots: true, do: keys("press", true)},
+		{name: "release", maxArgs: -1, boots: true, do: keys("release", false)},
+		{name: "command", maxArgs: -1, boots: true, do: command()},
+		{name: "setprop", maxArgs: 2, boots: true, do: command("setprop")},
+		{name: "trigger", maxArgs: 1, boots: true, do: command("trigger")},
+		{name: "start", maxArgs: 1, boots: true, do: command("start")},
+		{name: "stop", maxArgs: 1, boots: true, do: command("stop")},
+		{name: "restart", maxArgs: 1, boots: true, do: (*session).restart},
+		{name: "forget", maxArgs: 0, boots: true, do: (*session).forget},
 	}
 }
 
 // assertions are the verbs that assert, or give a value to assert on.
 func assertions() []verb {
 	return []verb{
-		{"expect", -1, true, (*session).expect},
-		{"expect_no", -1, true, (*session).expectNo},
-		{"expect_before", 2, true, (*session).expectBefore},
-		{"expect_count", 2, true, (*session).expectCount},
-		{"expect_state", 2, true, (*session).expectState},
-		{"expect_prop", 2, true, (*session).expectProp},
-		{"expect_file", 2, true, (*session).expectFile},
-		{"expect_equal", 3, false, (*session).expectEqual},
-		{"expect_clean", 0, true, (*session).expectClean},
-		{"count", 1, true, (*session).count},
-		{"when", 1, true, (*session).when},
-		{"events", 1, true, (*session).events},
-		{"await", 2, false, (*session).await},
-		{"now", 0, false, (*session).now},
-		{"reload", 0, true, (*session).reload},
+		{name: "expect", maxArgs: -1, boots: true, do: onHistory(history.expect)},
+		{name: "expect_no", maxArgs: -1, boots: true, do: onHistory(history.expectNo)},
+		{name: "expect_before", maxArgs: 2, boots: true, do: onHistory(history.expectBefore)},
+		{name: "expect_count", maxArgs: 2, boots: true, do: onHistory(history.expectCount)},
+		{name: "expect_state", maxArgs: 2, boots: true, do: onHistory(history.expectState)},
+		{name: "expect_prop", maxArgs: 2, boots: true, do: onHistory(history.expectProp)},
+		{name: "expect_file", maxArgs: 2, boots: true, do: onHistory(history.expectFile)},
+		{name: "expect_equal", maxArgs: 3, do: onHistory(history.expectEqual)},
+		{name: "expect_clean", maxArgs: 0, boots: true, do: onHistory(history.expectClean)},
+		{name: "count", maxArgs: 1, boots: true, do: onHistory(history.count)},
+		{name: "when", maxArgs: 1, boots: true, do: onHistory(history.when)},
+		{name: "events", maxArgs: 1, boots: true, do: onHistory(history.events)},
+		{name: "await", maxArgs: 2, do: (*session).await},
+		{name: "now", maxArgs: 0, do: (*session).now},
+		{name: "reload", maxArgs: 0, boots: true, do: (*session).reload},
 	}
+}
+
+func onHistory(do func(history, call) error) func(*session, call) error {
+	return func(s *session, c call) error { return do(s.history(), c) }
 }
 
 // Names lists the functions that scenarios have beyond those of scripts.
@@ -93,16 +97,16 @@ func (s *session) functions() map[string]luart.Function {
 	for i, v := range verbs() {
 		functions[v.name] = func(_ luart.Thread, pos luart.Pos, args []luart.Value) (results []luart.Value, err error) {
 			s.called = true
-			s.looked = s.looked || i >= firstAssertion
+			s.asserted = s.asserted || i >= firstAssertion
 			var wrong error
-			if v.most >= 0 && len(args) > v.most {
-				return nil, fmt.Errorf("%s takes at most %d arguments, not %d", v.name, v.most, len(args))
+			if v.maxArgs >= 0 && len(args) > v.maxArgs {
+				return nil, fmt.Errorf("%s takes at most %d arguments, not %d", v.name, v.maxArgs, len(args))
 			}
-			if v.live && !s.started {
+			if v.boots && !s.started {
 				err = s.boot(call{err: &wrong})
 			}
 			if err == nil {
-				err = v.do(s, call{source.Pos(pos), args, &results, &wrong})
+				err = v.do(s, call{pos: source.Pos(pos), args: args, results: &results, err: &wrong})
 			}
 			if wrong != nil {
 				return nil, fmt.Errorf("%s: %w", v.name, wrong)
@@ -168,7 +172,7 @@ func (c call) texts() []string {
 	return words
 }
 
-func (c call) asWhole(what string, v luart.Value, most int) int {
+func (c call) asInteger(what string, v luart.Value, most int) int {
 	n, ok := v.(luart.Number)
 	if !ok || !(n >= 0 && n <= luart.Number(most)) || n != luart.Number(int(n)) {
 		c.wrong(what, fmt.Sprint("a whole number from 0 to ", most), v)
@@ -228,7 +232,7 @@ type field struct {
 
 func truthy(v luart.Value) bool { return v != nil && v != luart.Bool(false) }
 
-// show spells a value as Lua source would, so that equal values read the same.
+// show formats a value as Lua source would, so that equal values read the same.
 func show(v luart.Value) string {
 	switch v := v.(type) {
 	case nil:

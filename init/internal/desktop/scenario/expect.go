@@ -13,6 +13,13 @@ import (
 	"github.com/moonrise-init/moonrise/luart"
 )
 
+// history is the boot as assertions see it.
+type history struct {
+	r *dryrun.DryRun
+	// from is how many events to skip, after forget().
+	from int
+}
+
 // Sentence is an event as patterns see it, or "" for one that they do not.
 func Sentence(e *report.Event) string {
 	switch e.Kind {
@@ -24,7 +31,7 @@ func Sentence(e *report.Event) string {
 		}
 		return "error: " + strings.Join(e.Argv, " ") + ": " + e.Message
 	case report.Log:
-		if e.Name == dryrun.Direction {
+		if e.Name == dryrun.ScenarioStep {
 			return e.Message
 		}
 		return "log: " + e.Message
@@ -56,11 +63,11 @@ func matches(pattern, text string) bool {
 }
 
 // find returns the place of the first event from the given one on that matches, or -1.
-// What the scenario itself has done proves nothing, so that is passed over.
-func (s *session) find(pattern string, from int) int {
-	for i := from; i < len(s.r.Events); i++ {
-		e := &s.r.Events[i]
-		if (e.Name == dryrun.Direction && e.Kind == report.Log) || s.r.Directed(e) {
+// What the scenario itself has done proves nothing, so it is skipped.
+func (h history) find(pattern string, from int) int {
+	for i := from; i < len(h.r.Events); i++ {
+		e := &h.r.Events[i]
+		if (e.Name == dryrun.ScenarioStep && e.Kind == report.Log) || h.r.FromScenario(e) {
 			continue
 		}
 		if text := Sentence(e); text != "" && matches(pattern, text) {
@@ -70,9 +77,9 @@ func (s *session) find(pattern string, from int) int {
 	return -1
 }
 
-func (s *session) all(pattern string) (found []*report.Event) {
-	for i := s.find(pattern, s.from); i >= 0; i = s.find(pattern, i+1) {
-		found = append(found, &s.r.Events[i])
+func (h history) all(pattern string) (found []*report.Event) {
+	for i := h.find(pattern, h.from); i >= 0; i = h.find(pattern, i+1) {
+		found = append(found, &h.r.Events[i])
 	}
 	return found
 }
@@ -94,7 +101,7 @@ func placed(e *report.Event) string {
 }
 
 // missing is the failure for what did not happen, near the event that is most like it.
-func (s *session) missing(pattern, when string) *Failure {
+func (h history) missing(pattern, when string) *Failure {
 	f := failf(nil, "expected %q%s, which did not happen", pattern, when)
 	for short := pattern; strings.Count(short, " ") > 1 || strings.Contains(short, "="); {
 		cut := strings.LastIndexAny(short, " =")
@@ -102,7 +109,7 @@ func (s *session) missing(pattern, when string) *Failure {
 		if short[cut] == '=' {
 			like += "=*"
 		}
-		if found := s.all(like); found != nil {
+		if found := h.all(like); found != nil {
 			e := found[len(found)-1]
 			return failf(e, "%s; the nearest is %q", f.Message, Sentence(e))
 		}
@@ -111,49 +118,51 @@ func (s *session) missing(pattern, when string) *Failure {
 	return f
 }
 
-func (s *session) expect(c call) error {
-	from, previous := s.from, ""
+func (h history) expect(c call) error {
+	from, previous := h.from, ""
 	for _, pattern := range c.texts() {
-		i := s.find(pattern, from)
+		i := h.find(pattern, from)
 		if i < 0 {
-			if early := s.all(pattern); early != nil {
+			if early := h.all(pattern); early != nil {
 				e := early[len(early)-1]
 				return failf(e, "expected %q after %q, but it came only before (%s)", pattern, previous, placed(e))
 			}
-			return s.missing(pattern, "")
+			return h.missing(pattern, "")
 		}
 		from, previous = i+1, pattern
 	}
 	return nil
 }
 
-func (s *session) expectNo(c call) error {
+func (h history) expectNo(c call) error {
 	for _, pattern := range c.texts() {
-		if i := s.find(pattern, s.from); i >= 0 {
-			e := &s.r.Events[i]
+		if i := h.find(pattern, h.from); i >= 0 {
+			e := &h.r.Events[i]
 			return failf(e, "expected no %q, but there was %q (%s)", pattern, Sentence(e), placed(e))
 		}
 	}
 	return nil
 }
 
-func (s *session) expectBefore(c call) error {
+func (h history) expectBefore(c call) error {
 	var first [2]*report.Event
 	for n := range first {
-		i := s.find(c.text(n), s.from)
+		i := h.find(c.text(n), h.from)
 		if i < 0 {
-			return s.missing(c.text(n), "")
+			return h.missing(c.text(n), "")
 		}
-		first[n] = &s.r.Events[i]
+		first[n] = &h.r.Events[i]
 	}
 	if first[0].ID >= first[1].ID {
-		return failf(first[1], "expected %q (%s) before %q (%s)", c.text(0), placed(first[0]), c.text(1), placed(first[1]))
+		return failf(first[1], "expected %q (%s) before %q (%s)",
+			c.text(0), placed(first[0]), c.text(1), placed(first[1]))
 	}
 	return nil
 }
 
-func (s *session) expectCount(c call) error {
-	found, want := s.all(c.text(0)), c.asWhole(argument(1), c.arg(1), 1e9)
+func (h history) expectCount(c call) error {
+	found := h.all(c.text(0))
+	want := c.asInteger(argument(1), c.arg(1), 1e9)
 	if len(found) == want {
 		return nil
 	}
@@ -164,19 +173,19 @@ func (s *session) expectCount(c call) error {
 	return f
 }
 
-func (s *session) latest(pattern string) *report.Event {
-	if found := s.all(pattern); found != nil {
+func (h history) latest(pattern string) *report.Event {
+	if found := h.all(pattern); found != nil {
 		return found[len(found)-1]
 	}
 	return nil
 }
 
-func (s *session) expectState(c call) error {
+func (h history) expectState(c call) error {
 	name, want := c.text(0), c.text(1)
 	if _, err := keyword.Choose(want, "stopped", "waiting", "running", "ready", "stopping", "restarting"); err != nil {
 		return err
 	}
-	service, err := s.r.Engine.Services.Find(name)
+	service, err := h.r.Engine.Services.Find(name)
 	if err != nil {
 		return failf(nil, "%v", err)
 	}
@@ -184,26 +193,28 @@ func (s *session) expectState(c call) error {
 	if want == status.State || (want == "ready" && status.Ready) {
 		return nil
 	}
-	return failf(s.latest("service "+name), "expected %s to be %s, but it is %s", name, want, strings.TrimSuffix(status.State+": "+status.Reason, ": "))
+	got := strings.TrimSuffix(status.State+": "+status.Reason, ": ")
+	return failf(h.latest("service "+name), "expected %s to be %s, but it is %s", name, want, got)
 }
 
-func (s *session) expectProp(c call) error {
+func (h history) expectProp(c call) error {
 	name, want := c.text(0), ""
 	if c.arg(1) != nil {
 		want = c.text(1)
 	}
-	if got := s.r.Engine.Props.Get(name); got != want {
-		return failf(s.latest(name+"=*"), "expected %s to be %q, but it is %q", name, want, got)
+	if got := h.r.Engine.Props.Get(name); got != want {
+		return failf(h.latest(name+"=*"), "expected %s to be %q, but it is %q", name, want, got)
 	}
 	return nil
 }
 
-func (s *session) expectFile(c call) error {
-	file, sys := c.path(0), s.r.Sys
+func (h history) expectFile(c call) error {
+	file, sys := c.path(0), h.r.Sys
+	fault := sys.Fault
 	sys.Fault = nil // the scenario's faults are for the machine
-	defer func() { sys.Fault = s.fault }()
+	defer func() { sys.Fault = fault }()
 	_, err := sys.Lstat(file)
-	near := s.latest("* " + file)
+	near := h.latest("* " + file)
 	switch want := c.arg(1); {
 	case want == luart.Bool(false) && system.Missing(err):
 	case want == luart.Bool(false):
@@ -218,7 +229,7 @@ func (s *session) expectFile(c call) error {
 	return nil
 }
 
-func (*session) expectEqual(c call) error {
+func (history) expectEqual(c call) error {
 	got := show(c.arg(0))
 	want := show(c.arg(1))
 	what := ""
@@ -231,46 +242,41 @@ func (*session) expectEqual(c call) error {
 	return nil
 }
 
-func (s *session) expectClean(call) error {
-	s.r.Review()
-	for i := s.from; i < len(s.r.Events); i++ {
-		if e := &s.r.Events[i]; e.Level <= report.Error || (e.Kind == report.Diagnostic && e.Name == dryrun.Mistake) {
+func (h history) expectClean(call) error {
+	h.r.Review()
+	for i := h.from; i < len(h.r.Events); i++ {
+		if e := &h.r.Events[i]; e.Level <= report.Error || (e.Kind == report.Diagnostic && e.Name == dryrun.Mistake) {
 			return failf(e, "expected a clean boot, but: %s", e.Text())
 		}
 	}
 	return nil
 }
 
-func (s *session) count(c call) error {
-	c.answer(luart.Number(len(s.all(c.text(0)))))
+func (h history) count(c call) error {
+	c.answer(luart.Number(len(h.all(c.text(0)))))
 	return nil
 }
 
-func (s *session) when(c call) error {
-	if i := s.find(c.text(0), s.from); i >= 0 {
-		c.answer(seconds(s.r.Events[i].Time))
+func (h history) when(c call) error {
+	if i := h.find(c.text(0), h.from); i >= 0 {
+		c.answer(seconds(h.r.Events[i].Time))
 	} else {
 		c.answer(nil)
 	}
 	return nil
 }
 
-func (s *session) events(c call) error {
+func (h history) events(c call) error {
 	pattern, list := "*", &luart.Table{}
 	if len(c.args) > 0 {
 		pattern = c.text(0)
 	}
-	for _, e := range s.all(pattern) {
+	for _, e := range h.all(pattern) {
 		list.List = append(list.List, &luart.Table{Fields: map[string]luart.Value{
 			"t": seconds(e.Time), "text": luart.String(Sentence(e)),
 			"file": luart.String(e.Pos.File), "line": luart.Number(e.Pos.Line),
 		}})
 	}
 	c.answer(list)
-	return nil
-}
-
-func (s *session) forget(call) error {
-	s.from = len(s.r.Events)
 	return nil
 }

@@ -19,7 +19,7 @@ type host struct{ s *session }
 
 // machine boots the machine if need be. If it cannot, the scenario has failed.
 func (h host) machine() (luart.Host, error) {
-	h.s.looked = true
+	h.s.asserted = true
 	if !h.s.started {
 		if err := h.s.boot(call{err: new(error)}); !h.s.started {
 			h.s.fail(err)
@@ -118,7 +118,9 @@ func (s *session) note(pos source.Pos, text string) report.ID {
 	r := s.r.Engine.Report
 	var id report.ID
 	r.Because(0, func() {
-		id = r.Emit(report.Event{Kind: report.Log, Level: report.Info, Pos: pos, Name: dryrun.Direction, Message: "scenario: " + text})
+		id = r.Emit(report.Event{
+			Kind: report.Log, Level: report.Info, Pos: pos, Name: dryrun.ScenarioStep, Message: "scenario: " + text,
+		})
 	})
 	return id
 }

@@ -25,7 +25,7 @@ const (
 // machine is the device under test, and its clock.
 type machine struct {
 	described dryrun.Device
-	// r is the latest of boots. Until it has started, the scenario sets its stage.
+	// r is the latest of boots. Until it has started, the scenario only sets it up.
 	r       *dryrun.DryRun
 	boots   []*dryrun.DryRun
 	started bool
@@ -42,21 +42,26 @@ func (s *session) device() dryrun.Device {
 	if !given.Demo() {
 		d.Root, d.Files = given.Root, given.Files
 	} else if d.Demo() {
-		d.Root, d.Files = s.neighbour()
+		d.Root, d.Files = s.findDevice()
 	}
-	d.Props, d.Cmdline = slices.Concat(d.Props, given.Props), cmp.Or(given.Cmdline, d.Cmdline)
+	d.Props = slices.Concat(d.Props, given.Props)
+	d.Cmdline = cmp.Or(given.Cmdline, d.Cmdline)
 	return d
 }
 
-// neighbour finds the device of a scenario that names none: the file that it is
+// findDevice finds the device of a scenario that names none: the file that it is
 // named after, or else the root that it lies in or just below.
-func (s *session) neighbour() (root string, files []string) {
-	exists := func(file string) bool { _, err := os.Stat(file); return err == nil }
+func (s *session) findDevice() (root string, files []string) {
+	exists := func(file string) bool {
+		_, err := os.Stat(file)
+		return err == nil
+	}
 	dir := filepath.Dir(s.file)
 	dirs := []string{dir, filepath.Join(dir, "..")}
 	if stem, ok := strings.CutSuffix(filepath.Base(s.file), Suffix); ok && stem != "init" {
 		for _, dir := range dirs {
-			files = slices.DeleteFunc([]string{filepath.Join(dir, stem+".rc"), filepath.Join(dir, stem+".lua")}, func(f string) bool { return !exists(f) })
+			candidates := []string{filepath.Join(dir, stem+".rc"), filepath.Join(dir, stem+".lua")}
+			files = slices.DeleteFunc(candidates, func(f string) bool { return !exists(f) })
 			if len(files) > 0 {
 				return "", files
 			}
@@ -74,7 +79,7 @@ func (s *session) neighbour() (root string, files []string) {
 
 func (s *session) describe(c call) error {
 	if s.started {
-		return errors.New("the machine has booted already; describe it first")
+		return errors.New("the machine has booted already; call device{} before anything that boots it")
 	}
 	s.change(c, "root", "files", "props", "cmdline")
 	return nil
@@ -120,7 +125,8 @@ func (s *session) start() error {
 	}
 	d := s.device()
 	if d.Demo() && !s.options.Whole {
-		return errors.New("cannot tell what to boot; say device{root = FOLDER} or device{files = {FILE}}, or give --root")
+		return errors.New("cannot tell what to boot; " +
+			"write device{root = FOLDER} or device{files = {FILE}}, or give --root")
 	}
 	o, err := d.Options()
 	if err != nil {
@@ -129,7 +135,7 @@ func (s *session) start() error {
 	if s.r == nil {
 		o.Triggers = s.options.Triggers
 		o.Until = s.options.Until
-		o.Hopeless = s.hopeless
+		o.AssumeAtOnce = s.assumeAtOnce
 		s.r = dryrun.New(o)
 	} else {
 		s.r = s.r.Reboot(o.Props, o.Cmdline)
@@ -140,7 +146,7 @@ func (s *session) start() error {
 	usual := s.r.Sys.OnSpawn
 	s.r.Sys.OnSpawn = func(p *sim.Process) {
 		usual(p)
-		s.direct(p)
+		s.applyRules(p)
 	}
 	s.r.Sys.Fault = s.fault
 	s.r.Engine.Services.Unwell = func(name string) error { return s.fault(healthCall, name) }
@@ -161,15 +167,15 @@ func (s *session) once(do func()) {
 	}
 }
 
-func (s *session) waitedInVain() (waits []dryrun.Wait) {
+func (s *session) unsatisfiedWaits() (waits []dryrun.Wait) {
 	for _, r := range s.boots {
-		waits = append(waits, r.WaitedInVain()...)
+		waits = append(waits, r.UnsatisfiedWaits()...)
 	}
 	return waits
 }
 
-// healthy fails a scenario whose machine can no longer be trusted to tell anything.
-func (s *session) healthy() error {
+// checkBoot fails a scenario whose machine can no longer be trusted to tell anything.
+func (s *session) checkBoot() error {
 	if !s.r.Failed() && !s.r.CutOff() {
 		return nil
 	}
@@ -181,8 +187,8 @@ func (s *session) healthy() error {
 	return nil
 }
 
-// moving checks that time may pass, and that there is a machine for it to pass on.
-func (s *session) moving(c call) error {
+// prepareToWait checks that time may pass, and that there is a machine for it to pass on.
+func (s *session) prepareToWait(c call) error {
 	if s.callbacks > 0 {
 		return errors.New("time cannot pass within a function that the machine calls; use after(seconds, function)")
 	}
@@ -195,7 +201,7 @@ func (s *session) react() error {
 		return nil
 	}
 	s.r.Pass(s.r.Sys.Now(), nil)
-	return s.healthy()
+	return s.checkBoot()
 }
 
 func (s *session) boot(c call) error {
@@ -212,7 +218,7 @@ func (s *session) reboot(c call) error {
 	if len(c.args) > 0 {
 		s.change(c, "props", "cmdline")
 	}
-	if err := s.moving(c); err != nil {
+	if err := s.prepareToWait(c); err != nil {
 		return err
 	}
 	s.started = false
@@ -223,11 +229,11 @@ func (s *session) reboot(c call) error {
 }
 
 func (s *session) settle(c call) error {
-	if err := s.moving(c); err != nil {
+	if err := s.prepareToWait(c); err != nil {
 		return err
 	}
 	s.r.Settle()
-	return s.healthy()
+	return s.checkBoot()
 }
 
 func (s *session) clock() time.Duration {
@@ -245,11 +251,11 @@ func (s *session) now(c call) error {
 }
 
 func (s *session) pass(c call, to time.Duration, done func() bool) error {
-	if err := s.moving(c); err != nil {
+	if err := s.prepareToWait(c); err != nil {
 		return err
 	}
 	s.r.Pass(to, done)
-	return s.healthy()
+	return s.checkBoot()
 }
 
 func (s *session) sleep(c call) error { return s.pass(c, s.clock()+c.seconds(0), nil) }
@@ -277,9 +283,10 @@ func (s *session) schedule(at time.Duration, f *luart.Func) error {
 	if f == nil {
 		return nil
 	}
-	s.pending, s.last = s.pending+1, max(s.last, at)
+	s.pending++
+	s.last = max(s.last, at)
 	s.once(func() {
-		s.r.Promise(at)
+		s.r.KeepRunningUntil(at)
 		s.r.Sys.After(max(at-s.clock(), 0), func() {
 			s.pending--
 			s.callBack(f)
@@ -296,7 +303,8 @@ func (s *session) await(c call) error {
 	from, found := s.from, -1
 	happened := func() bool {
 		if found < 0 {
-			found, from = s.find(pattern, from), len(s.r.Events)
+			found = s.history().find(pattern, from)
+			from = len(s.r.Events)
 		}
 		return found >= 0
 	}
@@ -304,8 +312,15 @@ func (s *session) await(c call) error {
 		return err
 	}
 	if !happened() {
-		return s.missing(pattern, " within "+limit.String())
+		return s.history().missing(pattern, " within "+limit.String())
 	}
 	c.answer(seconds(s.r.Events[found].Time))
+	return nil
+}
+
+func (s *session) history() history { return history{r: s.r, from: s.from} }
+
+func (s *session) forget(call) error {
+	s.from = len(s.r.Events)
 	return nil
 }

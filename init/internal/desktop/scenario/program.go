@@ -47,12 +47,15 @@ func (s *session) program(c call) error {
 // apply makes a process behave as a table says, and notes what that says of the rule.
 func (r *rule) apply(c call, how luart.Value, p *sim.Process) {
 	exits, timed := false, false
-	for _, f := range c.fields("the behaviour", how, "exit", "after", "stdout", "stderr", "ready", "stubborn", "silent", "missing", "times") {
+	known := []string{"exit", "after", "stdout", "stderr", "ready", "stubborn", "silent", "missing", "times"}
+	for _, f := range c.fields("the behaviour", how, known...) {
 		switch f.name {
 		case "exit":
-			p.Code, exits = c.asWhole(f.name, f.value, 255), true
+			p.Code = c.asInteger(f.name, f.value, 255)
+			exits = true
 		case "after":
-			p.ExitAfter, timed = c.asDelay(f.name, f.value), true
+			p.ExitAfter = c.asDelay(f.name, f.value)
+			timed = true
 		case "stdout":
 			p.Output = c.asText(f.name, f.value)
 		case "stderr":
@@ -66,7 +69,7 @@ func (r *rule) apply(c call, how luart.Value, p *sim.Process) {
 		case "missing":
 			r.missing = truthy(f.value)
 		case "times":
-			r.times = c.asWhole(f.name, f.value, 1e9)
+			r.times = c.asInteger(f.name, f.value, 1e9)
 		}
 	}
 	if exits && !timed && p.ExitAfter == system.Forever {
@@ -87,8 +90,8 @@ func (s *session) absent(program string) bool {
 	return false
 }
 
-// direct applies the latest rule for a process that is about to begin.
-func (s *session) direct(p *sim.Process) {
+// applyRules applies the latest rule for a process that is about to begin.
+func (s *session) applyRules(p *sim.Process) {
 	for _, r := range slices.Backward(s.rules) {
 		if r.times == 0 || !describes(r.name, p) {
 			continue

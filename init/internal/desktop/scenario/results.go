@@ -34,7 +34,7 @@ func (r Result) Explain() []string {
 				mark = ">"
 			}
 			text := Sentence(e)
-			if text == "" || boot.Directed(e) || (e.Kind == report.Property && mark == " " && routine(e.Name)) {
+			if text == "" || boot.FromScenario(e) || (e.Kind == report.Property && mark == " " && routine(e.Name)) {
 				continue
 			}
 			if e.Pos.File != "" && e.Kind != report.Service && e.Kind != report.Ready {
@@ -137,14 +137,20 @@ func (j *JUnit) XML() []byte {
 	var body []byte
 	tests, failures := 0, 0
 	for _, s := range j.suites {
-		tests, failures = tests+s.tests, failures+s.failures
-		body = fmt.Appendf(body, "  <testsuite name=\"%s\" tests=\"%d\" failures=\"%d\" errors=\"0\">\n%s  </testsuite>\n", escape(s.file), s.tests, s.failures, s.cases.String())
+		tests += s.tests
+		failures += s.failures
+		body = fmt.Appendf(body, "  <testsuite name=\"%s\" tests=\"%d\" failures=\"%d\" errors=\"0\">\n",
+			escape(s.file), s.tests, s.failures)
+		body = fmt.Appendf(body, "%s  </testsuite>\n", s.cases.String())
 	}
-	return fmt.Appendf(nil, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites tests=\"%d\" failures=\"%d\">\n%s</testsuites>\n", tests, failures, body)
+	header := []byte(`<?xml version="1.0" encoding="UTF-8"?>` + "\n")
+	return fmt.Appendf(header, "<testsuites tests=\"%d\" failures=\"%d\">\n%s</testsuites>\n", tests, failures, body)
 }
 
-// escape leaves out encoding/xml, which would weigh on PID 1. XML has no
-// spelling for control characters, nor for U+FFFE and U+FFFF.
+// escape avoids encoding/xml, which would make PID 1 larger. XML cannot
+// hold control characters, U+FFFE or U+FFFF.
 func escape(text string) string {
-	return strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", `"`, "&quot;", "\ufffe", `\ufffe`, "\uffff", `\uffff`).Replace(source.Printable(text))
+	entities := strings.NewReplacer(
+		"&", "&amp;", "<", "&lt;", ">", "&gt;", `"`, "&quot;", "\ufffe", `\ufffe`, "\uffff", `\uffff`)
+	return entities.Replace(source.Printable(text))
 }

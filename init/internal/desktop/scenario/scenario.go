@@ -1,4 +1,4 @@
-// Package scenario runs Lua scripts that direct a rehearsal: they say which
+// Package scenario runs Lua scripts that control a dry run: they say which
 // device to boot, make things happen to it in virtual time, and assert on what it
 // does. A scenario has a Lua runtime of its own, and shares nothing with the
 // scripts that it tests.
@@ -49,7 +49,7 @@ type Result struct {
 	Warning *source.Diagnostic
 }
 
-// Close lets go of the boots, which a task that was left waiting would keep alive.
+// Close frees the boots. Without it, a task that still waits would keep them in memory.
 func (r Result) Close() {
 	for _, boot := range r.Boots {
 		boot.Close()
@@ -109,9 +109,9 @@ func Run(file string, o Options, each func(Result) (more bool)) {
 		s.play(text)
 		// See [dryrun.Run]. A scenario's own timers make this matter more: it may
 		// act on a service that the wait kept from starting.
-		if hopeless := s.waitedInVain(); hopeless != nil {
+		if assumeAtOnce := s.unsatisfiedWaits(); assumeAtOnce != nil {
 			Result{Boots: s.boots}.Close()
-			s = &session{file: file, options: o, index: i, hopeless: hopeless}
+			s = &session{file: file, options: o, index: i, assumeAtOnce: assumeAtOnce}
 			s.play(text)
 		}
 		if s.loaded {
@@ -148,10 +148,10 @@ type declaration struct {
 // session is one run of one scenario. Its file's top level runs anew for each,
 // as their common set-up.
 type session struct {
-	file     string
-	options  Options
-	index    int
-	hopeless []dryrun.Wait
+	file         string
+	options      Options
+	index        int
+	assumeAtOnce []dryrun.Wait
 
 	declared        []declaration
 	loaded, skipped bool
@@ -163,7 +163,7 @@ type session struct {
 	machine
 	world
 	activity
-	// from is how many events the assertions pass over.
+	// from is how many events the assertions skip.
 	from int
 }
 
@@ -171,12 +171,14 @@ type session struct {
 const scenarioBudget = 10 * time.Second
 
 func (s *session) play(text string) {
-	runtime := luart.New(host{s}, luart.Config{Deterministic: true, RunBudget: scenarioBudget, Functions: s.functions()})
+	config := luart.Config{Deterministic: true, RunBudget: scenarioBudget, Functions: s.functions()}
+	runtime := luart.New(host{s}, config)
 	defer runtime.Close()
 	script, err := runtime.Load(filepath.ToSlash(s.file), text)
 	s.loaded = err == nil
 	if s.loaded && len(script.Decls) > 0 {
-		err = errors.New("this file declares actions or services, as a device's script does; a scenario names such a script with device{files = {...}}")
+		err = errors.New("this file declares actions or services, as a device's script does; " +
+			"a scenario names such a script with device{files = {...}}")
 	}
 	if err == nil && len(s.declared) > 0 {
 		s.name = s.declared[s.index].name
@@ -194,7 +196,7 @@ func (s *session) play(text string) {
 	s.fail(err)
 	empty := s.failure == nil && s.testsNothing()
 	s.fail(s.finish())
-	// A mistake in the set-up is the better news, if there is one.
+	// A mistake in the set-up is more useful to report, if there is one.
 	if empty && (s.failure == nil || !s.called) {
 		s.failure = s.emptyFailure()
 	}
@@ -218,7 +220,7 @@ func (s *session) finish() error {
 		at = s.last
 		s.r.Advance(at)
 	}
-	if err := s.healthy(); err != nil || s.pending == 0 || s.options.Until > 0 {
+	if err := s.checkBoot(); err != nil || s.pending == 0 || s.options.Until > 0 {
 		return err
 	}
 	return errors.New("the machine went down before a function given to at() or after() was due")

@@ -33,7 +33,7 @@ func (c call) path(i int) string {
 	return file
 }
 
-// act does something to the machine, on the record, and lets it react.
+// act does something to the machine, records it as an event, and lets the machine react.
 func (s *session) act(c call, text string, do func()) error {
 	if *c.err != nil {
 		return nil
@@ -138,13 +138,14 @@ func keys(verb string, down bool) func(*session, call) error {
 	const device = "input/event31"
 	return func(s *session, c call) error {
 		if _, err := s.r.Sys.Stat("/dev/" + device); err != nil {
-			if err := s.act(c, "a keyboard is plugged in", func() { s.r.Sys.Uevent("SUBSYSTEM=input", "DEVNAME="+device) }); err != nil {
+			plug := func() { s.r.Sys.Uevent("SUBSYSTEM=input", "DEVNAME="+device) }
+			if err := s.act(c, "a keyboard is plugged in", plug); err != nil {
 				return err
 			}
 		}
 		codes := make([]uint16, max(len(c.args), 1))
 		for i := range codes {
-			codes[i] = uint16(c.asWhole(argument(i), c.arg(i), 0x2ff))
+			codes[i] = uint16(c.asInteger(argument(i), c.arg(i), 0x2ff))
 		}
 		return s.act(c, fmt.Sprint(verb, " ", codes), func() {
 			for _, code := range codes {
@@ -174,14 +175,15 @@ func (s *session) crash(c call) error {
 	switch how := c.arg(1).(type) {
 	case nil:
 	case luart.String:
-		for exit = (system.Exit{Signal: 31}); exit.Signal > 0 && exit.Signal.String() != string(how); {
+		exit = system.Exit{Signal: 31}
+		for exit.Signal > 0 && exit.Signal.String() != string(how) {
 			exit.Signal--
 		}
 		if exit.Signal == 0 {
 			c.wrong(argument(1), `an exit code or a signal such as "SIGSEGV"`, how)
 		}
 	default:
-		exit.Code = c.asWhole(argument(1), how, 255)
+		exit.Code = c.asInteger(argument(1), how, 255)
 	}
 	p, err := s.process(name)
 	if err != nil {
@@ -201,7 +203,7 @@ func (s *session) ready(c call) error {
 	return s.act(c, c.text(0)+" signals readiness", func() { s.r.Engine.Loop.Post(p.Script.Ready) })
 }
 
-// healthCall stands for a health check among the calls of the system boundary.
+// healthCall stands for a health check among the calls of the system interface.
 const healthCall = "Health"
 
 // failable maps what a scenario can fail to the calls that do it.
@@ -225,7 +227,8 @@ type fault struct {
 }
 
 func (c call) fault() *fault {
-	what, f := c.text(0), &fault{subject: "*", err: syscall.EIO, times: -1}
+	what := c.text(0)
+	f := &fault{subject: "*", err: syscall.EIO, times: -1}
 	if len(c.args) > 1 {
 		f.subject = c.text(1)
 	}
@@ -242,12 +245,12 @@ func (c call) fault() *fault {
 	return f
 }
 
-func (s *session) breakCall(c call) error {
+func (s *session) addFault(c call) error {
 	f := c.fault()
 	if len(c.args) > 2 {
 		for _, option := range c.fields(argument(2), c.arg(2), "error", "times") {
 			if option.name == "times" {
-				f.times = c.asWhole(option.name, option.value, 1e9)
+				f.times = c.asInteger(option.name, option.value, 1e9)
 				continue
 			}
 			names := strings.Fields("EIO ENOENT ENOSPC EROFS EACCES EPERM EBUSY ENODEV EINVAL ECONNREFUSED")
@@ -265,7 +268,7 @@ func (s *session) breakCall(c call) error {
 	return nil
 }
 
-func (s *session) mend(c call) error {
+func (s *session) removeFault(c call) error {
 	mended := c.fault()
 	s.faults = slices.DeleteFunc(s.faults, func(f *fault) bool {
 		return slices.Equal(f.calls, mended.calls) && matchesWhole(mended.subject, f.subject)

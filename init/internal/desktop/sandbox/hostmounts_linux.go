@@ -14,10 +14,10 @@ type tree struct {
 	path string
 }
 
-// borrowed is all that the sandbox takes from the host. It is gathered first,
+// hostMounts is all that the sandbox takes from the host. It is gathered first,
 // so that the new root can be filled with the host's files out of reach: a
-// symbolic link in that root then cannot lead the stage astray.
-type borrowed struct {
+// symbolic link in that root then cannot lead the stage to a file of the host.
+type hostMounts struct {
 	root      int // -1 if the root must be copied
 	system    []tree
 	devices   []tree
@@ -25,15 +25,16 @@ type borrowed struct {
 	proc, sys int // sys is -1 if the host allows none
 }
 
-func borrow(p plan, passed []int) (*borrowed, error) {
+func cloneHostMounts(p plan, passed []int) (*hostMounts, error) {
 	take := func(s source) (fd int, err error) {
 		if !s.Passed {
 			return cloneTree(s.Bind, unix.MountAttr{})
 		}
-		fd, passed = passed[0], passed[1:]
+		fd = passed[0]
+		passed = passed[1:]
 		return fd, nil
 	}
-	b := &borrowed{root: -1}
+	b := &hostMounts{root: -1}
 	if p.Root != nil {
 		b.root, _ = take(*p.Root) // on failure it is copied
 	}
@@ -46,7 +47,8 @@ func borrow(p plan, passed []int) (*borrowed, error) {
 	}
 	var err error
 	if !p.Bare {
-		b.system, err = cloneExisting("/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/etc/alternatives")
+		b.system, err = cloneExisting(
+			"/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/etc/alternatives")
 		if err != nil {
 			return nil, err
 		}
@@ -99,9 +101,9 @@ func cloneTree(b Bind, attr unix.MountAttr) (int, error) {
 		unix.Close(fd)
 	}
 	if errors.Is(err, unix.ENOSYS) {
-		return -1, fmt.Errorf("cannot lend %s before Linux 5.12: %w", b.Host, ErrUnavailable)
+		return -1, fmt.Errorf("cannot share %s with the sandbox: that needs Linux 5.12: %w", b.Host, ErrUnavailable)
 	}
-	return -1, fmt.Errorf("cannot lend %s: %w", b.Host, err)
+	return -1, fmt.Errorf("cannot share %s with the sandbox: %w", b.Host, err)
 }
 
 // newKernelMount makes a detached proc or sysfs. The kernel allows one only

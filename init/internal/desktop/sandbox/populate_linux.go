@@ -18,9 +18,9 @@ import (
 // because the root has one there.
 const hostDir = "/.host"
 
-// furnish adds what the root lacks for a boot: the init binary, its links, and
+// populateRoot adds what the root lacks for a boot: the init binary, its links, and
 // the host's programs and libraries. Whatever the root has, it keeps.
-func furnish(system []tree, binary io.Reader) error {
+func populateRoot(system []tree, binary io.Reader) error {
 	// A root with a shell is a whole system, and the host's tools would only confuse it.
 	whole := exists("/bin/sh") || exists("/usr/bin/sh")
 	// Android's rc files make /etc a link themselves.
@@ -43,12 +43,12 @@ func furnish(system []tree, binary io.Reader) error {
 			err = attach(t.fd, t.path)
 		case !isOwnFolder(t.path): // such as /bin -> usr/bin, where /usr was just lent
 		case strings.HasPrefix(t.path, "/lib"):
-			err = lendEntries(t, isLibC)
+			err = linkEntries(t, isLibC)
 		case whole:
 		case t.path == "/bin":
-			err = lendEntries(t, func(name string) bool { return name == "sh" })
+			err = linkEntries(t, func(name string) bool { return name == "sh" })
 		default:
-			err = lendEntries(t, func(string) bool { return true })
+			err = linkEntries(t, func(string) bool { return true })
 		}
 		if err != nil {
 			return err
@@ -75,19 +75,19 @@ func isLibC(name string) bool {
 		func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
-// lendEntries links the wanted entries of a host folder into the root's own.
-func lendEntries(t tree, wanted func(name string) bool) error {
-	aside := hostDir + t.path
-	if err := attach(t.fd, aside); err != nil {
+// linkEntries links the wanted entries of a host folder into the root's own.
+func linkEntries(t tree, wanted func(name string) bool) error {
+	mountPoint := hostDir + t.path
+	if err := attach(t.fd, mountPoint); err != nil {
 		return err
 	}
-	entries, err := os.ReadDir(aside)
+	entries, err := os.ReadDir(mountPoint)
 	for _, e := range entries {
 		if !wanted(e.Name()) {
 			continue
 		}
 		// A link is copied, since a relative one would not resolve from under hostDir.
-		target := filepath.Join(aside, e.Name())
+		target := filepath.Join(mountPoint, e.Name())
 		if !exists(target) && e.Type() == fs.ModeSymlink {
 			target, _ = os.Readlink(target)
 		}
