@@ -1,6 +1,7 @@
-// Package builtin is the table of commands, and what each of them does. A
-// command is added here, in one place, and then works from rc and from Lua, is
-// checked by `check`, and appears in the reference and the editor stubs.
+// Package builtin owns the table of commands, and what each command does. A
+// command acts only through [Env]. Add a command here, in one place: it then
+// works from rc and from Lua, `check` checks it, and it appears in the reference
+// and the editor stubs.
 package builtin
 
 import (
@@ -70,6 +71,12 @@ type Command struct {
 	Skipped string
 
 	run func(c *Call) error
+	// mounts is set if the command mounts filesystems.
+	mounts bool
+	// changesStorage is set if the command can mount a disk or make a folder.
+	changesStorage bool
+	// publicArgs counts the first arguments, which hold no secret. Nil means all.
+	publicArgs func(args []string) int
 }
 
 // Table is all the native commands.
@@ -98,7 +105,8 @@ func Commands() Table {
 	} {
 		for i := range section.commands {
 			c := &section.commands[i]
-			c.Group, t.byName[c.Name] = section.group, c
+			c.Group = section.group
+			t.byName[c.Name] = c
 			t.List = append(t.List, c)
 		}
 	}
@@ -108,7 +116,7 @@ func Commands() Table {
 // Find returns the command of that name, or nil.
 func (t Table) Find(name string) *Command { return t.byName[name] }
 
-// Keyword is Find for those who only validate.
+// Keyword is Find for callers that only validate.
 func (t Table) Keyword(name string) *keyword.Keyword {
 	if c := t.byName[name]; c != nil {
 		return &c.Keyword
@@ -132,11 +140,16 @@ func command(name, usage, doc string, run func(*Call) error) Command {
 	return Command{Keyword: keyword.Keyword{Name: name, Usage: usage, Doc: doc}, run: run}
 }
 
-// aside is a command that is all one blocking call, and so runs off the loop.
-func aside(name, usage, doc string, run func(sys system.System, args []string) error) Command {
+// offLoop makes a command that may block, and so runs off the loop.
+func offLoop(name, usage, doc string, run func(sys system.System, args []string) error) Command {
 	return command(name, usage, doc, func(c *Call) error {
 		return c.Task.Do(func() error { return run(c.Sys, c.Args) })
 	})
+}
+
+// withOneArg makes a command that is one call of the system interface, off the loop.
+func withOneArg(name, usage, doc string, call func(system.System, string) error) Command {
+	return offLoop(name, usage, doc, func(sys system.System, args []string) error { return call(sys, args[0]) })
 }
 
 // checked adds a check of words that the usage cannot express.
@@ -145,7 +158,26 @@ func (c Command) checked(check func(args []string) error) Command {
 	return c
 }
 
-// parses makes a check of a function that reads the words.
+// mounting marks a command that mounts filesystems.
+func (c Command) mounting() Command {
+	c.mounts = true
+	c.changesStorage = true
+	return c
+}
+
+// changingStorage marks a command after which init may have a new place to store data.
+func (c Command) changingStorage() Command {
+	c.changesStorage = true
+	return c
+}
+
+// public says how many of the first arguments may be logged. The rest may be secret.
+func (c Command) public(count func(args []string) int) Command {
+	c.publicArgs = count
+	return c
+}
+
+// parses turns a function that parses the arguments into a check.
 func parses[T any](parse func(args []string) (T, error)) func([]string) error {
 	return func(args []string) error {
 		_, err := parse(args)
@@ -158,17 +190,18 @@ func (e *Env) Run(t *loop.Task, line keyword.Line) error {
 	if t.Cancelled() {
 		return loop.ErrCancelled
 	}
-	argv, unexpandable := keyword.Expand(line.Words, line.Literal, e.Props.Get)
+	argv, expandErr := keyword.Expand(line.Words, line.Literal, e.Props.Get)
 	return e.Report.Command(line.Pos, argv, func() (err error) {
-		if unexpandable != nil {
-			if name := line.Words[0]; name == "mount" || name == "mount_all" {
+		if expandErr != nil {
+			if command := e.Commands.Find(line.Words[0]); command != nil && command.mounts {
+				// The mount point is unknown, so any folder may be missing its disk.
 				e.Props.Mounts.Add(system.WantedMount{Target: "/"})
 			}
-			return unexpandable
+			return expandErr
 		}
 		defer loop.Catch(&err)
 		return e.dispatch(&Call{Env: e, Task: t, Pos: line.Pos, Args: argv[1:]}, argv[0])
-	}, e.gravity)
+	}, e.severity)
 }
 
 func (e *Env) dispatch(c *Call, name string) error {
@@ -187,18 +220,19 @@ func (e *Env) dispatch(c *Call, name string) error {
 		return nil
 	}
 	err := command.run(c)
-	if name == "mount" || name == "mount_all" || name == "mkdir" {
+	if command.changesStorage {
 		e.Boot.StorageChanged(c.Task)
 	}
 	return err
 }
 
-// gravity is how loudly a failure is logged.
-func (e *Env) gravity(err error) report.Level {
+// severity is the level at which a command's failure is logged.
+func (e *Env) severity(err error) report.Level {
+	denied := errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.EACCES) || errors.Is(err, syscall.EROFS)
 	switch {
 	case errors.Is(err, loop.ErrCancelled), errors.Is(err, service.ErrReported), errors.Is(err, action.ErrOverflow):
 		return report.Debug
-	case e.Sys.Container() && (errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.EACCES) || errors.Is(err, syscall.EROFS)):
+	case denied && e.Sys.Container():
 		return report.Warning // a container is expected to lack privileges
 	}
 	return report.Error

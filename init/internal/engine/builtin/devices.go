@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/ueventd"
@@ -23,41 +24,54 @@ type DeviceEnv struct {
 
 func deviceCommands() []Command {
 	parseRule := func(args []string) (ueventd.Rule, error) { return ueventd.ParseRule(source.Pos{}, args) }
+	parseTimeout := func(args []string) (time.Duration, error) { return setting.ParseWatchdogTimeout(args[0]) }
 	return []Command{
-		aside("insmod", "[-f] PATH [OPTION...]", "Loads a kernel module. `-f` ignores its version.", func(sys system.System, args []string) error {
-			force := args[0] == "-f" && len(args) > 1
-			if force {
-				args = args[1:]
-			}
-			if err := sys.LoadModule(args[0], strings.Join(args[1:], " "), force); !errors.Is(err, syscall.EEXIST) {
-				return err
-			}
-			return nil
-		}),
-		command("modprobe", "MODULE...", "Loads kernel modules by name or alias, each after those that it needs.", modprobe),
-		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.", func(c *Call) error {
-			rule, _ := ueventd.ParseRule(c.Pos, c.Args)
-			return c.Devices.AddRule(c.Task, rule)
-		}).checked(parses(parseRule)),
+		offLoop("insmod", "[-f] PATH [OPTION...]", "Loads a kernel module. `-f` ignores its version.",
+			insmod).public(publicInsmod),
+		command("modprobe", "MODULE...",
+			"Loads kernel modules by name or alias, each after those that it needs.", modprobe),
+		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.",
+			addDeviceRule).checked(parses(parseRule)),
 		command("hardware_watchdog", "TIMEOUT [DEVICE]",
-			"Feeds the hardware watchdog from init's loop, so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.",
-			hardwareWatchdog).checked(func(args []string) error {
-			_, err := setting.ParseWatchdogTimeout(args[0])
-			return err
-		}),
-		command("bootchart", "start|stop", "Starts sampling the boot into /data/bootchart, if a chart is asked for, or stops.", func(c *Call) error {
-			if c.Args[0] == "stop" {
-				return c.Bootchart.Stop(c.Task)
-			}
-			return c.Bootchart.Start(c.Task)
-		}),
-		command("bootchart_init", "", "The old name of `bootchart start`.", func(c *Call) error { return c.Bootchart.Start(c.Task) }),
+			"Feeds the hardware watchdog from init's loop, "+
+				"so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.",
+			hardwareWatchdog).checked(parses(parseTimeout)),
+		command("bootchart", "start|stop",
+			"Starts or stops sampling the boot into /data/bootchart. It starts only if a chart is asked for.",
+			controlBootchart),
+		command("bootchart_init", "", "The old name of `bootchart start`.",
+			func(c *Call) error { return c.Bootchart.Start(c.Task) }),
 	}
+}
+
+func insmod(sys system.System, args []string) error {
+	force := args[0] == "-f" && len(args) > 1
+	if force {
+		args = args[1:]
+	}
+	err := sys.LoadModule(args[0], strings.Join(args[1:], " "), force)
+	if errors.Is(err, syscall.EEXIST) {
+		return nil
+	}
+	return err
+}
+
+func addDeviceRule(c *Call) error {
+	rule, _ := ueventd.ParseRule(c.Pos, c.Args)
+	return c.Devices.AddRule(c.Task, rule)
+}
+
+func controlBootchart(c *Call) error {
+	if c.Args[0] == "stop" {
+		return c.Bootchart.Stop(c.Task)
+	}
+	return c.Bootchart.Start(c.Task)
 }
 
 func modprobe(c *Call) (first error) {
 	for _, name := range c.Args {
-		if err := c.Devices.Modprobe(c.Task, name); first == nil {
+		err := c.Devices.Modprobe(c.Task, name)
+		if first == nil {
 			first = err
 		}
 	}
@@ -78,7 +92,7 @@ func hardwareWatchdog(c *Call) error {
 		return c.Watchdog.Stop(c.Task)
 	}
 	err := c.Watchdog.Start(c.Task, path, timeout)
-	// Until the coldboot, which reports it then, the driver may just not be loaded.
+	// The coldboot may still load the driver. It reports the watchdog if that stays absent.
 	if errors.Is(err, watchdog.ErrAbsent) && !c.Devices.Started() {
 		return nil
 	}

@@ -24,51 +24,64 @@ const defaultWait = 5 * time.Second
 func fileCommands() []Command {
 	return []Command{
 		command("mkdir", "PATH [MODE] [USER] [GROUP] [OPTION] [OPTION]",
-			"Makes a folder (0755, root), or gives one that exists the mode and owner that are named.", mkdir).checked(checkMkdir),
-		aside("chmod", "MODE PATH", "Changes a file's mode.", func(sys system.System, args []string) error {
-			mode, _ := rc.ParseMode(args[0])
-			return noFollow(sys.Chmod(args[1], mode))
-		}),
-		aside("chown", "USER [GROUP] PATH", "Changes a file's owner.", func(sys system.System, args []string) error {
-			last := len(args) - 1
-			uid, gid, err := accounts.Owner(sys, args[:last], system.Unchanged)
-			if err != nil {
-				return err
-			}
-			return chown(sys, args[last], uid, gid)
-		}).checked(checkChown),
-		aside("write", "PATH TEXT", "Writes text to a file, which is made (0600) or emptied first.",
-			func(sys system.System, args []string) error { return noFollow(sys.WriteFile(args[0], []byte(args[1]))) }),
-		aside("copy", "FROM TO", "Copies a file. FROM must not be writable by group or others.", func(sys system.System, args []string) error {
-			if err := trustworthy(sys, args[0]); err != nil {
-				return err
-			}
-			return noFollow(sys.CopyFile(args[0], args[1]))
-		}),
-		aside("copy_per_line", "FROM TO", "Copies a file with one write a line, as sysfs needs it.", copyPerLine),
-		aside("symlink", "TARGET PATH", "Makes a symbolic link.", symlink),
-		aside("rm", "PATH", "Removes a file.", func(sys system.System, args []string) error { return sys.Remove(args[0]) }),
-		aside("rmdir", "PATH", "Removes an empty folder.", func(sys system.System, args []string) error { return sys.Rmdir(args[0]) }),
-		aside("mknod", "PATH b|c MAJOR MINOR", "Makes a device node (0600).", func(sys system.System, args []string) error {
-			numbers, _ := parseDevice(args)
-			kind := uint32(system.TypeChar)
-			if args[1] == "b" {
-				kind = system.TypeBlock
-			}
-			return sys.Mknod(args[0], kind|0o600, numbers[0], numbers[1])
-		}).checked(parses(parseDevice)),
-		command("wait", "PATH [SECONDS]", "Waits for a file to exist, for 5 s or as long as given.", func(c *Call) error {
-			timeout := defaultWait
-			if len(c.Args) > 1 {
-				timeout, _ = keyword.ParseSeconds(c.Args[1])
-			}
-			return c.awaitPath(c.Args[0], timeout)
-		}),
-		command("readahead", "PATH [--fully]", "Reads a file, or all below a folder, into the cache, beside the boot.", readahead),
+			"Makes a folder (0755, root). If the folder exists, sets the mode and owner that are given.",
+			mkdir).checked(checkMkdir).changingStorage(),
+		offLoop("chmod", "MODE PATH", "Changes a file's mode.", chmod),
+		offLoop("chown", "USER [GROUP] PATH", "Changes a file's owner.", chown).checked(checkChown),
+		offLoop("write", "PATH TEXT", "Writes text to a file, which is made (0600) or emptied first.",
+			write).public(firstArgs(1)),
+		offLoop("copy", "FROM TO", "Copies a file. FROM must not be writable by group or others.", copyFile),
+		offLoop("copy_per_line", "FROM TO", "Copies a file with one write for each line, as sysfs needs.", copyPerLine),
+		offLoop("symlink", "TARGET PATH", "Makes a symbolic link.", symlink),
+		withOneArg("rm", "PATH", "Removes a file.", system.System.Remove),
+		withOneArg("rmdir", "PATH", "Removes an empty folder.", system.System.Rmdir),
+		offLoop("mknod", "PATH b|c MAJOR MINOR", "Makes a device node (0600).", mknod).checked(parses(parseDevice)),
+		command("wait", "PATH [SECONDS]", "Waits for a file to exist, for 5 s or as long as given.", wait),
+		command("readahead", "PATH [--fully]",
+			"Reads a file, or all files below a folder, into the page cache. The boot does not wait.", readahead),
 	}
 }
 
-func (c *Call) awaitPath(path string, timeout time.Duration) error {
+func chmod(sys system.System, args []string) error {
+	mode, _ := rc.ParseMode(args[0])
+	return noFollow(sys.Chmod(args[1], mode))
+}
+
+func chown(sys system.System, args []string) error {
+	last := len(args) - 1
+	uid, gid, err := accounts.Owner(sys, args[:last], system.Unchanged)
+	if err != nil {
+		return err
+	}
+	return setOwner(sys, args[last], uid, gid)
+}
+
+func write(sys system.System, args []string) error {
+	return noFollow(sys.WriteFile(args[0], []byte(args[1])))
+}
+
+func copyFile(sys system.System, args []string) error {
+	if err := checkTrusted(sys, args[0]); err != nil {
+		return err
+	}
+	return noFollow(sys.CopyFile(args[0], args[1]))
+}
+
+func mknod(sys system.System, args []string) error {
+	numbers, _ := parseDevice(args)
+	kind := uint32(system.TypeChar)
+	if args[1] == "b" {
+		kind = system.TypeBlock
+	}
+	return sys.Mknod(args[0], kind|0o600, numbers[0], numbers[1])
+}
+
+func wait(c *Call) error {
+	path := c.Args[0]
+	timeout := defaultWait
+	if len(c.Args) > 1 {
+		timeout, _ = keyword.ParseSeconds(c.Args[1])
+	}
 	err := c.Task.AwaitPath(c.Pos, path, timeout)
 	if errors.Is(err, loop.ErrTimeout) {
 		// With a very short timeout, the answer may simply not have come yet.
@@ -80,6 +93,7 @@ func (c *Call) awaitPath(path string, timeout time.Duration) error {
 	return err
 }
 
+// noFollow explains the error of a call that refuses to follow a link.
 func noFollow(err error) error {
 	if errors.Is(err, syscall.ELOOP) {
 		return errors.New("it is a symbolic link, which is not followed")
@@ -87,67 +101,9 @@ func noFollow(err error) error {
 	return err
 }
 
-func checkMkdir(args []string) error {
-	for _, word := range args[min(len(args), 4):] {
-		var err error
-		switch key, value, _ := strings.Cut(word, "="); key {
-		case "encryption":
-			_, err = keyword.Choose(value, "None", "Require", "Attempt", "DeleteIfNecessary")
-		case "key":
-			_, err = keyword.Choose(value, "ref", "per_boot_ref")
-		default:
-			err = fmt.Errorf("%q is not encryption=ACTION or key=KEY", word)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func mkdir(c *Call) error {
-	args := c.Args
-	// Without file-based encryption Android ignores these options too.
-	if c.Props.Get("ro.crypto.type") == "file" && (slices.Contains(args, "encryption=Require") || slices.Contains(args, "encryption=DeleteIfNecessary")) {
-		return errors.New("it asks for an encryption policy, which Moonrise cannot set")
-	}
-	mode := uint32(0o755)
-	if len(args) > 1 {
-		mode, _ = rc.ParseMode(args[1])
-	}
-	return c.Task.Do(func() error {
-		sys, dir := c.Sys, args[0]
-		uid, gid, err := accounts.Owner(sys, args[min(len(args), 2):min(len(args), 4)], system.Unchanged)
-		if err != nil {
-			return err
-		}
-		if err := sys.Mkdir(dir, mode); errors.Is(err, syscall.EEXIST) {
-			info, err := sys.Lstat(dir)
-			if err != nil {
-				return err
-			}
-			if !info.Is(system.TypeDir) {
-				return errors.New("it exists, and is not a folder")
-			}
-			// Leaving alone what is right already lets this work on a read-only disk.
-			if (len(args) == 1 || info.Mode&0o7777 == mode) && (uid == system.Unchanged || uid == info.UID) && (gid == system.Unchanged || gid == info.GID) {
-				return nil
-			}
-		} else if err != nil || (len(args) <= 2 && mode <= 0o777) {
-			return err
-		}
-		if len(args) > 2 {
-			if err := chown(sys, dir, uid, gid); err != nil {
-				return err
-			}
-		}
-		return sys.Chmod(dir, mode) // after chown, which clears the set-id bits
-	})
-}
-
-// chown names what the kernel calls an invalid argument: an id that a container
-// was not given, which is a privilege that it lacks.
-func chown(files system.Files, path string, uid, gid uint32) error {
+// setOwner changes a file's owner. The kernel says EINVAL for an id that a container
+// was not given. That is a missing privilege, so it is reported as one.
+func setOwner(files system.Files, path string, uid, gid uint32) error {
 	err := files.Chown(path, uid, gid)
 	if errors.Is(err, syscall.EINVAL) {
 		return fmt.Errorf("%w: this user namespace has no such user or group", syscall.EPERM)
@@ -163,18 +119,21 @@ func checkChown(args []string) error {
 		_, isUser := fixed.User(user)
 		_, isGroup := fixed.Group(group)
 		if (isUser && isGroup) || args[0][i] == ':' {
-			return fmt.Errorf("%q is not a user; give the user and the group as two words: chown %s %s", args[0], user, group)
+			return fmt.Errorf("%q is not a user; give the user and the group as two words: chown %s %s",
+				args[0], user, group)
 		}
 	}
 	return nil
 }
 
-// trustworthy refuses a source that someone other than its owner could have changed.
-func trustworthy(files system.Files, path string) error {
-	if info, err := files.Lstat(path); err == nil && info.Is(system.TypeSymlink) {
+// checkTrusted refuses a source that someone other than its owner could have changed.
+func checkTrusted(files system.Files, path string) error {
+	info, err := files.Lstat(path)
+	if err == nil && info.Is(system.TypeSymlink) {
 		return fmt.Errorf("%s is a symbolic link, which is not followed", path)
-	} else if err == nil && info.Is(system.TypeRegular) && info.Mode&0o022 != 0 {
-		return fmt.Errorf("%s is writable by group or others, and so not trusted", path)
+	}
+	if err == nil && info.Is(system.TypeRegular) && info.Mode&0o022 != 0 {
+		return fmt.Errorf("%s is writable by group or others, so it is not trusted; use chmod to change that", path)
 	}
 	return nil
 }
@@ -183,7 +142,7 @@ func trustworthy(files system.Files, path string) error {
 const maxCopiedLines = 300_000
 
 func copyPerLine(sys system.System, args []string) error {
-	if err := trustworthy(sys, args[0]); err != nil {
+	if err := checkTrusted(sys, args[0]); err != nil {
 		return err
 	}
 	data, err := sys.ReadFile(args[0], source.MaxFileSize)
@@ -230,7 +189,8 @@ func readahead(c *Call) error {
 		}
 		return err
 	}
-	loop.OffLoop(c.Loop, func() (struct{}, error) { return struct{}{}, walk(root, info.Mode&system.TypeMask) }, func(_ struct{}, err error) {
+	work := func() (struct{}, error) { return struct{}{}, walk(root, info.Mode&system.TypeMask) }
+	loop.OffLoop(c.Loop, work, func(_ struct{}, err error) {
 		if err != nil {
 			c.Report.Errorf(c.Pos, "cannot read %s ahead: %v", root, err)
 		}

@@ -16,46 +16,69 @@ import (
 
 func programCommands() []Command {
 	return []Command{
-		command("exec", "WORD...", "Runs a program and waits for it: `exec [CONTEXT [USER [GROUP...]]] -- PROGRAM ARG...`, or just the program. `-` is no context.",
-			func(c *Call) error {
-				job, _ := ParseExec(c.Args)
-				return c.Services.Exec(c.Task, job)
-			}).checked(parses(ParseExec)),
-		command("exec_background", "WORD...", "The same as `exec`, without waiting.", func(c *Call) error {
-			job, _ := ParseExec(c.Args)
-			return c.Services.Background(c.Pos, job)
-		}).checked(parses(ParseExec)),
-		command("exec_start", keyword.Service, "Starts a service as a oneshot and waits for it.", func(c *Call) error {
-			s, err := c.Services.Find(c.Args[0])
-			if err != nil {
-				return err
-			}
-			return s.RunOnce(c.Task)
-		}),
+		command("exec", "WORD...",
+			"Runs a program and waits for it: `exec [CONTEXT [USER [GROUP...]]] -- PROGRAM ARG...`, "+
+				"or just the program. A CONTEXT of `-` means none.",
+			exec).checked(parses(ParseExec)).public(publicExec),
+		command("exec_background", "WORD...", "The same as `exec`, without waiting.",
+			execBackground).checked(parses(ParseExec)).public(publicExec),
+		command("exec_start", keyword.Service, "Starts a service as a oneshot and waits for it.", execStart),
 		command("export", "NAME VALUE", "Sets an environment variable for all programs started from now on.",
-			func(c *Call) error { return c.Services.Export(c.Args[0], c.Args[1]) }),
+			export).public(publicName),
 		command("load_exports", "FILE", "Runs the `export NAME VALUE` lines of a file.", loadExports),
-		aside("setrlimit", "RESOURCE SOFT HARD", "Sets a resource limit, by name (`nofile`) or number, for all programs started from now on.",
-			func(sys system.System, args []string) error {
-				limit, _ := keyword.ParseLimit(args)
-				return sys.SetLimit(limit)
-			}).checked(parses(keyword.ParseLimit)),
-		command("installkey", "PATH", "Under file-based encryption, has `vdc` install the device key.", func(c *Call) error {
-			if c.Props.Get("ro.crypto.type") != "file" {
-				return nil
-			}
-			if err := c.Task.Do(func() error { return system.MkdirAll(c.Sys, c.Args[0]+"/unencrypted", 0o700) }); err != nil {
-				return err
-			}
-			return vdc(c, "enablefilecrypto")
-		}),
-		command("init_user0", "", "Under file-based encryption, has `vdc` prepare the first user's storage.", func(c *Call) error {
-			if c.Props.Get("ro.crypto.type") != "file" {
-				return nil
-			}
-			return vdc(c, "init_user0")
-		}),
+		offLoop("setrlimit", "RESOURCE SOFT HARD",
+			"Sets a resource limit, by name (`nofile`) or number, for all programs started from now on.",
+			setrlimit).checked(parses(keyword.ParseLimit)),
+		command("installkey", "PATH", "With file-based encryption, runs `vdc` to install the device key.", installKey),
+		command("init_user0", "",
+			"With file-based encryption, runs `vdc` to prepare the first user's storage.", initUser0),
 	}
+}
+
+func exec(c *Call) error {
+	job, _ := ParseExec(c.Args)
+	return c.Services.Exec(c.Task, job)
+}
+
+func execBackground(c *Call) error {
+	job, _ := ParseExec(c.Args)
+	return c.Services.Background(c.Pos, job)
+}
+
+func execStart(c *Call) error {
+	s, err := c.Services.Find(c.Args[0])
+	if err != nil {
+		return err
+	}
+	return s.RunOnce(c.Task)
+}
+
+func export(c *Call) error { return c.Services.Export(c.Args[0], c.Args[1]) }
+
+func setrlimit(sys system.System, args []string) error {
+	limit, _ := keyword.ParseLimit(args)
+	return sys.SetLimit(limit)
+}
+
+// fileEncrypted reports whether the device uses Android's file-based encryption.
+func fileEncrypted(c *Call) bool { return c.Props.Get("ro.crypto.type") == "file" }
+
+func installKey(c *Call) error {
+	if !fileEncrypted(c) {
+		return nil
+	}
+	err := c.Task.Do(func() error { return system.MkdirAll(c.Sys, c.Args[0]+"/unencrypted", 0o700) })
+	if err != nil {
+		return err
+	}
+	return vdc(c, "enablefilecrypto")
+}
+
+func initUser0(c *Call) error {
+	if !fileEncrypted(c) {
+		return nil
+	}
+	return vdc(c, "init_user0")
 }
 
 // ParseExec reads the words that follow exec.
@@ -73,7 +96,8 @@ func ParseExec(args []string) (job service.Job, err error) {
 		job.Label = args[0]
 	}
 	if dashes > 1 {
-		job.User, job.Groups = args[1], args[2:dashes]
+		job.User = args[1]
+		job.Groups = args[2:dashes]
 		if job.User == "" {
 			return job, errors.New("the user is empty")
 		}
@@ -82,7 +106,8 @@ func ParseExec(args []string) (job service.Job, err error) {
 }
 
 func vdc(c *Call, verb string) error {
-	return c.Services.Exec(c.Task, service.Job{Argv: []string{"/system/bin/vdc", "--wait", "cryptfs", verb}, Timeout: 5 * time.Minute})
+	argv := []string{"/system/bin/vdc", "--wait", "cryptfs", verb}
+	return c.Services.Exec(c.Task, service.Job{Argv: argv, Timeout: 5 * time.Minute})
 }
 
 func loadExports(c *Call) error {
@@ -102,7 +127,7 @@ func loadExports(c *Call) error {
 		if len(words) == 0 || words[0][0] == '#' {
 			continue
 		}
-		err := errors.New("this is not export NAME VALUE")
+		err := errors.New("cannot read this line; write it as `export NAME VALUE`")
 		if len(words) == 3 && words[0] == "export" {
 			err = c.Services.Export(words[1], words[2])
 		}

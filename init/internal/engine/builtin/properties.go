@@ -22,18 +22,19 @@ func propertyCommands() []Command {
 		return propwire.CheckValue(args[0], args[1])
 	}
 	return []Command{
-		command("setprop", "PROPERTY VALUE", "Sets a property.", setprop).checked(checkValue),
-		command("wait_for_prop", "PROPERTY VALUE", "Waits until a property has a value.", waitForProp).checked(checkValue),
+		command("setprop", "PROPERTY VALUE", "Sets a property.", setprop).checked(checkValue).public(publicSetprop),
+		command("wait_for_prop", "PROPERTY VALUE", "Waits until a property has a value.",
+			waitForProp).checked(checkValue),
 		command("trigger", keyword.Event, "Adds an event to the end of the queue.",
 			func(c *Call) error { return c.Queue.Trigger(c.Task, c.Args[0]) },
 		).checked(func(args []string) error { return CheckEventName(args[0]) }),
-		command("allow_prop", "PREFIX WHO...", "Lets users, or `:groups`, set the properties that start with PREFIX.",
+		command("allow_prop", "PREFIX WHO...",
+			"Lets users, or `:groups`, set the properties that start with PREFIX.",
 			func(c *Call) error { return grant(c, &c.Access.Properties) }),
-		command("load_system_props", "", "Reads the prop files that have appeared since the boot began.", func(c *Call) error {
-			c.Props.LoadFiles(c.Task)
-			return nil
-		}),
-		command("load_persist_props", "", "Reads the stored `persist.*` values, and stores every set from then on.", loadPersistent),
+		command("load_system_props", "", "Reads the prop files that have appeared since the boot began.",
+			loadSystemProps),
+		command("load_persist_props", "", "Reads the stored `persist.*` values, and stores every set from then on.",
+			loadPersistent),
 		command("load_all_props", "", "The old name for both of the above.", loadPersistent),
 	}
 }
@@ -49,6 +50,11 @@ func CheckEventName(name string) error {
 	return nil
 }
 
+func loadSystemProps(c *Call) error {
+	c.Props.LoadFiles(c.Task)
+	return nil
+}
+
 func loadPersistent(c *Call) error { return c.Props.LoadPersistent(c.Task) }
 
 func waitForProp(c *Call) error {
@@ -57,11 +63,19 @@ func waitForProp(c *Call) error {
 		return nil
 	}
 	assumed := false
-	defer c.Loop.Expect(loop.Expectation{Pos: c.Pos, Task: c.Task, What: fmt.Sprintf("%s becomes %q", name, value), Timeout: system.Forever, Meet: func() {
+	assume := func() {
 		assumed = true
 		c.Props.Publish(name, value)
 		c.Props.Changed.Notify() // for an ro. property that is set to something else
-	}})()
+	}
+	done := c.Loop.Expect(loop.Expectation{
+		Pos:     c.Pos,
+		Task:    c.Task,
+		What:    fmt.Sprintf("%s becomes %q", name, value),
+		Timeout: system.Forever,
+		Meet:    assume,
+	})
+	defer done()
 	c.Task.Waits++
 	return c.Props.Changed.Until(c.Task, system.Forever, func() bool { return assumed || c.Props.Get(name) == value })
 }

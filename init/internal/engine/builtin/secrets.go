@@ -25,42 +25,70 @@ func (t Table) Redact(e report.Event) report.Event {
 
 // publicWords is how many of the words after a command's name hold no secret.
 func (t Table) publicWords(name string, args []string) int {
-	if (name == "export" || name == "setprop") && len(args) > 0 && strings.Contains(args[0], "=") {
+	command := t.Find(name)
+	switch {
+	case command == nil && name == luaRun:
+		return 1
+	case command == nil:
+		return 0 // a script's builtin may take anything
+	case command.publicArgs == nil:
+		return len(args)
+	}
+	return command.publicArgs(args)
+}
+
+// luaRun is the Lua function that runs a program. It is reported like a command, but is not in the table.
+const luaRun = "run"
+
+// firstArgs is for a command whose first n arguments are public.
+func firstArgs(n int) func([]string) int {
+	return func([]string) int { return n }
+}
+
+// publicName is for a command that takes a name and a value.
+func publicName(args []string) int {
+	if len(args) > 0 && strings.Contains(args[0], "=") {
 		return 0 // the value has been written into the name, as in a shell
 	}
-	switch name {
-	case "write", "export", "run":
-		return 1
-	case "setprop":
-		// What is started, or how the machine stops, is no secret. A service's arguments may be.
-		isOrder := len(args) == 2 && (strings.HasPrefix(args[0], "ctl.") || args[0] == "sys.powerctl")
-		if isOrder && !strings.Contains(args[1], ":") {
-			return 2
-		}
-		return 1
-	case "mount":
-		public := 3
-		for public < len(args) && isMountFlag(args[public]) {
-			public++
-		}
-		return public
-	case "switch_root":
+	return 1
+}
+
+func publicSetprop(args []string) int {
+	if publicName(args) == 0 {
+		return 0
+	}
+	// What is started, or how the machine stops, is no secret. A service's arguments may be.
+	isControl := len(args) == 2 && (strings.HasPrefix(args[0], "ctl.") || args[0] == "sys.powerctl")
+	if isControl && !strings.Contains(args[1], ":") {
 		return 2
-	case "insmod":
-		if len(args) > 0 && args[0] == "-f" {
-			return 2
-		}
+	}
+	return 1
+}
+
+// publicMount stops at the filesystem's own options, which may hold a password.
+func publicMount(args []string) int {
+	public := 3
+	for public < len(args) && isMountFlag(args[public]) {
+		public++
+	}
+	return public
+}
+
+// publicInsmod stops after the module's path.
+func publicInsmod(args []string) int {
+	if len(args) > 0 && args[0] == "-f" {
+		return 2
+	}
+	return 1
+}
+
+// publicExec stops after the program's path.
+func publicExec(args []string) int {
+	dashes := slices.Index(args, "--")
+	if dashes < 0 || strings.HasPrefix(args[0], "/") {
 		return 1
-	case "exec", "exec_background":
-		if !slices.Contains(args, "--") || strings.HasPrefix(args[0], "/") {
-			return 1
-		}
-		return slices.Index(args, "--") + 2
 	}
-	if t.Find(name) == nil {
-		return 0 // a script's builtin may take anything
-	}
-	return len(args)
+	return dashes + 2
 }
 
 func isMountFlag(word string) bool {

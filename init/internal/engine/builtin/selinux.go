@@ -11,32 +11,46 @@ import (
 )
 
 func selinuxCommands() []Command {
-	parseBoolean := func(args []string) (bool, error) {
-		choice, err := keyword.Choose(strings.ToLower(args[len(args)-1]), "0", "1", "false", "true", "off", "on")
-		return choice%2 == 1, err
-	}
 	return []Command{
 		withPolicy("restorecon", "PATH...",
-			"Gives files the labels of file_contexts. `--recursive`, `--cross-filesystems` and `--skip-ce` may come first.",
+			"Gives files the labels of file_contexts. "+
+				"`--recursive`, `--cross-filesystems` and `--skip-ce` may come first.",
 			func(c *Call) error { return restorecon(c, false) }).checked(parses(parseRestorecon)),
 		withPolicy("restorecon_recursive", "PATH...", "The same as `restorecon --recursive`.",
 			func(c *Call) error { return restorecon(c, true) }).checked(parses(parseRestorecon)),
-		withPolicy("setcon", "CONTEXT", "Names init's own context. It takes effect before the first action, so it belongs in `on early-init`.",
-			func(c *Call) error {
-				own, err := c.Sys.OwnLabel()
-				if err == nil && own != c.Args[0] {
-					err = fmt.Errorf("init runs as %s, and can take another context only as it starts; write the line in `on early-init` of an rc file, without ${}", own)
-				}
-				return err
-			}),
-		withPolicy("setenforce", "0|1", "Makes the policy permissive or enforcing.", func(c *Call) error {
-			return c.Task.Do(func() error { return selinux.SetEnforcing(c.Sys, c.Args[0] == "1") })
-		}),
-		withPolicy("setsebool", "NAME VALUE", "Sets a boolean of the policy: `1`, `true` or `on`; `0`, `false` or `off`.", func(c *Call) error {
-			on, _ := parseBoolean(c.Args)
-			return c.Task.Do(func() error { return selinux.SetBoolean(c.Sys, c.Args[0], on) })
-		}).checked(parses(parseBoolean)),
+		withPolicy("setcon", "CONTEXT",
+			"Sets init's own context. It takes effect before the first action, so write it in `on early-init`.",
+			setcon),
+		withPolicy("setenforce", "0|1", "Makes the policy permissive or enforcing.", setenforce),
+		withPolicy("setsebool", "NAME VALUE",
+			"Sets a boolean of the policy: `1`, `true` or `on`; `0`, `false` or `off`.",
+			setsebool).checked(parses(parseBoolean)),
 	}
+}
+
+// setcon only checks. Init has taken the context before it ran any action.
+func setcon(c *Call) error {
+	own, err := c.Sys.OwnLabel()
+	if err != nil || own == c.Args[0] {
+		return err
+	}
+	return fmt.Errorf("init runs as %s, and can take another context only as it starts; "+
+		"write the line in `on early-init` of an rc file, without ${}", own)
+}
+
+func setenforce(c *Call) error {
+	return c.Task.Do(func() error { return selinux.SetEnforcing(c.Sys, c.Args[0] == "1") })
+}
+
+func setsebool(c *Call) error {
+	on, _ := parseBoolean(c.Args)
+	return c.Task.Do(func() error { return selinux.SetBoolean(c.Sys, c.Args[0], on) })
+}
+
+func parseBoolean(args []string) (bool, error) {
+	value := strings.ToLower(args[len(args)-1])
+	choice, err := keyword.Choose(value, "0", "1", "false", "true", "off", "on")
+	return choice%2 == 1, err
 }
 
 // withPolicy is a command that has nothing to do where no policy is loaded.
@@ -63,13 +77,13 @@ func parseRestorecon(args []string) (r restoreRequest, err error) {
 			return r, fmt.Errorf("%s must come before the paths", word)
 		default:
 			// No digest of an earlier run is kept, so every run is a forced one.
-			flag, err := keyword.Choose(word, "--recursive", "--cross-filesystems", "--skip-ce", "--force", "--data-data")
+			_, err := keyword.Choose(word, "--recursive", "--cross-filesystems", "--skip-ce", "--force", "--data-data")
 			if err != nil {
 				return r, err
 			}
-			r.Recursive = r.Recursive || flag == 0
-			r.CrossFilesystems = r.CrossFilesystems || flag == 1
-			r.SkipCE = r.SkipCE || flag == 2
+			r.Recursive = r.Recursive || word == "--recursive"
+			r.CrossFilesystems = r.CrossFilesystems || word == "--cross-filesystems"
+			r.SkipCE = r.SkipCE || word == "--skip-ce"
 		}
 	}
 	if r.paths == nil {

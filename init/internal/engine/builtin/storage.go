@@ -36,40 +36,53 @@ func storageCommands() []Command {
 	return []Command{
 		command("mount", "TYPE DEVICE PATH [FLAG...]",
 			"Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. "+
-				"Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.", mount),
-		aside("umount", "PATH", "Unmounts a filesystem.", func(sys system.System, args []string) error { return sys.Unmount(args[0], 0) }),
+				"Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.",
+			mount).mounting().public(publicMount),
+		offLoop("umount", "PATH", "Unmounts a filesystem.",
+			func(sys system.System, args []string) error { return sys.Unmount(args[0], 0) }),
 		command("mount_all", "[WORD...]",
-			"Mounts what an fstab lists, and loads the init files and prop files that this brings: `mount_all [FSTAB [RC...]] [--early|--late]`.",
-			mountAll).checked(parses(parseMountAll)),
-		onTable("umount_all", "Unmounts what an fstab lists.", (*storage.Session).UnmountAll),
-		onTable("swapon_all", "Turns on the swap areas that an fstab lists, zram included.", (*storage.Session).SwapOnAll),
-		command("swapoff", "PATH", "Stops swapping to a device or file.", func(c *Call) error { return c.Disks(c.Task).SwapOff(c.Args[0]) }),
-		command("verity_load_state", "", "Queues `verity-logging` if `ro.boot.veritymode` is `logging` or `eio`.", func(c *Call) error {
-			if !c.Disks(c.Task).VerityRelaxed() {
-				return nil
-			}
-			return c.Queue.Trigger(c.Task, "verity-logging")
-		}),
+			"Mounts what an fstab lists, then loads the init files and prop files on those filesystems: "+
+				"`mount_all [FSTAB [RC...]] [--early|--late]`.",
+			mountAll).checked(parses(parseMountAll)).mounting(),
+		onFstab("umount_all", "Unmounts what an fstab lists.", (*storage.Session).UnmountAll),
+		onFstab("swapon_all", "Turns on the swap areas that an fstab lists, zram included.",
+			(*storage.Session).SwapOnAll),
+		command("swapoff", "PATH", "Stops swapping to a device or file.",
+			func(c *Call) error { return c.Disks(c.Task).SwapOff(c.Args[0]) }),
+		command("verity_load_state", "",
+			"Queues `verity-logging` if `ro.boot.veritymode` is `logging` or `eio`.", verityLoadState),
 		command("verity_update_state", "", "Sets `partition.NAME.verified` for each mount under dm-verity.",
 			func(c *Call) error { return c.Disks(c.Task).PublishVerity() }),
 		command("switch_root", "PATH [PROGRAM] [ARG...]",
-			"Stops everything, makes the filesystem at PATH the root, frees the initramfs, and runs that root's init.", switchRoot),
+			"Stops everything, makes the filesystem at PATH the root, frees the initramfs, and runs that root's init.",
+			switchRoot).public(firstArgs(2)),
 	}
 }
 
-// Disks returns the means for a task to work on disks.
+func verityLoadState(c *Call) error {
+	if !c.Disks(c.Task).VerityRelaxed() {
+		return nil
+	}
+	return c.Queue.Trigger(c.Task, "verity-logging")
+}
+
+// Disks returns a session in which a task works on disks.
 func (e *Env) Disks(t *loop.Task) *storage.Session {
 	return &storage.Session{
 		Task: t, Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Services: e.Services,
 		Handled: func(event string) bool {
-			return slices.ContainsFunc(e.Config.Actions, func(a *action.Action) bool { return a.Trigger.Event == event })
+			return slices.ContainsFunc(e.Config.Actions, func(a *action.Action) bool {
+				return a.Trigger.Event == event
+			})
 		},
 	}
 }
 
-func onTable(name, doc string, run func(*storage.Session, []fstab.Entry) error) Command {
+// onFstab makes a command that works on the lines of an fstab.
+func onFstab(name, doc string, run func(*storage.Session, []fstab.Entry) error) Command {
 	return command(name, "[FSTAB]", doc, func(c *Call) error {
-		disks, file := c.Disks(c.Task), ""
+		disks := c.Disks(c.Task)
+		file := ""
 		if len(c.Args) > 0 {
 			file = c.Args[0]
 		}
@@ -82,27 +95,28 @@ func onTable(name, doc string, run func(*storage.Session, []fstab.Entry) error) 
 }
 
 func mount(c *Call) error {
+	call := storage.MountCall{Type: c.Args[0], Source: c.Args[1], Target: c.Args[2]}
 	var (
-		flags   uintptr
 		options []string
 		timeout time.Duration
 	)
 	for _, word := range c.Args[3:] {
 		if flag, ok := fstab.MountFlag(word); ok {
-			flags |= flag
+			call.Flags |= flag
 		} else if word == "wait" {
 			timeout = defaultWait
 		} else {
 			options = append(options, word)
 		}
 	}
+	call.Data = strings.Join(options, ",")
 	disks := c.Disks(c.Task)
-	disks.Want(c.Args[0], c.Args[1], c.Args[2], flags)
+	disks.Want(call.Type, call.Source, call.Target, call.Flags)
 	c.Boot.BeforeMount(c.Task)
 	defer c.Props.FollowMounts(c.Task)
-	err := disks.Mount(c.Pos, c.Args[0], c.Args[1], c.Args[2], flags, strings.Join(options, ","), timeout)
-	if err != nil && c.Sys.Container() && c.Props.Mounts.WantsDisk(c.Args[2]) {
-		c.Props.Mounts.Excuse(c.Args[2]) // a container is expected to lack disks
+	err := disks.Mount(c.Pos, call, timeout)
+	if err != nil && c.Sys.Container() && c.Props.Mounts.WantsDisk(call.Target) {
+		c.Props.Mounts.Excuse(call.Target) // a container is expected to lack disks
 	}
 	return err
 }
@@ -135,7 +149,8 @@ func parseMountAll(args []string) (r mountAllRequest, err error) {
 
 func mountAll(c *Call) error {
 	r, _ := parseMountAll(c.Args)
-	disks, crypto := c.Disks(c.Task), storage.Unsupported
+	disks := c.Disks(c.Task)
+	crypto := storage.Unsupported
 	entries, err := disks.Table(r.table)
 	disks.WantAll(entries, r.pass, err)
 	if err == nil {
@@ -170,30 +185,34 @@ func mountAll(c *Call) error {
 
 func switchRoot(c *Call) error {
 	if c.Sys.Container() {
-		return errors.New("a container keeps the root that it was given")
+		return errors.New("a container cannot switch its root")
 	}
-	next := Handover{Root: c.Args[0], Argv: c.Args[1:]}
-	if err := c.Task.Do(func() (err error) {
-		if len(next.Argv) > 0 {
-			return c.Sys.CheckRoot(next.Root, next.Argv[0])
-		}
-		programs := []string{"/init", "/sbin/init"}
-		for _, o := range cmdline.Parse(system.ReadText(c.Sys, "/proc/cmdline")) {
-			if o.Key == "init" {
-				programs = []string{o.Value}
-			}
-		}
-		for _, program := range programs {
-			next.Argv = []string{program}
-			err = c.Sys.CheckRoot(next.Root, program)
-			if !system.Missing(err) {
-				break
-			}
-		}
-		return err
-	}); err != nil {
+	root := c.Args[0]
+	argv, err := loop.Get(c.Task, func() ([]string, error) { return findInit(c.Sys, root, c.Args[1:]) })
+	if err != nil {
 		return err
 	}
-	c.SwitchRoot(next)
+	c.SwitchRoot(Handover{Root: root, Argv: argv})
 	return c.Task.Sleep(system.Forever) // the lines after this one must not run; the handover cancels the wait
+}
+
+// findInit checks the next root, and returns the command line of its init. It may block.
+func findInit(sys system.System, root string, given []string) (argv []string, err error) {
+	if len(given) > 0 {
+		return given, sys.CheckRoot(root, given[0])
+	}
+	programs := []string{"/init", "/sbin/init"}
+	for _, o := range cmdline.Parse(system.ReadText(sys, "/proc/cmdline")) {
+		if o.Key == "init" {
+			programs = []string{o.Value}
+		}
+	}
+	for _, program := range programs {
+		argv = []string{program}
+		err = sys.CheckRoot(root, program)
+		if !system.Missing(err) {
+			break
+		}
+	}
+	return argv, err
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// symlink succeeds if the link is already so. What init itself has put in /dev is
-// only a default, and gives way to the user's link.
+// symlink succeeds if the same link exists. What init itself has put in /dev is
+// only a default, so the user's link replaces it.
 func symlink(sys system.System, args []string) error {
 	target, link := args[0], args[1]
 	err := sys.Symlink(target, link)
@@ -27,7 +27,7 @@ func symlink(sys system.System, args []string) error {
 	return sys.Symlink(target, link)
 }
 
-// destination spells a link's target in one way, without looking at any file.
+// destination normalises a link's target, without looking at any file.
 func destination(link, target string) string {
 	if strings.Contains(target, "..") {
 		return target // where it leads depends on the links before it

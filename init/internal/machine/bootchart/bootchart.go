@@ -1,5 +1,5 @@
 // Package bootchart samples /proc during the boot, into the logs that Android's
-// grab-bootchart.sh packs and pybootchartgui draws.
+// grab-bootchart.sh packs and pybootchartgui draws. It writes only in [Dir].
 package bootchart
 
 import (
@@ -21,17 +21,26 @@ const (
 	Dir = "/data/bootchart"
 
 	period = 200 * time.Millisecond
-	// longest keeps a boot that never says `bootchart stop` from filling the disk.
-	longest = 10 * time.Minute
-	jiffy   = 10 * time.Millisecond
+	// maxDuration keeps a boot that never says `bootchart stop` from filling the disk.
+	maxDuration = 10 * time.Minute
+	jiffy       = 10 * time.Millisecond
 
-	statLog, diskLog, processLog = Dir + "/proc_stat.log", Dir + "/proc_diskstats.log", Dir + "/proc_ps.log"
+	statLog    = Dir + "/proc_stat.log"
+	diskLog    = Dir + "/proc_diskstats.log"
+	processLog = Dir + "/proc_ps.log"
 )
+
+// System is the part of the system interface that the recorder uses.
+type System interface {
+	system.Files
+	WallClock() time.Time
+	Trim()
+}
 
 // Recorder takes the samples.
 type Recorder struct {
 	Loop   *loop.Loop
-	Sys    system.System
+	Sys    System
 	Report *report.Reporter
 	// Property may be called from any goroutine.
 	Property func(name string) string
@@ -51,11 +60,11 @@ func (r *Recorder) Start(t *loop.Task) error {
 	var length time.Duration
 	date := r.Sys.WallClock()
 	err := t.Do(func() error {
-		length = r.asked()
+		length = r.requestedDuration()
 		if length == 0 {
 			return nil
 		}
-		return r.begin(date)
+		return r.createLogs(date)
 	})
 	if err != nil {
 		return fmt.Errorf("cannot write to %s: %w", Dir, err)
@@ -67,20 +76,20 @@ func (r *Recorder) Start(t *loop.Task) error {
 	return nil
 }
 
-// asked returns how long to sample, or 0. It blocks.
-func (r *Recorder) asked() time.Duration {
+// requestedDuration returns how long to sample, or 0. It blocks.
+func (r *Recorder) requestedDuration() time.Duration {
 	word := cmp.Or(system.ReadText(r.Sys, Dir+"/start"), r.Property("ro.boot.bootchart"))
 	if seconds, _ := strconv.ParseUint(word, 10, 32); seconds > 0 {
-		return min(time.Duration(seconds)*time.Second, longest)
+		return min(time.Duration(seconds)*time.Second, maxDuration)
 	}
 	if _, err := r.Sys.Stat(Dir + "/enabled"); err == nil {
-		return longest
+		return maxDuration
 	}
 	return 0
 }
 
-// begin writes the header and empties the logs. It blocks.
-func (r *Recorder) begin(date time.Time) error {
+// createLogs writes the header and empties the logs. It blocks.
+func (r *Recorder) createLogs(date time.Time) error {
 	kernel := func(name string) string { return system.ReadText(r.Sys, "/proc/sys/kernel/"+name) }
 	machine := cmp.Or(kernel("arch"), runtime.GOARCH) // the file came with Linux 6.1
 	header := fmt.Appendf(nil, "version = Android init 0.8\ntitle = Boot chart for Android (%s)\n"+
@@ -100,22 +109,26 @@ func (r *Recorder) Resume() {
 	r.sampling = true
 	r.Loop.Go(func(t *loop.Task) {
 		defer func() {
-			r.sampling, r.Until = false, 0
+			r.sampling = false
+			r.Until = 0
 			r.changed.Notify()
 			r.Sys.Trim()
 		}()
-		for stop := false; !stop && r.Loop.Now() < r.Until; {
+		stop := false
+		for !stop && r.Loop.Now() < r.Until {
 			now := r.Loop.Now()
-			if err := t.Do(func() error {
+			err := t.Do(func() error {
 				stop = system.ReadText(r.Sys, Dir+"/stop") == "1"
 				return sample(r.Sys, now)
-			}); err != nil {
+			})
+			if err != nil {
 				r.Report.Errorf(source.Pos{}, "cannot write to %s, so the boot chart ends here: %v", Dir, err)
 				return
 			}
 			// A slow board rests as long as it has worked.
 			took := r.Loop.Now() - now
-			_ = r.changed.Until(t, max(period-took, took), func() bool { return r.Until == 0 }) // either way, look again
+			stopped := func() bool { return r.Until == 0 }
+			_ = r.changed.Until(t, max(period-took, took), stopped) // a timeout means the next sample
 		}
 	})
 }
@@ -147,7 +160,11 @@ func sample(files system.Files, now time.Duration) error {
 			processes.WriteString(processLine(read("/proc/"+e.Name+"/stat"), read("/proc/"+e.Name+"/cmdline")))
 		}
 	}
-	return cmp.Or(add(statLog, read("/proc/stat")), add(diskLog, read("/proc/diskstats")), add(processLog, processes.String()))
+	return cmp.Or(
+		add(statLog, read("/proc/stat")),
+		add(diskLog, read("/proc/diskstats")),
+		add(processLog, processes.String()),
+	)
 }
 
 // processLine is a stat line with the program's whole name, which the kernel cuts short.

@@ -26,10 +26,20 @@ const (
 
 const inputDir = "/dev/input"
 
+// System is the part of the system interface that the watcher uses.
+type System interface {
+	ReadDir(path string) ([]system.DirEntry, error)
+	OpenKeys(path string, wanted []uint16) (system.FD, error)
+	ReadKeys(keys system.FD) ([]system.Key, error)
+	HeldKeys(keys system.FD) ([]uint16, error)
+	Watch(fd system.FD, interest system.Interest, ready func()) error
+	Close(fd system.FD)
+}
+
 // World is what the watcher acts through.
 type World struct {
 	Loop     *loop.Loop
-	Sys      system.System
+	Sys      System
 	Report   *report.Reporter
 	Queue    *action.Queue
 	Services *service.Supervisor
@@ -48,9 +58,10 @@ type Watcher struct {
 	// Inputs are handed over at a re-exec, and watched from the next Configure.
 	Inputs []*Input
 
-	wanted          []uint16
-	looking, lookAt bool // a search for devices is under way, and another is due
-	closed          bool
+	wanted   []uint16
+	scanning bool // a scan for devices is running
+	rescan   bool // another scan is due
+	closed   bool
 }
 
 // Configure finds the keys that the services and the given actions name.
@@ -101,17 +112,17 @@ func (w *Watcher) Close() { w.closed = true }
 
 // Look opens the input devices that are new.
 func (w *Watcher) Look() {
-	w.lookAt = len(w.wanted) > 0
-	if w.looking || !w.lookAt {
+	w.rescan = len(w.wanted) > 0
+	if w.scanning || !w.rescan {
 		return
 	}
-	w.looking = true
+	w.scanning = true
 	w.Loop.Go(func(t *loop.Task) {
-		defer func() { w.looking = false }()
-		for w.lookAt {
-			w.lookAt = false
-			var entries []system.DirEntry
-			_ = t.Do(func() (err error) { entries, err = w.Sys.ReadDir(inputDir); return err }) // there may be no input device yet
+		defer func() { w.scanning = false }()
+		for w.rescan {
+			w.rescan = false
+			// There may be no input device yet.
+			entries, _ := loop.Get(t, func() ([]system.DirEntry, error) { return w.Sys.ReadDir(inputDir) })
 			for _, e := range entries {
 				if strings.HasPrefix(e.Name, "event") {
 					w.open(t, inputDir+"/"+e.Name)
@@ -126,22 +137,23 @@ func (w *Watcher) open(t *loop.Task, path string) {
 		if in.Path != path {
 			continue
 		}
-		// The node may be that of a successor to a device whose loss is not read yet.
+		// The old device may be gone, and a new one may have taken its node.
 		if _, err := w.Sys.HeldKeys(in.FD); err == nil {
 			return
 		}
 		w.drop(in)
 		break
 	}
-	in, wanted := &Input{Path: path}, w.wanted
-	err := t.Do(func() (err error) { in.FD, err = w.Sys.OpenKeys(path, wanted); return err })
+	wanted := w.wanted
+	fd, err := loop.Get(t, func() (system.FD, error) { return w.Sys.OpenKeys(path, wanted) })
 	if err != nil && !system.Missing(err) && !errors.Is(err, syscall.ENODEV) && !errors.Is(err, syscall.ENXIO) {
 		w.Report.Errorf(source.Pos{}, "cannot read keys from %s: %v", path, err)
 	}
-	if in.FD != system.NoFD {
+	if fd != system.NoFD {
+		in := &Input{Path: path, FD: fd}
 		w.Inputs = append(w.Inputs, in)
 		if w.watch(in) {
-			w.catchUp(in) // a button may be held from before the power came on
+			w.syncHeld(in) // a button may be held from before the power came on
 		}
 	}
 }
@@ -157,56 +169,58 @@ func (w *Watcher) watch(in *Input) bool {
 
 // drop closes a device, whose keys then count as released.
 func (w *Watcher) drop(in *Input) {
-	w.become(in, nil)
+	w.setHeld(in, nil)
 	w.Sys.Close(in.FD)
 	w.Inputs = slices.DeleteFunc(w.Inputs, func(x *Input) bool { return x == in })
 }
 
 func (w *Watcher) read(in *Input) {
-	switch keys, err := w.Sys.ReadKeys(in.FD); {
+	keys, err := w.Sys.ReadKeys(in.FD)
+	switch {
 	case err == nil:
 		for _, key := range keys {
-			w.move(in, key)
+			w.handleKey(in, key)
 		}
 	case errors.Is(err, system.ErrLost):
-		w.catchUp(in)
+		w.syncHeld(in)
 	case !errors.Is(err, syscall.EAGAIN):
 		w.drop(in) // it was unplugged
 	}
 }
 
-func (w *Watcher) catchUp(in *Input) {
-	held, _ := w.Sys.HeldKeys(in.FD) // the next read tells if it has gone
-	w.become(in, held)
+func (w *Watcher) syncHeld(in *Input) {
+	held, _ := w.Sys.HeldKeys(in.FD) // if it has gone, the next read fails
+	w.setHeld(in, held)
 }
 
-// become acts on the presses and releases that lead to the given keys.
-func (w *Watcher) become(in *Input, held []uint16) {
+// setHeld acts on the presses and releases that lead to the given keys.
+func (w *Watcher) setHeld(in *Input, held []uint16) {
 	for _, code := range slices.Clone(in.Held) {
-		w.move(in, system.Key{Code: code, Down: slices.Contains(held, code)})
+		w.handleKey(in, system.Key{Code: code, Down: slices.Contains(held, code)})
 	}
 	for _, code := range held {
-		w.move(in, system.Key{Code: code, Down: true})
+		w.handleKey(in, system.Key{Code: code, Down: true})
 	}
 }
 
-// down reports whether a key is held on any device: a chord may span several.
-func (w *Watcher) down(code int) bool {
+// isDown reports whether a key is held on any device: a chord may span several.
+func (w *Watcher) isDown(code int) bool {
 	return slices.ContainsFunc(w.Inputs, func(in *Input) bool { return slices.Contains(in.Held, uint16(code)) })
 }
 
-func (w *Watcher) move(in *Input, key system.Key) {
+// handleKey acts on one press or release.
+func (w *Watcher) handleKey(in *Input, key system.Key) {
 	code := int(key.Code)
 	// Other keys are not even remembered: they may be somebody's password.
 	if key.Down && !slices.Contains(w.wanted, key.Code) {
 		return
 	}
-	was := w.down(code)
+	was := w.isDown(code)
 	in.Held = slices.DeleteFunc(in.Held, func(c uint16) bool { return c == key.Code })
 	if key.Down {
 		in.Held = append(in.Held, key.Code)
 	}
-	if w.closed || w.down(code) == was {
+	if w.closed || w.isDown(code) == was {
 		return
 	}
 	if !key.Down {
@@ -214,12 +228,19 @@ func (w *Watcher) move(in *Input, key system.Key) {
 		return
 	}
 	w.Queue.Announce(nil, DownPrefix+strconv.Itoa(code))
+	w.startChords(code)
+}
+
+// startChords starts the services whose chord this key has completed.
+func (w *Watcher) startChords(code int) {
+	isUp := func(c int) bool { return !w.isDown(c) }
 	for _, s := range slices.Clone(w.Services.All()) {
 		chord := s.Spec().Keycodes
-		if s.Retired || !slices.Contains(chord, code) || slices.ContainsFunc(chord, func(c int) bool { return !w.down(c) }) {
+		if s.Retired || !slices.Contains(chord, code) || slices.ContainsFunc(chord, isUp) {
 			continue
 		}
-		cause := w.Report.Emit(report.Event{Kind: report.Log, Level: report.Info, Message: "the key chord of " + s.Name() + " is held"})
+		message := "the key chord of " + s.Name() + " is held"
+		cause := w.Report.Emit(report.Event{Kind: report.Log, Level: report.Info, Message: message})
 		w.Report.Because(cause, func() { _ = s.Start(nil) }) // it has been reported
 	}
 }

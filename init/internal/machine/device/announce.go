@@ -9,31 +9,33 @@ import (
 const (
 	// maxBacklog is how many events may wait for their turn in the action queue.
 	maxBacklog = 1 << 16
-	// queueShare is how long the queue may be for devices to add to it, so that
-	// thousands of them neither overflow it nor keep other events waiting.
+	// queueShare is the length of the queue at which devices stop adding to it, so
+	// that thousands of them neither overflow it nor keep other events waiting.
 	queueShare = 64
 )
 
-// announcer passes events to the action queue. Like changes of properties,
-// they fire nothing before the one-time check, so that handlers find the
-// filesystems mounted; unlike those, they are kept until then.
+// announcer passes events to the action queue. Like changes of properties, they
+// fire nothing until the queue is armed, so that handlers find the filesystems
+// mounted. Unlike those changes, they are kept until then.
 type announcer struct {
-	backlog           []News
-	feeding, dropping bool
+	backlog  []News
+	feeding  bool // the task that empties the backlog is running
+	dropping bool // the full backlog has been reported
 }
 
-func (m *Manager) announce(news []News) {
+func (m *Manager) announce(events []News) {
 	if m.closed {
 		return
 	}
-	if room := maxBacklog - len(m.backlog); len(news) > room {
-		news = news[:max(room, 0)]
+	if room := maxBacklog - len(m.backlog); len(events) > room {
+		events = events[:max(room, 0)]
 		if !m.dropping {
 			m.dropping = true
-			m.Report.Errorf(source.Pos{}, "cannot pass more uevents to actions until the queue moves: %d are already waiting", maxBacklog)
+			m.Report.Errorf(source.Pos{},
+				"cannot pass more uevents to actions until the queue moves: %d are already waiting", maxBacklog)
 		}
 	}
-	for _, n := range news {
+	for _, n := range events {
 		n.chain = m.Report.UeventChain(n.Event.Path())
 		m.backlog = append(m.backlog, n)
 	}
@@ -59,15 +61,15 @@ func (m *Manager) feed(t *loop.Task) {
 		if m.closed {
 			return
 		}
-		news := m.backlog[0]
+		event := m.backlog[0]
 		m.backlog = m.backlog[1:]
-		m.Report.Chain = news.chain
-		m.Queue.Uevent(news.Event.fields())
+		m.Report.Chain = event.chain
+		m.Queue.Uevent(event.Event.fields())
 		prefix := "device-added-"
-		if news.Event.Action() == "remove" {
+		if event.Event.Action() == "remove" {
 			prefix = "device-removed-"
 		}
-		for _, name := range news.Paths {
+		for _, name := range event.Paths {
 			m.Queue.Announce(nil, prefix+name)
 		}
 	}

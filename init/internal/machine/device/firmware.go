@@ -19,44 +19,50 @@ import (
 const handlerLimit = 30 * time.Second
 
 // serveFirmware answers one request of the kernel, beside all other work.
-func (m *Manager) serveFirmware(t *loop.Task, e Event) {
-	m.requests++
-	defer func() { m.requests-- }()
-	request, name := "/sys"+e.Path(), m.chooseFirmware(t, e)
+func (m *Manager) serveFirmware(t *loop.Task, e Uevent) {
+	m.firmwareRequests++
+	defer func() { m.firmwareRequests-- }()
+	request := "/sys" + e.Path()
+	name := m.chooseFirmware(t, e)
+	defaultDirs := []string{"/etc/firmware", "/odm/firmware", "/vendor/firmware", "/firmware/image", "/lib/firmware"}
 	for {
-		dirs := slices.Concat(m.rules.FirmwareDirs, []string{"/etc/firmware", "/odm/firmware", "/vendor/firmware", "/firmware/image", "/lib/firmware"})
-		err := t.Do(func() error { return answer(m.Sys, request, dirs, name) })
-		if !errors.Is(err, errNotYet) || m.closed {
+		dirs := slices.Concat(m.rules.FirmwareDirs, defaultDirs)
+		err := t.Do(func() error { return sendFirmware(m.Sys, request, dirs, name) })
+		if !errors.Is(err, errNotMounted) || m.closed {
 			if err != nil {
 				m.Report.Warnf(source.Pos{}, "cannot load the firmware %q: %v", name, err)
 			}
 			return
 		}
-		m.parked++
+		m.waitingRequests++
 		m.Changed.Notify()
 		_ = t.Sleep(retryPause) // nothing cancels this task
-		m.parked--
+		m.waitingRequests--
 	}
 }
 
 // chooseFirmware asks the handler for the device, if it has one, which file to use.
-func (m *Manager) chooseFirmware(t *loop.Task, e Event) string {
+func (m *Manager) chooseFirmware(t *loop.Task, e Uevent) string {
 	asked := e.Get("FIRMWARE")
 	h, ok := m.rules.FirmwareHandler(e.Path())
 	if !ok {
 		return asked
 	}
-	result, err := m.Services.Capture(t, service.Job{
-		Argv: []string{h.Program}, User: h.User, Groups: []string{h.Group},
-		Env: []string{"FIRMWARE=" + asked, "DEVPATH=" + e.Path()}, Timeout: handlerLimit,
-	}, nil, 4096)
+	job := service.Job{
+		Argv:    []string{h.Program},
+		User:    h.User,
+		Groups:  []string{h.Group},
+		Env:     []string{"FIRMWARE=" + asked, "DEVPATH=" + e.Path()},
+		Timeout: handlerLimit,
+	}
+	result, err := m.Services.Capture(t, job, nil, 4096)
 	chosen := strings.TrimSpace(result.Stdout)
 	switch {
 	case err != nil:
 	case !result.Exit.OK():
 		err = fmt.Errorf("it %s: %s", result.Exit, strings.TrimSpace(result.Stderr))
-	case chosen == "" || escapes(chosen):
-		err = fmt.Errorf("it chose %q", chosen)
+	case chosen == "" || hasDotDot(chosen):
+		err = fmt.Errorf(`it printed %q, but must print a file name without ".."`, chosen)
 	default:
 		return chosen
 	}
@@ -64,50 +70,51 @@ func (m *Manager) chooseFirmware(t *loop.Task, e Event) string {
 	return asked
 }
 
-func escapes(name string) bool { return slices.Contains(strings.Split(name, "/"), "..") }
+func hasDotDot(name string) bool { return slices.Contains(strings.Split(name, "/"), "..") }
 
-var errNotYet = errors.New("its partition is not mounted")
+var errNotMounted = errors.New("its partition is not mounted")
 
-// answer gives the kernel the file, or a refusal. It blocks.
-func answer(files system.Files, request string, dirs []string, name string) error {
+// sendFirmware gives the kernel the file, or a refusal. It blocks.
+func sendFirmware(files system.Files, request string, dirs []string, name string) error {
 	if _, err := files.Stat(request); err != nil {
 		return errors.New("the kernel no longer waits for it")
 	}
-	// This comes first, or the boot could end between the search and the look.
-	_, notBooting := files.Stat(BootingMarker)
+	// This comes first. Otherwise the boot could mount the file and end right after the search.
+	_, err := files.Stat(BootingMarker)
+	booting := err == nil
 	file, err := findFirmware(files, dirs, name)
-	if err != nil && notBooting == nil && !escapes(name) {
-		return errNotYet
+	if err != nil && booting && !hasDotDot(name) {
+		return errNotMounted
 	}
-	say := func(word string) error { return files.WriteFile(request+"/loading", []byte(word)) }
+	setLoading := func(word string) error { return files.WriteFile(request+"/loading", []byte(word)) }
 	if err == nil {
-		err = say("1")
+		err = setLoading("1")
 	}
 	if err == nil {
 		err = files.CopyFile(file, request+"/data")
 	}
 	if err == nil {
-		return say("0")
+		return setLoading("0")
 	}
-	_ = say("-1") // or else the request times out
+	_ = setLoading("-1") // or else the request times out
 	return err
 }
 
 func findFirmware(files system.Files, dirs []string, name string) (string, error) {
-	if escapes(name) {
+	if hasDotDot(name) {
 		return "", errors.New(`its name has ".." in it`)
 	}
 	for _, dir := range dirs {
 		file := path.Join(dir, name)
 		if info, err := files.Stat(file); err == nil && info.Is(system.TypeRegular) {
-			return follow(files, file)
+			return resolveLink(files, file)
 		}
 	}
 	return "", fmt.Errorf("it is in none of %s", strings.Join(dirs, ", "))
 }
 
-// follow resolves a final link, which CopyFile would not.
-func follow(files system.Files, file string) (string, error) {
+// resolveLink resolves a final link, which CopyFile would not.
+func resolveLink(files system.Files, file string) (string, error) {
 	for range 40 {
 		target, err := files.Readlink(file)
 		if err != nil {

@@ -1,7 +1,7 @@
-// Package device does the work of Android's ueventd: it finds the machine's
-// devices and follows the kernel's uevents, makes nodes and links with the
+// Package device does the work of Android's ueventd. It finds the machine's
+// devices and follows the kernel's uevents. It makes nodes and links with the
 // permissions of ueventd.rc, serves firmware, loads modules, and passes each
-// event on to the actions that are on it.
+// event on to the action queue. It changes files only in /dev and /sys.
 package device
 
 import (
@@ -43,10 +43,22 @@ const (
 	retryPause = 100 * time.Millisecond
 )
 
+// System is the part of the system interface that the manager uses.
+type System interface {
+	system.Files
+	OpenUevents() (system.FD, error)
+	SetUeventBuffer(uevents system.FD, size int) error
+	ReceiveUevent(uevents system.FD, p []byte) (int, error)
+	Watch(fd system.FD, interest system.Interest, ready func()) error
+	Unwatch(fd system.FD)
+	LoadModule(path, options string, force bool) error
+	Trim()
+}
+
 // World is what the manager acts through.
 type World struct {
 	Loop     *loop.Loop
-	Sys      system.System
+	Sys      System
 	Report   *report.Reporter
 	Queue    *action.Queue
 	Services *service.Supervisor
@@ -54,13 +66,13 @@ type World struct {
 	Property func(name string) string
 	// Passive reports whether another ueventd is doing the work at this moment.
 	Passive func() bool
-	// Added hears of each new device as soon as it has its files.
+	// Added is called for each new device as soon as it has its files.
 	Added func(News)
 	// DryRun is set in a dry run, whose root may lack the modules.
 	DryRun bool
 }
 
-// Manager is the machine's devices. It does nothing until Start.
+// Manager looks after the machine's devices. It does nothing until Start.
 type Manager struct {
 	World
 	// Changed is notified whenever a piece of work ends.
@@ -71,16 +83,19 @@ type Manager struct {
 	rules  *rules
 	tree   tree
 
-	started, closed bool
-	working         bool // the task that owns the tree is running
-	reread, rescan  bool // and is to do this next
-	reading         bool // it is at the rules now
-	lost            bool // the socket has overflowed
-	forged          bool // a forged message has been reported
+	started bool
+	closed  bool
+	working bool // the task that owns the tree is running
+	reread  bool // that task is to read the rules again
+	rescan  bool // that task is to scan /sys again
+	reading bool // that task is reading the rules
+	lost    bool // the socket has overflowed
+	forged  bool // a forged message has been reported
 
 	announcer
 	loader
-	requests, parked int // for firmware: all, and those that wait for a mount
+	firmwareRequests int // firmware requests that are being served
+	waitingRequests  int // those of them that wait for a mount
 }
 
 // New returns a manager that has done nothing yet.
@@ -94,7 +109,8 @@ func (m *Manager) Start() {
 	var err error
 	m.socket, err = m.Sys.OpenUevents()
 	if err != nil {
-		m.Report.Errorf(source.Pos{}, "cannot listen for uevents, so devices that are plugged in later will be missed: %v", err)
+		m.Report.Errorf(source.Pos{},
+			"cannot listen for uevents, so devices that are plugged in later will be missed: %v", err)
 	}
 	m.started = true
 	m.rescan = true
@@ -114,9 +130,11 @@ func (m *Manager) Reread() {
 // AddRule adds a rule that wins over those of the files, and waits until the
 // devices that are present have it.
 func (m *Manager) AddRule(t *loop.Task, rule ueventd.Rule) error {
-	m.added = append(slices.DeleteFunc(slices.Clone(m.added), func(old ueventd.Rule) bool {
+	// Work off the loop may be reading the old slice.
+	others := slices.DeleteFunc(slices.Clone(m.added), func(old ueventd.Rule) bool {
 		return old.Pattern == rule.Pattern && old.Attribute == rule.Attribute
-	}), rule)
+	})
+	m.added = append(others, rule)
 	m.Reread()
 	return m.AwaitRules(t)
 }
@@ -128,10 +146,10 @@ func (m *Manager) AwaitRules(t *loop.Task) error {
 
 // Settled reports whether all events so far have been acted on. A module that
 // waits for firmware on a partition that is not mounted yet does not count.
-func (m *Manager) Settled() bool { return !m.working && (!m.loading || m.parked > 0) }
+func (m *Manager) Settled() bool { return !m.working && (!m.loading || m.waitingRequests > 0) }
 
 // Busy reports whether a re-exec would cut some work short.
-func (m *Manager) Busy() bool { return m.working || m.loading || m.requests > 0 }
+func (m *Manager) Busy() bool { return m.working || m.loading || m.firmwareRequests > 0 }
 
 // Close is for the shutdown: events no longer run actions or load modules.
 func (m *Manager) Close() {
@@ -140,6 +158,7 @@ func (m *Manager) Close() {
 	m.aliases = nil
 }
 
+// wake starts the task that owns the tree, unless it is running.
 func (m *Manager) wake() {
 	if m.working || !m.started {
 		return
@@ -166,7 +185,8 @@ func (m *Manager) wake() {
 func (m *Manager) work(t *loop.Task) bool {
 	switch {
 	case m.reread:
-		m.reread, m.reading = false, true
+		m.reread = false
+		m.reading = true
 		defer func() { m.reading = false }()
 		m.readRules(t)
 	case m.rescan:
@@ -181,7 +201,7 @@ func (m *Manager) work(t *loop.Task) bool {
 				}
 			})
 		} else if !drained {
-			// A flood of forgeries, or an error that lasts, is not to keep init busy.
+			// A flood of forgeries, or an error that lasts, must not keep init busy.
 			_ = t.Sleep(retryPause) // nothing cancels this task
 		}
 		if drained {
@@ -196,7 +216,7 @@ func (m *Manager) work(t *loop.Task) bool {
 }
 
 // receive reads a batch of events, and reports whether it left none.
-func (m *Manager) receive() (events []Event, drained bool) {
+func (m *Manager) receive() (events []Uevent, drained bool) {
 	if m.socket == system.NoFD {
 		return nil, true
 	}
@@ -224,9 +244,14 @@ func (m *Manager) receive() (events []Event, drained bool) {
 }
 
 func (m *Manager) readRules(t *loop.Task) {
-	old, added := m.rules, m.added
+	old := m.rules
+	added := m.added
 	next := &rules{}
-	if err := t.Do(func() error { next = readRules(m.Sys, m.Property, added); return nil }); err != nil {
+	err := t.Do(func() error {
+		next = readRules(m.Sys, m.Property, added)
+		return nil
+	})
+	if err != nil {
 		m.Report.Errorf(source.Pos{}, "cannot read ueventd.rc: %v", err)
 		next = cmp.Or(old, next)
 	}
@@ -237,8 +262,9 @@ func (m *Manager) readRules(t *loop.Task) {
 	}
 	m.rules = next
 	if m.socket != system.NoFD {
-		if err := m.Sys.SetUeventBuffer(m.socket, int(min(cmp.Or(next.SocketBuffer, defaultBuffer), math.MaxInt32/2))); err != nil {
-			m.Report.Warnf(source.Pos{}, "cannot size the buffer for uevents: %v", err)
+		size := min(cmp.Or(next.SocketBuffer, defaultBuffer), math.MaxInt32/2)
+		if err := m.Sys.SetUeventBuffer(m.socket, int(size)); err != nil {
+			m.Report.Warnf(source.Pos{}, "cannot set the size of the uevent buffer: %v", err)
 		}
 	}
 	if old == nil {
@@ -246,18 +272,21 @@ func (m *Manager) readRules(t *loop.Task) {
 		m.announce(nil) // what the previous binary had left
 		return
 	}
-	m.onTree(t, func() { m.tree.adopt(next) })
+	m.onTree(t, func() { m.tree.setRules(next) })
 	if old.autoload != next.autoload || !slices.Equal(old.moduleDirs, next.moduleDirs) {
 		for _, r := range m.tree.under("/devices") {
-			m.autoload(r.Event)
+			m.autoload(r.Uevent)
 		}
 	}
 }
 
-// onTree runs work on the tree aside, and then acts on what came of it.
+// onTree runs work on the tree off the loop, and then acts on its outcome.
 func (m *Manager) onTree(t *loop.Task, work func()) {
 	m.tree.passive = m.Passive()
-	err := t.Do(func() error { work(); return nil })
+	err := t.Do(func() error {
+		work()
+		return nil
+	})
 	out := m.tree.outcome
 	m.tree.outcome = outcome{}
 	if err != nil {
@@ -275,47 +304,16 @@ func (m *Manager) onTree(t *loop.Task, work func()) {
 			labeller.Created(names[0], names[1:]...)
 		}
 	}
-	for _, news := range out.news {
-		if e := news.Event; e.Action() == "add" {
-			if e.Subsystem() == "firmware" && e.Get("FIRMWARE") != "" && !m.tree.passive {
-				m.Loop.Go(func(t *loop.Task) { m.serveFirmware(t, e) })
-			}
-			m.autoload(e)
-			m.Added(news)
+	for _, event := range out.events {
+		e := event.Event
+		if e.Action() != "add" {
+			continue
 		}
-	}
-	m.announce(out.news)
-}
-
-// State is what a re-exec hands over.
-type State struct {
-	Started bool           `json:"started,omitempty"`
-	Socket  system.FD      `json:"socket,omitempty"`
-	Rules   []ueventd.Rule `json:"rules,omitempty"`
-	Devices []*record      `json:"devices,omitempty"`
-	Backlog []News         `json:"backlog,omitempty"`
-}
-
-// Save returns the state, which is whole only while the manager is not Busy.
-func (m *Manager) Save() State {
-	state := State{Started: m.started, Socket: m.socket, Rules: m.added, Backlog: m.backlog}
-	if !m.working {
-		state.Devices = m.tree.under("/devices")
-	}
-	return state
-}
-
-// Restore takes over from the previous binary. Events wait in the socket until
-// the next Reread.
-func (m *Manager) Restore(state State) {
-	m.started = state.Started
-	m.socket = state.Socket
-	m.added = state.Rules
-	m.backlog = state.Backlog
-	m.tree.known = map[string]*record{}
-	for _, r := range state.Devices {
-		if r != nil {
-			m.tree.known[r.Event.Path()] = r
+		if e.Subsystem() == "firmware" && e.Get("FIRMWARE") != "" && !m.tree.passive {
+			m.Loop.Go(func(t *loop.Task) { m.serveFirmware(t, e) })
 		}
+		m.autoload(e)
+		m.Added(event)
 	}
+	m.announce(out.events)
 }

@@ -16,9 +16,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// indexLife is how long the index outlasts its last use. A distribution's takes
-// megabytes, but one plug brings several devices in a row.
-const indexLife = 2 * time.Second
+// indexLifetime is how long the index stays in memory after its last use. A distribution's
+// takes megabytes, but plugging something in often adds several devices in a row.
+const indexLifetime = 2 * time.Second
 
 const releaseFile = "/proc/sys/kernel/osrelease"
 
@@ -28,13 +28,13 @@ type loader struct {
 	aliases []string
 	loading bool
 	index   *modules.Index
-	indexed []string // the folders that it is of
+	indexed []string // the folders that the index was read from
 	expiry  *loop.Timer
-	// reported holds the complaints that have been made, each to be made once.
+	// reported holds the errors that have been logged, so that each is logged once.
 	reported []string
 }
 
-func (m *Manager) autoload(e Event) {
+func (m *Manager) autoload(e Uevent) {
 	alias := e.Get("MODALIAS")
 	if alias == "" || !m.rules.autoload || m.tree.passive || m.closed || slices.Contains(m.aliases, alias) {
 		return
@@ -46,21 +46,23 @@ func (m *Manager) autoload(e Event) {
 	m.loading = true
 	m.Loop.Go(func(t *loop.Task) {
 		defer func() {
-			m.loading, m.aliases = false, nil
+			m.loading = false
+			m.aliases = nil
 			m.wake() // so that it is not Settled before the new devices have their nodes
 		}()
 		for len(m.aliases) > 0 {
 			alias := m.aliases[0]
 			m.aliases = m.aliases[1:]
-			// A driver may look at the hardware and decline.
-			if err := m.load(t, m.rules.moduleDirs, alias); err != nil && !errors.Is(err, errNoModule) && !errors.Is(err, syscall.ENODEV) {
-				m.complain(source.Errorf(source.Pos{}, "%v", err))
+			err := m.load(t, m.rules.moduleDirs, alias)
+			// ENODEV means that the driver looked at the hardware and declined.
+			if err != nil && !errors.Is(err, errNoModule) && !errors.Is(err, syscall.ENODEV) {
+				m.reportOnce(source.Errorf(source.Pos{}, "%v", err))
 			}
 		}
 	})
 }
 
-func (m *Manager) complain(d source.Diagnostic) {
+func (m *Manager) reportOnce(d source.Diagnostic) {
 	if text := d.String(); !slices.Contains(m.reported, text) {
 		m.reported = append(m.reported, text)
 		m.Report.Diagnose(d)
@@ -72,15 +74,20 @@ var errNoModule = errors.New("no module has that name or alias")
 // Modprobe loads a module by its name or an alias, after those that it needs.
 func (m *Manager) Modprobe(t *loop.Task, name string) error {
 	r := &ruleReader{files: m.Sys}
-	if err := t.Do(func() error { r.findModules(); return nil }); err != nil {
+	err := t.Do(func() error {
+		r.findModules()
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	if len(r.moduleDirs) == 0 && m.DryRun {
 		return nil
-	} else if len(r.moduleDirs) == 0 {
+	}
+	if len(r.moduleDirs) == 0 {
 		return errors.New("cannot find modules.dep in /lib/modules or a partition's lib/modules; run depmod")
 	}
-	err := m.load(t, r.moduleDirs, name)
+	err = m.load(t, r.moduleDirs, name)
 	if errors.Is(err, errNoModule) {
 		return fmt.Errorf("cannot find %q in %s: %w", name, strings.Join(r.moduleDirs, ", "), err)
 	}
@@ -121,7 +128,7 @@ func (m *Manager) load(t *loop.Task, dirs []string, name string) error {
 	m.expiry.Stop()
 	defer func() {
 		m.expiry.Stop()
-		m.expiry = m.Loop.After(indexLife, func() {
+		m.expiry = m.Loop.After(indexLifetime, func() {
 			m.index = nil
 			m.Sys.Trim()
 		})
@@ -129,15 +136,20 @@ func (m *Manager) load(t *loop.Task, dirs []string, name string) error {
 	index := m.index
 	if index == nil || !slices.Equal(dirs, m.indexed) {
 		var findings []source.Diagnostic
-		if err := t.Do(func() error { index, findings = readIndex(m.Sys, dirs); return nil }); err != nil {
+		err := t.Do(func() error {
+			index, findings = readIndex(m.Sys, dirs)
+			return nil
+		})
+		if err != nil {
 			return err
 		}
-		m.index, m.indexed = index, dirs
+		m.index = index
+		m.indexed = dirs
 		for _, d := range findings {
-			m.complain(d)
+			m.reportOnce(d)
 		}
 	}
-	return t.Do(func() error { return insert(m.Sys, index, name) })
+	return t.Do(func() error { return loadModules(m.Sys, index, name) })
 }
 
 // readIndex reads what depmod wrote, and what people add. It blocks.
@@ -170,8 +182,8 @@ func readIndex(files system.Files, dirs []string) (index *modules.Index, finding
 	return index, findings
 }
 
-// insert loads every module that a name stands for. It blocks.
-func insert(sys system.System, index *modules.Index, name string) (failure error) {
+// loadModules loads every module that a name stands for. It blocks.
+func loadModules(sys System, index *modules.Index, name string) (failure error) {
 	found := index.Resolve(name)
 	if len(found) == 0 {
 		return errNoModule
@@ -179,11 +191,12 @@ func insert(sys system.System, index *modules.Index, name string) (failure error
 	for _, module := range found {
 		steps, err := index.LoadOrder(module)
 		for _, step := range steps {
-			if _, absent := sys.Stat("/sys/module/" + step.Name + "/initstate"); absent == nil {
-				continue
+			if _, err := sys.Stat("/sys/module/" + step.Name + "/initstate"); err == nil {
+				continue // it is loaded already
 			}
-			if refusal := sys.LoadModule(step.Path, step.Options, false); refusal != nil && !step.Soft && !errors.Is(refusal, syscall.EEXIST) {
-				err = fmt.Errorf("cannot load %s: %w", step.Path, refusal)
+			loadErr := sys.LoadModule(step.Path, step.Options, false)
+			if loadErr != nil && !step.Soft && !errors.Is(loadErr, syscall.EEXIST) {
+				err = fmt.Errorf("cannot load %s: %w", step.Path, loadErr)
 				break
 			}
 		}

@@ -18,13 +18,13 @@ type names struct {
 	// kernel is the one of nodes that devtmpfs would make, if any.
 	kernel string
 	links  []string
-	// partition is mtd@NAME, which only rules know it by.
+	// partition is mtd@NAME, a name that only rules use.
 	partition string
 }
 
 // name gives a device both Android's name and the kernel's, so that programs
-// of either world find it, whichever filesystem /dev is.
-func (t *tree) name(e Event) (n names) {
+// for either system find it, whichever filesystem /dev is.
+func (t *tree) name(e Uevent) (n names) {
 	devname := e.Get("DEVNAME")
 	if devname != "" {
 		n.kernel = "/dev/" + strings.TrimPrefix(devname, "/dev/")
@@ -40,18 +40,18 @@ func (t *tree) name(e Event) (n names) {
 		n.partition = "mtd@" + t.attribute(e, "name")
 	}
 	// Parts of these come from the device itself.
-	unsafe := func(name string) bool { return !clean(name) }
+	unsafe := func(name string) bool { return !isCleanPath(name) }
 	n.nodes = slices.Compact(slices.DeleteFunc(append(n.nodes, n.kernel), unsafe))
 	n.links = slices.DeleteFunc(n.links, unsafe)
 	return n
 }
 
-func (t *tree) attribute(e Event, name string) string {
+func (t *tree) attribute(e Uevent, name string) string {
 	return system.ReadText(t.files, "/sys"+e.Path()+"/"+name)
 }
 
-// linked returns the name of what a link in sysfs leads to, or "".
-func (t *tree) linked(devpath, link string) string {
+// linkName returns the name of what a link in sysfs leads to, or "".
+func (t *tree) linkName(devpath, link string) string {
 	target, err := t.files.Readlink("/sys" + devpath + "/" + link)
 	if err != nil {
 		return ""
@@ -59,7 +59,7 @@ func (t *tree) linked(devpath, link string) string {
 	return path.Base(target)
 }
 
-func (t *tree) characterNode(e Event) string {
+func (t *tree) characterNode(e Uevent) string {
 	subsystem, base := e.Subsystem(), path.Base(e.Path())
 	if section, ok := t.rules.Subsystem(subsystem); ok {
 		return t.sectionNode(section, e)
@@ -88,16 +88,16 @@ func (t *tree) characterNode(e Event) string {
 	return "/dev/" + base
 }
 
-func (t *tree) driverNode(e Event) string {
+func (t *tree) driverNode(e Uevent) string {
 	if len(t.rules.Drivers) > 0 {
-		if section, ok := t.rules.Driver(t.linked(e.Path(), "device/driver")); ok {
+		if section, ok := t.rules.Driver(t.linkName(e.Path(), "device/driver")); ok {
 			return t.sectionNode(section, e)
 		}
 	}
 	return ""
 }
 
-func (t *tree) sectionNode(section ueventd.Subsystem, e Event) string {
+func (t *tree) sectionNode(section ueventd.Subsystem, e Uevent) string {
 	name := e.Get("DEVNAME")
 	switch section.NameFrom {
 	case ueventd.FromDevPath:
@@ -112,14 +112,14 @@ func (t *tree) sectionNode(section ueventd.Subsystem, e Event) string {
 // platformParent returns the nearest device above that is on a platform bus.
 func (t *tree) platformParent(devpath string) string {
 	for dir := path.Dir(devpath); strings.Count(dir, "/") > 1; dir = path.Dir(dir) {
-		if bus := t.linked(dir, "subsystem"); bus == "platform" || bus == "amba" {
+		if bus := t.linkName(dir, "subsystem"); bus == "platform" || bus == "amba" {
 			return dir
 		}
 	}
 	return ""
 }
 
-// controller names what a disk hangs on, as fstab files and boot_devices do.
+// controller names the controller of a disk, as fstab files and boot_devices do.
 func (t *tree) controller(devpath string) (bus, name string) {
 	if parent := t.platformParent(devpath); parent != "" {
 		return "platform", strings.TrimPrefix(strings.TrimPrefix(parent, "/devices/"), "platform/")
@@ -134,12 +134,15 @@ func (t *tree) controller(devpath string) (bus, name string) {
 	return "", ""
 }
 
-func (t *tree) blockLinks(e Event) (links []string) {
+func (t *tree) blockLinks(e Uevent) (links []string) {
 	const byName = "/dev/block/by-name/"
 	devpath := e.Path()
 	if strings.HasPrefix(devpath, "/devices/virtual/block/dm-") {
 		// An empty name or uuid makes no clean path, and so no link.
-		return []string{"/dev/block/mapper/" + t.attribute(e, "dm/name"), "/dev/block/mapper/by-uuid/" + t.attribute(e, "dm/uuid")}
+		return []string{
+			"/dev/block/mapper/" + t.attribute(e, "dm/name"),
+			"/dev/block/mapper/by-uuid/" + t.attribute(e, "dm/uuid"),
+		}
 	}
 	label := strings.Map(func(c rune) rune {
 		if ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9') || c == '-' || c == '.' {
@@ -155,15 +158,15 @@ func (t *tree) blockLinks(e Event) (links []string) {
 			links = append(links, dir+"by-num/p"+number)
 		}
 	}
-	// Whoever can plug in a USB stick is not to decide what "system" is.
-	boots := slices.Contains(t.rules.bootDevices, name)
-	if !boots && (len(t.rules.bootDevices) > 0 || strings.Contains(devpath, "/usb")) {
+	// Whoever can plug in a USB stick must not decide what "system" is.
+	isBootDevice := slices.Contains(t.rules.bootDevices, name)
+	if !isBootDevice && (len(t.rules.bootDevices) > 0 || strings.Contains(devpath, "/usb")) {
 		return links
 	}
 	if label != "" {
 		return append(links, byName+label)
 	}
-	if boots {
+	if isBootDevice {
 		links = append(links, byName+e.Get("DEVNAME"))
 	}
 	for _, entry := range t.rules.partitionMap {
@@ -176,7 +179,7 @@ func (t *tree) blockLinks(e Event) (links []string) {
 
 // usbLinks names a device on a built-in USB host by its port and interface, as
 // Android did until 8: /dev/usb/tty1-1:1.0.
-func (t *tree) usbLinks(e Event) []string {
+func (t *tree) usbLinks(e Uevent) []string {
 	devpath := e.Path()
 	if !strings.Contains(devpath, "/usb") {
 		return nil

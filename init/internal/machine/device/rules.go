@@ -16,10 +16,10 @@ import (
 const maxImportDepth = 32
 
 // rules is all that decides what happens to a device. It never changes once it
-// is made, so work that runs aside may read it.
+// is made, so work off the loop may read it.
 type rules struct {
 	ueventd.Config
-	owners map[[2]string][2]uint32 // the ids for a user and a group
+	owners map[ownerNames]ownerIDs
 	// bootDevices are the controllers whose partitions are in /dev/block/by-name.
 	bootDevices []string
 	// partitionMap names whole disks, as DISK,NAME.
@@ -30,6 +30,10 @@ type rules struct {
 	findings   []source.Diagnostic
 }
 
+type ownerNames struct{ user, group string }
+
+type ownerIDs struct{ uid, gid uint32 }
+
 // permission is the owner and mode of a node.
 type permission struct {
 	Mode uint32 `json:"mode"`
@@ -38,11 +42,11 @@ type permission struct {
 }
 
 func (r *rules) permission(rule ueventd.Rule) permission {
-	ids := r.owners[[2]string{rule.User, rule.Group}]
-	return permission{rule.Mode, ids[0], ids[1]}
+	ids := r.owners[ownerNames{rule.User, rule.Group}]
+	return permission{Mode: rule.Mode, UID: ids.uid, GID: ids.gid}
 }
 
-// ruleReader reads the files, aside.
+// ruleReader reads the files, off the loop.
 type ruleReader struct {
 	rules
 	files  system.Files
@@ -70,7 +74,8 @@ func readRules(files system.Files, lookup func(string) string, added []ueventd.R
 	}
 	r.resolveOwners()
 	r.findModules()
-	r.bootDevices = strings.FieldsFunc(cmp.Or(lookup("ro.boot.boot_devices"), lookup("ro.boot.boot_device")), func(c rune) bool { return c == ',' || c == ' ' })
+	bootDevices := cmp.Or(lookup("ro.boot.boot_devices"), lookup("ro.boot.boot_device"))
+	r.bootDevices = strings.FieldsFunc(bootDevices, func(c rune) bool { return c == ',' || c == ' ' })
 	r.partitionMap = strings.Split(lookup("ro.boot.partition_map"), ";")
 	return &r.rules
 }
@@ -132,17 +137,17 @@ func (r *ruleReader) resolveOwners() {
 		r.Devices, r.Sysfs = nil, nil
 		return
 	}
-	r.owners = map[[2]string][2]uint32{}
+	r.owners = map[ownerNames]ownerIDs{}
 	unknown := func(rule ueventd.Rule) bool {
-		names := [2]string{rule.User, rule.Group}
-		uid, gid, err := db.Owner(names[:], 0)
+		uid, gid, err := db.Owner([]string{rule.User, rule.Group}, 0)
 		if err != nil {
 			r.errorf(rule.Pos, "cannot use the rule for %s: %v", rule.Pattern, err)
 		}
-		r.owners[names] = [2]uint32{uid, gid}
+		r.owners[ownerNames{rule.User, rule.Group}] = ownerIDs{uid, gid}
 		return err != nil
 	}
-	r.Devices, r.Sysfs = slices.DeleteFunc(r.Devices, unknown), slices.DeleteFunc(r.Sysfs, unknown)
+	r.Devices = slices.DeleteFunc(r.Devices, unknown)
+	r.Sysfs = slices.DeleteFunc(r.Sysfs, unknown)
 }
 
 // findModules follows each layout's custom: an ordinary Linux loads modules for
@@ -154,6 +159,6 @@ func (r *ruleReader) findModules() {
 		_, err := r.files.Stat(dir + "/modules.dep")
 		return err != nil || strings.HasSuffix(dir, "/")
 	})
-	r.autoload = len(r.moduleDirs) > 0 &&
-		(r.Modalias == ueventd.Enabled || (r.Modalias == ueventd.Unset && slices.Contains(r.moduleDirs, ordinary)))
+	byDefault := r.Modalias == ueventd.Unset && slices.Contains(r.moduleDirs, ordinary)
+	r.autoload = len(r.moduleDirs) > 0 && (r.Modalias == ueventd.Enabled || byDefault)
 }

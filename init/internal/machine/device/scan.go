@@ -13,8 +13,8 @@ import (
 // nothing, so no buffer can overflow and no other listener hears a device twice.
 func (t *tree) scan() {
 	for _, r := range slices.Backward(t.under("/devices")) {
-		if t.inode(r.Event.Path()) != r.Inode || r.Inode == 0 {
-			t.handle(r.Event.with("ACTION", "remove"))
+		if t.inode(r.Uevent.Path()) != r.Inode || r.Inode == 0 {
+			t.handle(r.Uevent.with("ACTION", "remove"))
 		}
 	}
 	t.scanned = map[string]bool{}
@@ -31,7 +31,7 @@ func (t *tree) walk(devpath string) {
 	isDevice := has("uevent") && has("subsystem")
 	if isDevice && t.known[devpath] == nil {
 		text := system.ReadText(t.files, "/sys"+devpath+"/uevent")
-		t.handle(parseAttributes(devpath, t.linked(devpath, "subsystem"), text, has("dev")))
+		t.handle(parseAttributes(devpath, t.linkName(devpath, "subsystem"), text, has("dev")))
 		t.scanned[devpath] = true
 	}
 	for _, e := range entries {

@@ -11,41 +11,43 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// maxAudited bounds the denials that a permissive system logs.
-const maxAudited = 256
+// maxLoggedDenials bounds the denials that a permissive system logs.
+const maxLoggedDenials = 256
 
 // MaySet is the check for [access.Rules.Policy]. No answer is cached, so a
 // reload or a boolean takes effect at once; the kernel answers from memory.
 func (p *Policy) MaySet(c access.Caller, name, value string) error {
 	r := p.rules.Load()
-	if !r.guarded {
+	if !r.checksProperties {
 		return nil
 	}
 	client, err := p.sys.PeerLabel(c.Conn)
 	if err != nil {
-		return fmt.Errorf("permission denied: cannot learn the client's SELinux context: %w", err)
+		return fmt.Errorf("permission denied: cannot read the client's SELinux context: %w", err)
 	}
 	verb, isControl := strings.CutPrefix(name, "ctl.")
 	if isControl {
 		// Policies before Android 9 have one name for the three classic verbs.
-		if target, _, ok := r.properties.Lookup("ctl." + value); ok && slices.Contains([]string{"start", "stop", "restart"}, verb) {
-			if allowed, _ := p.decide(client, target); allowed {
+		target, _, ok := r.properties.Lookup("ctl." + value)
+		if ok && slices.Contains([]string{"start", "stop", "restart"}, verb) {
+			if allowed, _ := p.askAccess(client, target); allowed {
 				return nil
 			}
 		}
 		name += "$" + value
 	}
 	target, kind, _ := r.properties.Lookup(name)
-	if allowed, permissive := p.decide(client, target); !allowed {
-		denial := fmt.Sprintf("avc: denied { set } for property=%s scontext=%s tcontext=%s tclass=property_service", name, client, target)
+	if allowed, permissive := p.askAccess(client, target); !allowed {
+		denial := fmt.Sprintf("avc: denied { set } for property=%s scontext=%s tcontext=%s tclass=property_service",
+			name, client, target)
 		if target == "" {
 			denial = "property_contexts has no rule for " + name
 		}
 		if mode, _ := p.sys.AskPolicy("enforce", ""); mode != "0" && !permissive {
 			return fmt.Errorf("permission denied: %s", denial)
 		}
-		if len(p.audited) < maxAudited && !slices.Contains(p.audited, denial) {
-			p.audited = append(p.audited, denial)
+		if len(p.loggedDenials) < maxLoggedDenials && !slices.Contains(p.loggedDenials, denial) {
+			p.loggedDenials = append(p.loggedDenials, denial)
 			p.report.Warnf(source.Pos{}, "%s permissive=1", denial)
 		}
 	}
@@ -55,15 +57,15 @@ func (p *Policy) MaySet(c access.Caller, name, value string) error {
 	return kind.Check(value)
 }
 
-// decide asks the kernel whether client may set a property of context target,
+// askAccess asks the kernel whether client may set a property of context target,
 // and whether the client's domain is a permissive one.
-func (p *Policy) decide(client, target string) (allowed, permissive bool) {
+func (p *Policy) askAccess(client, target string) (allowed, permissive bool) {
 	if target == "" {
 		return false, false
 	}
 	class, err := p.sys.AskPolicy("class/property_service/index", "")
-	bit, unknown := p.sys.AskPolicy("class/property_service/perms/set", "")
-	if system.Missing(err) || system.Missing(unknown) {
+	bit, bitErr := p.sys.AskPolicy("class/property_service/perms/set", "")
+	if system.Missing(err) || system.Missing(bitErr) {
 		denies, _ := p.sys.AskPolicy("deny_unknown", "")
 		return denies == "0", false
 	}

@@ -18,7 +18,7 @@ const maxPolicy = 64 << 20
 // config is /etc/selinux/config.
 type config struct{ mode, dir string }
 
-func readConfig(files system.Files) (c config) {
+func readConfig(files System) (c config) {
 	const file = "/etc/selinux/config"
 	data, _ := files.ReadFile(file, source.MaxFileSize)
 	text, _ := source.Decode(file, data)
@@ -44,9 +44,15 @@ type Plan struct {
 }
 
 // Find makes the plan. It may block.
-func Find(sys system.System) Plan {
-	c, plan := readConfig(sys), Plan{}
-	for _, file := range []string{"/sepolicy", "/odm/etc/selinux/precompiled_sepolicy", "/vendor/etc/selinux/precompiled_sepolicy"} {
+func Find(sys System) Plan {
+	c := readConfig(sys)
+	var plan Plan
+	androidPolicies := []string{
+		"/sepolicy",
+		"/odm/etc/selinux/precompiled_sepolicy",
+		"/vendor/etc/selinux/precompiled_sepolicy",
+	}
+	for _, file := range androidPolicies {
 		if info, err := sys.Stat(file); err == nil && info.Is(system.TypeRegular) {
 			plan.File = file
 			break
@@ -58,7 +64,8 @@ func Find(sys system.System) Plan {
 	if plan.File == "" {
 		return plan
 	}
-	options := append(cmdline.ParseBootconfig(system.ReadText(sys, "/proc/bootconfig")), cmdline.Parse(system.ReadText(sys, "/proc/cmdline"))...)
+	options := cmdline.ParseBootconfig(system.ReadText(sys, "/proc/bootconfig"))
+	options = append(options, cmdline.Parse(system.ReadText(sys, "/proc/cmdline"))...)
 	for _, o := range options {
 		switch word := o.Key + "=" + o.Value; {
 		case o.Key == "androidboot.selinux":
@@ -78,9 +85,9 @@ func Find(sys system.System) Plan {
 	return plan
 }
 
-// newestPolicy picks the highest policy.N. With none it names one all the same,
-// so that a policy which is asked for and lost fails to load.
-func newestPolicy(files system.Files, dir string) string {
+// newestPolicy picks the highest policy.N. If there is none it still returns a path,
+// so that loading fails: the configuration asks for a policy that is missing.
+func newestPolicy(files System, dir string) string {
 	entries, _ := files.ReadDir(dir)
 	best, name := 0, "policy.N"
 	for _, e := range entries {
@@ -95,7 +102,7 @@ func newestPolicy(files system.Files, dir string) string {
 var ErrNoKernelSupport = errors.New("the kernel runs without SELinux")
 
 // Load gives the kernel a policy. It may block.
-func Load(sys system.System, file string) error {
+func Load(sys System, file string) error {
 	if _, err := sys.AskPolicy("enforce", ""); system.Missing(err) {
 		err = sys.Mount("selinuxfs", system.SELinuxFS, "selinuxfs", system.MountNoSuid, "")
 		if system.Missing(err) || errors.Is(err, syscall.ENODEV) {
@@ -119,14 +126,15 @@ func Load(sys system.System, file string) error {
 
 // LabelProgram gives init's own file the label that leads into init's domain,
 // since an initramfs carries no labels. It may block.
-func LabelProgram(sys system.System, program string) error {
-	p, r := &Policy{sys: sys}, &rules{}
+func LabelProgram(sys System, program string) error {
+	p := &Policy{sys: sys}
+	r := &rules{}
 	r.read(sys) // the second stage reads them again, and reports their mistakes
 	p.rules.Store(r)
 	return p.restoreOne(program, nil)
 }
 
-func unknownContext(sys system.System, context string) bool {
+func unknownContext(sys System, context string) bool {
 	_, err := sys.AskPolicy("context", context)
 	return errors.Is(err, syscall.EINVAL)
 }

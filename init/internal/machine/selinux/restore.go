@@ -35,12 +35,12 @@ func (p *Policy) Restore(name string, scope Scope) error {
 			}
 		}
 		err := p.relabel(name, p.rules.Load().labelOf(name, fileType))
-		if !scope.Recursive || fileType != system.TypeDir || scope.spares(name) {
+		if !scope.Recursive || fileType != system.TypeDir || scope.skips(name) {
 			return err
 		}
-		entries, unreadable := p.sys.ReadDir(name)
-		if unreadable != nil && !system.Missing(unreadable) {
-			err = cmp.Or(err, fmt.Errorf("cannot list %s: %w", name, unreadable))
+		entries, listErr := p.sys.ReadDir(name)
+		if listErr != nil && !system.Missing(listErr) {
+			err = cmp.Or(err, fmt.Errorf("cannot list %s: %w", name, listErr))
 		}
 		for _, e := range entries {
 			err = cmp.Or(err, walk(path.Join(name, e.Name), e.Type))
@@ -64,14 +64,14 @@ func (p *Policy) realPath(name string) (string, system.FileInfo, error) {
 	name = path.Join(dir, path.Base(name))
 	found, err := p.sys.Lstat(name)
 	if err == nil && found.ID != asked.ID {
-		err = errors.New("a link on its way changed while it was followed")
+		err = errors.New("a link in its path changed while it was followed")
 	}
 	return name, found, err
 }
 
-// spares reports whether the contents of a folder are left alone. Those of
+// skips reports whether the contents of a folder are left alone. Those of
 // Android's apps get their labels from seapp_contexts, which is not init's.
-func (s Scope) spares(dir string) bool {
+func (s Scope) skips(dir string) bool {
 	adopted, _ := path.Match("/mnt/expand/*/user*", dir)
 	return adopted || slices.Contains([]string{"/data/data", "/data/user", "/data/user_de"}, dir) ||
 		(s.SkipCE && slices.Contains([]string{"/data/system_ce", "/data/misc_ce", "/data/vendor_ce"}, dir))

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -17,13 +16,19 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// diskTags are the tags that are written TAG=VALUE.
+func diskTags() []system.Tag {
+	return []system.Tag{system.ByUUID, system.ByLabel, system.ByPartUUID, system.ByPartLabel}
+}
+
 // tagOf splits a name such as LABEL=data or mtd@system. A path has no tag.
 func tagOf(name string) (system.Tag, string) {
 	if value, ok := strings.CutPrefix(name, "mtd@"); ok {
 		return system.ByMTDName, value
 	}
 	word, value, ok := strings.Cut(name, "=")
-	if tag := system.Tag(word); ok && slices.Contains([]system.Tag{system.ByUUID, system.ByLabel, system.ByPartUUID, system.ByPartLabel}, tag) {
+	tag := system.Tag(word)
+	if ok && slices.Contains(diskTags(), tag) {
 		return tag, value
 	}
 	return "", ""
@@ -31,10 +36,6 @@ func tagOf(name string) (system.Tag, string) {
 
 // locate returns the path of a disk, waiting up to timeout for it to appear.
 func (s *Session) locate(pos source.Pos, name string, timeout time.Duration) (device string, err error) {
-	late := fmt.Errorf("timed out: %s did not appear within %v", name, timeout)
-	if advice := adviceFor(name, ""); advice != "" {
-		late = fmt.Errorf("%w; %s", late, advice)
-	}
 	tag, value := tagOf(name)
 	switch {
 	case slices.Contains(s.absent, name):
@@ -42,7 +43,8 @@ func (s *Session) locate(pos source.Pos, name string, timeout time.Duration) (de
 	case tag != "":
 		device, err = s.search(tag, value, timeout)
 	case timeout > 0:
-		device, err = name, s.Task.AwaitPath(pos, name, timeout)
+		device = name
+		err = s.Task.AwaitPath(pos, name, timeout)
 	default:
 		return name, nil
 	}
@@ -53,10 +55,14 @@ func (s *Session) locate(pos source.Pos, name string, timeout time.Duration) (de
 		return "", fmt.Errorf("no disk has %s", name)
 	}
 	s.absent = append(s.absent, name)
-	return "", late
+	err = fmt.Errorf("timed out: %s did not appear within %v", name, timeout)
+	if advice := adviceFor(name, ""); advice != "" {
+		err = fmt.Errorf("%w; %s", err, advice)
+	}
+	return "", err
 }
 
-// search looks again at growing intervals, since no event announces a superblock.
+// search finds the disk with a tag. It polls, since no event announces a superblock.
 func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (string, error) {
 	deadline := s.Loop.Now() + timeout
 	for pause := 20 * time.Millisecond; ; pause = min(pause*3/2, time.Second) {
@@ -71,7 +77,8 @@ func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (s
 		case err == nil && len(found) == 1:
 			return found[0], nil
 		case err == nil && len(found) > 1:
-			return "", fmt.Errorf("%s all answer to %q; give each a name of its own", strings.Join(found, " and "), value)
+			disks := strings.Join(found, " and ")
+			return "", fmt.Errorf("%s have the same name, %q; give each disk its own name", disks, value)
 		case s.Loop.Now() >= deadline:
 			return "", loop.ErrTimeout
 		}
@@ -81,11 +88,13 @@ func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (s
 	}
 }
 
-// patience is how long a line waits for the disk of that name.
-func (s *Session) patience(e *fstab.Entry, name string) time.Duration {
+// waitTimeout is how long a line waits for the disk of that name.
+func (s *Session) waitTimeout(e *fstab.Entry, name string) time.Duration {
 	tag, _ := tagOf(name)
 	word, given := option(e, "x-systemd.device-timeout")
-	if s.Sys.Container() || (!given && !e.Flags.Has(fstab.Wait) && (tag == "" || e.Flags.Has(fstab.NoFail))) {
+	waitsByDefault := tag != "" && !e.Flags.Has(fstab.NoFail)
+	waits := given || e.Flags.Has(fstab.Wait) || waitsByDefault
+	if !waits || s.Sys.Container() {
 		return 0
 	}
 	if given {
@@ -97,8 +106,8 @@ func (s *Session) patience(e *fstab.Entry, name string) time.Duration {
 	return setting.MountTimeout.Get(s.Props)
 }
 
-// inSlot adds the suffix of the A/B slot, if the line asks for one.
-func (s *Session) inSlot(e *fstab.Entry, name string) (string, error) {
+// addSlotSuffix adds the suffix of the A/B slot, if the line asks for one.
+func (s *Session) addSlotSuffix(e *fstab.Entry, name string) (string, error) {
 	if !e.Flags.Has(fstab.SlotSelect | fstab.SlotSelectOther) {
 		return name, nil
 	}
@@ -116,14 +125,14 @@ func (s *Session) inSlot(e *fstab.Entry, name string) (string, error) {
 	case suffix == "_b":
 		return name + "_a", nil
 	}
-	return "", fmt.Errorf("the slot %q has no other", suffix)
+	return "", fmt.Errorf("slotselect_other needs the slot _a or _b, but the slot is %q", suffix)
 }
 
 // disk is a line's source, found and probed.
 type disk struct {
 	system.Disk
 	device string
-	// opaque is set for a source that is no disk, which the kernel interprets.
+	// opaque is set for a source that is not a disk. It goes to the kernel as it is.
 	opaque bool
 }
 
@@ -132,20 +141,23 @@ var errNoDisks = errors.New("this container was not given the disk")
 
 // find waits for a line's disk and reads what it holds.
 func (s *Session) find(e *fstab.Entry) (disk, error) {
-	const rearranges = system.MountBind | system.MountMove | system.MountRemount
+	const needsNoDisk = system.MountBind | system.MountMove | system.MountRemount
 	if e.Flags.Has(fstab.Logical) {
-		return disk{}, errors.New("it is a logical partition, and Moonrise cannot read a super partition; use a plain one")
+		return disk{}, errors.New("it is a logical partition, and Moonrise cannot read a super partition; " +
+			"use a plain one")
 	}
 	tag, _ := tagOf(e.Source)
-	if isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//"); (!isPath && tag == "") || system.Diskless(e.Type) || e.MountFlags&rearranges != 0 {
+	isPath := strings.HasPrefix(e.Source, "/") && !strings.HasPrefix(e.Source, "//")
+	namesDisk := isPath || tag != ""
+	if !namesDisk || system.Diskless(e.Type) || e.MountFlags&needsNoDisk != 0 {
 		return disk{device: e.Source, opaque: true}, nil
 	}
 	if tag != "" && s.Sys.Container() {
 		return disk{}, errNoDisks
 	}
-	name, err := s.inSlot(e, e.Source)
+	name, err := s.addSlotSuffix(e, e.Source)
 	if err == nil {
-		name, err = s.locate(e.Pos, name, s.patience(e, name))
+		name, err = s.locate(e.Pos, name, s.waitTimeout(e, name))
 	}
 	if err != nil {
 		return disk{}, err
@@ -156,60 +168,24 @@ func (s *Session) find(e *fstab.Entry) (disk, error) {
 	return s.probe(name)
 }
 
-// attach puts an image behind a loop device. The caller calls release once the
-// device is in use, or of no use.
-func (s *Session) attach(e *fstab.Entry, file string, readOnly bool) (device string, release func(), err error) {
-	var window [2]int64
-	for i, name := range [...]string{"offset", "sizelimit"} {
-		if word, given := option(e, name); given {
-			window[i], err = strconv.ParseInt(word, 0, 64)
-			if err != nil || window[i] < 0 {
-				return "", nil, fmt.Errorf("%s=%.40s is not a number of bytes", name, word)
-			}
-		}
-	}
-	// If the task is cancelled meanwhile, the device is let go of all the same.
-	err = s.Task.Await(system.Forever, func(wake func(error)) {
-		var (
-			made   string
-			let    func()
-			failed error
-		)
-		s.Sys.OffLoop(func() { made, let, failed = s.Sys.AttachLoop(file, window[0], window[1], readOnly) }, func() {
-			if failed == nil {
-				device, release = made, func() { s.Sys.OffLoop(let, func() {}) }
-				if s.Task.Cancelled() {
-					release()
-				}
-			}
-			wake(failed)
-		})
+// probe reads what a disk holds.
+func (s *Session) probe(device string) (disk, error) {
+	d := disk{device: device}
+	err := s.Task.Do(func() (err error) {
+		d.Disk, err = s.Sys.Probe(device)
+		return err
 	})
-	if err != nil {
-		return "", nil, fmt.Errorf("cannot put %s on a loop device: %w", file, err)
+	switch {
+	case errors.Is(err, syscall.ENOTBLK):
+		return disk{device: device, opaque: true}, nil
+	case system.Missing(err) && s.Sys.Container():
+		return disk{}, errNoDisks
+	case system.Missing(err):
+		return disk{}, fmt.Errorf("%s does not exist; %s", device, adviceFor(device, waitAdvice))
+	case errors.Is(err, syscall.ENXIO):
+		return disk{}, fmt.Errorf("no disk is behind the node %s; load its driver first", device)
+	case err != nil:
+		return disk{}, fmt.Errorf("cannot read %s: %w", device, err)
 	}
-	return device, release, nil
-}
-
-// Mount is the mount command: name may also be a tag, mtd@NAME or loop@FILE.
-func (s *Session) Mount(pos source.Pos, fstype, name, target string, flags uintptr, data string, timeout time.Duration) error {
-	name, isImage := strings.CutPrefix(name, "loop@")
-	device, err := s.locate(pos, name, timeout)
-	if err != nil {
-		return fmt.Errorf("cannot mount: %w", err)
-	}
-	if isImage && flags&system.MountRemount == 0 {
-		var release func()
-		device, release, err = s.attach(&fstab.Entry{}, device, flags&system.MountReadOnly != 0)
-		if err != nil {
-			return err
-		}
-		defer release()
-	}
-	call := mountCall{device, target, fstype, flags, data}
-	err = s.withWarning(pos, func(warning *string) error { return s.attempt(call, warning) })
-	if errors.Is(err, syscall.ENODEV) {
-		return fmt.Errorf("%w: %w", syscall.ENODEV, err) // scenarios expect the errno's own text first
-	}
-	return err
+	return d, nil
 }

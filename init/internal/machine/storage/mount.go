@@ -1,12 +1,10 @@
 package storage
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -33,79 +31,95 @@ func mountable(e *fstab.Entry) bool {
 		!slices.Contains([]string{"swap", "emmc", "mtd", "ignore"}, e.Type)
 }
 
-// MountAll mounts the lines of a pass in order. Of neighbours that share a mount
-// point, the first that works is used. A line that fails costs only itself.
+// MountAll mounts the lines of a pass in order. Of neighbouring lines with one mount
+// point, the first that works is used. A line that fails does not stop the rest.
 func (s *Session) MountAll(entries []fstab.Entry, pass Pass) (Crypto, error) {
 	var (
 		crypto Crypto
 		failed failures
 	)
 	if pass == Late {
-		crypto = s.leftByEarlyPass(entries)
+		crypto = s.earlyPassState(entries)
 	}
 	entries = slices.DeleteFunc(slices.Clone(entries), func(e fstab.Entry) bool {
 		return !mountable(&e) || !pass.includes(&e)
 	})
 	for len(entries) > 0 && !s.Task.Cancelled() {
-		// A line that changes a mount follows the one that made it, and is no alternative.
 		n := 1
-		for n < len(entries) && entries[n].Target == entries[0].Target && !changesMount(&entries[n]) && entries[n].Type != "overlay" {
+		for n < len(entries) && isAlternative(&entries[n], &entries[0]) {
 			n++
 		}
 		crypto = max(crypto, s.mountOneOf(entries[:n], &failed))
 		entries = entries[n:]
 	}
-	return crypto, s.outcome(failed)
+	return crypto, s.result(failed)
 }
 
+// isAlternative reports whether a line is only to be tried if first fails. A line
+// that changes or overlays a mount builds on first instead.
+func isAlternative(e, first *fstab.Entry) bool {
+	return e.Target == first.Target && !buildsOnMount(e)
+}
+
+// buildsOnMount reports whether a line applies even if its mount point is in use.
+func buildsOnMount(e *fstab.Entry) bool { return changesMount(e) || e.Type == "overlay" }
+
+// changesMount reports whether a line changes the options or the propagation of a mount.
 func changesMount(e *fstab.Entry) bool {
-	return e.MountFlags&system.MountRemount != 0 || (e.Type == "none" && e.MountFlags&(system.MountBind|system.MountMove) == 0)
+	if e.MountFlags&system.MountRemount != 0 {
+		return true
+	}
+	return e.Type == "none" && e.MountFlags&(system.MountBind|system.MountMove) == 0
 }
 
 // errOtherType means that a disk does not hold what its line says.
 var errOtherType = errors.New("the disk holds another filesystem")
 
+// mountOneOf mounts the first of the alternatives that works.
 func (s *Session) mountOneOf(lines []fstab.Entry, failed *failures) Crypto {
 	var (
-		blamed *fstab.Entry
-		why    error
+		failedLine *fstab.Entry
+		why        error
 	)
 	for i := range lines {
-		// For one disk, a line without a protection is no alternative to one with it.
-		if !demandsProtection(&lines[i]) && slices.ContainsFunc(lines[:i], func(e fstab.Entry) bool {
-			return e.Source == lines[i].Source && demandsProtection(&e)
-		}) {
+		// A protected disk must not fall back on a line that mounts it unprotected.
+		protectedBefore := slices.ContainsFunc(lines[:i], func(e fstab.Entry) bool {
+			return e.Source == lines[i].Source && needsProtection(&e)
+		})
+		if protectedBefore && !needsProtection(&lines[i]) {
 			continue
 		}
 		crypto, err := s.mountLine(&lines[i], i == len(lines)-1)
 		if err == nil {
 			return crypto
 		}
+		// "Another filesystem" is the least useful error to report.
 		if why == nil || (errors.Is(why, errOtherType) && !errors.Is(err, errOtherType)) {
-			blamed, why = &lines[i], err
+			failedLine = &lines[i]
+			why = err
 		}
 	}
 	if s.Sys.Container() {
-		s.Props.Mounts.Forget(blamed.Target) // the table describes a machine
-	} else if blamed.Flags.Has(fstab.NoFail) && mayDoWithout(lines) {
-		s.Props.Mounts.Excuse(blamed.Target)
+		s.Props.Mounts.Forget(failedLine.Target) // the table describes a machine
+	} else if failedLine.Flags.Has(fstab.NoFail) && isOptional(lines) {
+		s.Props.Mounts.Excuse(failedLine.Target)
 	}
 	before := *failed
-	s.fail(failed, blamed, "mount "+blamed.Source+" on "+blamed.Target, why)
-	if *failed > before && asks(blamed, fstab.Encrypted) != nil {
+	s.fail(failed, failedLine, "mount "+failedLine.Source+" on "+failedLine.Target, why)
+	if *failed > before && protection(failedLine, fstab.Encrypted) != nil {
 		return Withheld
 	}
 	return Unsupported
 }
 
-// mayDoWithout reports whether the folder under the lines' mount point may stand in for them.
-func mayDoWithout(lines []fstab.Entry) bool {
+// isOptional reports whether init may use the bare mount point if the lines fail.
+func isOptional(lines []fstab.Entry) bool {
 	return !slices.ContainsFunc(lines, func(e fstab.Entry) bool {
-		return e.Target == "/" || changesMount(&e) || demandsProtection(&e)
+		return e.Target == "/" || changesMount(&e) || needsProtection(&e)
 	})
 }
 
-// mountLine takes one line from its disk to its mount point. Last says that no
+// mountLine finds the disk of one line and mounts it. Last says that no
 // alternative follows.
 func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 	verity, err := s.verityOf(e)
@@ -115,8 +129,11 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 	if err != nil {
 		return 0, err
 	}
-	if on := s.mountedOn(e.Target); !changesMount(e) && e.Type != "overlay" && (e.Target == "/" || (on != nil && s.standsFor(on, e))) {
-		return s.keep(e, on, verity)
+	on := s.mountedOn(e.Target)
+	if !buildsOnMount(e) {
+		if e.Target == "/" || (on != nil && s.matchesLine(on, e)) {
+			return s.keepMounted(e, on, verity)
+		}
 	}
 	d, err := s.find(e)
 	if err != nil {
@@ -126,7 +143,8 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 		return 0, errors.New("only a disk or an image can be verified")
 	}
 	if _, looped := option(e, "loop"); d.File || (looped && !d.opaque) {
-		device, release, err := s.attach(e, d.device, verity != nil || e.MountFlags&system.MountReadOnly != 0)
+		readOnly := verity != nil || e.MountFlags&system.MountReadOnly != 0
+		device, release, err := s.attach(e, d.device, readOnly)
 		if err != nil {
 			return 0, err
 		}
@@ -142,40 +160,6 @@ func (s *Session) mountLine(e *fstab.Entry, last bool) (Crypto, error) {
 		err = s.mountDisk(e, d)
 	}
 	return s.afterMount(e, d, last, err)
-}
-
-// standsFor reports whether what is mounted may be the work of a line.
-func (s *Session) standsFor(on *system.MountPoint, e *fstab.Entry) bool {
-	if on.Source == system.SharedMemorySource {
-		return false // it is only a default, and a remount would not take the line's mode and owner
-	}
-	if e.MountFlags&system.MountBind == 0 {
-		return on.Type == e.Type || (on.Disk != "" && !system.Diskless(e.Type))
-	}
-	return s.Task.Do(func() error {
-		from, err := s.Sys.Stat(e.Source)
-		if to, _ := s.Sys.Stat(e.Target); err == nil && to.ID != from.ID {
-			return syscall.EXDEV
-		}
-		return err
-	}) == nil
-}
-
-func (s *Session) probe(device string) (disk, error) {
-	d := disk{device: device}
-	switch err := s.Task.Do(func() (err error) { d.Disk, err = s.Sys.Probe(device); return err }); {
-	case errors.Is(err, syscall.ENOTBLK):
-		return disk{device: device, opaque: true}, nil
-	case system.Missing(err) && s.Sys.Container():
-		return disk{}, errNoDisks
-	case system.Missing(err):
-		return disk{}, fmt.Errorf("%s does not exist; %s", device, adviceFor(device, waitAdvice))
-	case errors.Is(err, syscall.ENXIO):
-		return disk{}, fmt.Errorf("no disk is behind the node %s; load its driver first", device)
-	case err != nil:
-		return disk{}, fmt.Errorf("cannot read %s: %w", device, err)
-	}
-	return d, nil
 }
 
 // typeFor returns the type to mount a disk as.
@@ -201,9 +185,9 @@ func typeFor(e *fstab.Entry, d disk) (string, error) {
 	case d.Type != "":
 		return "", fmt.Errorf("%w: %s, not %s", errOtherType, d.Type, e.Type)
 	case d.Blank:
-		return "", errors.New("the disk is blank, and the line does not say formattable")
+		return "", errors.New("the disk is blank; to format it, add `formattable` to this line")
 	case e.Flags.Has(fstab.Formattable):
-		return "", fmt.Errorf("%w; it is not blank either, so it is not formatted", errUnreadable)
+		return "", fmt.Errorf("%w; it is not blank, so Moonrise does not format it", errUnreadable)
 	}
 	return "", errUnreadable
 }
@@ -224,21 +208,22 @@ func (s *Session) mountDisk(e *fstab.Entry, d disk) error {
 		return err
 	}
 	if e.Flags.Has(fstab.Check) && !d.opaque {
-		s.check(e, d, fstype)
+		s.fsck(e, d, fstype)
 	}
 	return s.mountAs(e, d.device, fstype, e.MountFlags)
 }
 
+// mountAs makes the mount point, and mounts a device on it.
 func (s *Session) mountAs(e *fstab.Entry, device, fstype string, flags uintptr) error {
-	// The kernel does one thing a call: a bind takes no other flags, and a
+	// The kernel does one thing in each call: a bind takes no other flags, and a
 	// propagation flag would replace the mount.
 	propagation := flags & (system.MountPropagation | system.MountRec)
 	flags &^= system.MountPropagation
-	call := mountCall{device, e.Target, fstype, flags, e.Data}
+	call := MountCall{Source: device, Target: e.Target, Type: fstype, Flags: flags, Data: e.Data}
 	return s.withWarning(e.Pos, func(warning *string) error {
-		_ = system.MkdirAll(s.Sys, e.Target, 0o755) // the mount tells if it is missing
+		_ = system.MkdirAll(s.Sys, e.Target, 0o755) // if it is missing, the mount fails
 		if fstype != "none" || flags&^system.MountRec != 0 {
-			if err := s.attempt(call, warning); err != nil {
+			if err := call.run(s.Sys, warning); err != nil {
 				return err
 			}
 		}
@@ -251,77 +236,7 @@ func (s *Session) mountAs(e *fstab.Entry, device, fstype string, flags uintptr) 
 		if propagation&system.MountPropagation == 0 {
 			return nil
 		}
-		call.flags = propagation
-		return s.explain(call, s.Sys.Mount("", e.Target, "", propagation, ""))
+		call.Flags = propagation
+		return call.explain(s.Sys, s.Sys.Mount("", e.Target, "", propagation, ""))
 	})
-}
-
-// keep deals with a line whose mount point is in use already, as the root always
-// is. The root and the kernel's own filesystems take the line's options.
-func (s *Session) keep(e *fstab.Entry, on *system.MountPoint, verity *verityRequest) (Crypto, error) {
-	on = cmp.Or(on, &system.MountPoint{})
-	if p := asks(e, fstab.Encrypted); p != nil {
-		return 0, fmt.Errorf("it is mounted already, so %s cannot be provided", p.Name)
-	}
-	if verity != nil && !s.verifiedBy(on.Disk, verity) {
-		return 0, errors.New("it is mounted already, and not verified with that root hash")
-	}
-	crypto := Unsupported
-	if asks(e, fstab.Encryptable) != nil {
-		crypto = Unencrypted
-	}
-	isRoot := e.Target == "/" && on.Type != "rootfs" && on.Type != ""
-	isVirtual := on.Disk == "" && on.Type == e.Type && (e.MountFlags != 0 || e.Data != "")
-	if s.Sys.Container() || verity != nil || e.MountFlags&system.MountBind != 0 || (!isRoot && !isVirtual) {
-		s.Report.Infof("%s is mounted already, and stays as it is", e.Target)
-		return crypto, nil
-	}
-	flags := e.MountFlags | system.MountRemount
-	if isRoot && on.ReadOnly && on.Disk != "" {
-		d := s.diskUnder(on)
-		if d.device != "" && e.Flags.Has(fstab.Check) && s.check(e, d, on.Type) {
-			s.Services.Power(system.Power{Reboot: true})
-			return 0, errors.New("it was repaired while it was mounted, so the machine reboots")
-		}
-		if d.ReadOnly && flags&system.MountReadOnly == 0 {
-			s.Report.Warnf(e.Pos, "%s is write-protected, so / stays read-only; %s", d.device, readOnlyAdvice)
-			flags |= system.MountReadOnly
-		}
-	}
-	return crypto, s.mountAs(e, "", on.Type, flags)
-}
-
-// diskUnder returns what can be learnt of the disk of a mount.
-func (s *Session) diskUnder(on *system.MountPoint) disk {
-	device, err := s.search(system.ByKernelName, on.Disk, 0)
-	if err != nil {
-		return disk{}
-	}
-	d, _ := s.probe(device) // the checker or the mount tells if it cannot be read
-	d.device = device
-	return d
-}
-
-// UnmountAll unmounts what a table lists, last line first.
-func (s *Session) UnmountAll(entries []fstab.Entry) error {
-	var failed failures
-	for i := range slices.Backward(entries) {
-		e := &entries[i]
-		if !mountable(e) || changesMount(e) || e.Target == "/" || kernelsOwn(e.Target) || s.mountedOn(e.Target) == nil {
-			continue
-		}
-		s.fail(&failed, e, "unmount "+e.Target, s.Task.Do(func() error {
-			if err := s.Sys.Unmount(e.Target, 0); err != nil {
-				return err
-			}
-			_ = s.Sys.Unmap(mappingName(e.Target)) // most lines have none
-			return nil
-		}))
-	}
-	return s.outcome(failed)
-}
-
-// kernelsOwn reports whether a mount is one that init itself needs to the end.
-func kernelsOwn(target string) bool {
-	return slices.Contains([]string{"/dev", "/dev/pts", "/proc", "/sys"}, target) || strings.HasPrefix(target, "/sys/") || strings.HasPrefix(target, "/proc/")
 }

@@ -1,7 +1,9 @@
-// Package storage brings disks into use and out of it: it finds, checks,
-// formats, verifies and mounts what an fstab lists, turns swap on, and leaves
-// every disk clean at the end. It keeps no state: what is mounted or mapped it
-// asks of the kernel, so nothing is lost at a re-exec or a switch of root.
+// Package storage finds, checks, formats, verifies and mounts what an fstab lists.
+// It also turns swap on, and leaves every disk clean at a shutdown. It reaches the
+// machine through [System], and runs checkers and formatters through the supervisor.
+//
+// It keeps no state between commands. It asks the kernel what is mounted or
+// mapped, so nothing is lost at a re-exec or a switch of root.
 package storage
 
 import (
@@ -20,25 +22,39 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// System is the part of the system interface that this package uses.
+type System interface {
+	system.Disks
+	system.FileReader
+	system.LinkReader
+	system.DirMaker
+	WriteFile(path string, chunks ...[]byte) error
+	FindProgram(path string) error
+	Mount(source, target, fstype string, flags uintptr, data string) error
+	Unmount(target string, flags int) error
+	Container() bool
+	OffLoop(work, done func())
+}
+
 // Session is the work of one command, on its task.
 type Session struct {
 	Task     *loop.Task
 	Loop     *loop.Loop
-	Sys      system.System
+	Sys      System
 	Report   *report.Reporter
 	Props    *property.Store
 	Services *service.Supervisor
 	// Handled reports whether any action is on an event.
 	Handled func(event string) bool
 
-	// absent are the disks that have been waited for in vain.
+	// absent are the disks that did not appear in time. They are not waited for again.
 	absent []string
 	// badLines is set if a table had lines that could not be read.
 	badLines bool
 }
 
-// defaultTables lists where an fstab may be, in the order that they are tried.
-func (s *Session) defaultTables() (files []string) {
+// defaultFstabs lists where an fstab may be, in the order that they are tried.
+func (s *Session) defaultFstabs() (files []string) {
 	for _, name := range []string{"ro.boot.fstab_suffix", "ro.hardware", "ro.boot.hardware.platform"} {
 		if suffix := s.Props.Get(name); suffix != "" {
 			for _, dir := range []string{"/odm/etc", "/vendor/etc", "/system/etc", ""} {
@@ -53,7 +69,7 @@ func (s *Session) defaultTables() (files []string) {
 func (s *Session) Table(file string) ([]fstab.Entry, error) {
 	candidates := []string{path.Join("/", file)}
 	if file == "" {
-		candidates = s.defaultTables()
+		candidates = s.defaultFstabs()
 	}
 	for _, candidate := range candidates {
 		var data []byte
@@ -79,7 +95,7 @@ func (s *Session) Table(file string) ([]fstab.Entry, error) {
 	return nil, fmt.Errorf("cannot find an fstab; looked for %s", strings.Join(candidates, ", "))
 }
 
-// option returns the value of one of a line's other options.
+// option returns the value of an option that package fstab does not interpret.
 func option(e *fstab.Entry, name string) (value string, given bool) {
 	i := slices.IndexFunc(e.Other, func(o fstab.Option) bool { return o.Name == name })
 	if i < 0 {
@@ -103,7 +119,8 @@ func (s *Session) fail(count *failures, e *fstab.Entry, what string, err error) 
 	}
 }
 
-func (s *Session) outcome(count failures) error {
+// result is the error of a command that has worked through an fstab.
+func (s *Session) result(count failures) error {
 	switch {
 	case s.Task.Cancelled():
 		return loop.ErrCancelled
@@ -113,27 +130,20 @@ func (s *Session) outcome(count failures) error {
 	return nil
 }
 
-func (s *Session) mounts() (mounts []system.MountPoint, err error) {
-	err = s.Task.Do(func() (err error) { mounts, err = s.Sys.Mounts(); return err })
-	if err != nil {
-		return nil, err
-	}
-	return mounts, nil
-}
-
 // mountedOn returns the topmost mount at a path, or nil.
 func (s *Session) mountedOn(target string) *system.MountPoint {
 	var found *system.MountPoint
-	if s.Task.Do(func() error {
+	err := s.Task.Do(func() error {
 		target, _ := system.Resolve(s.Sys, "/", target)
-		mounts, _ := s.Sys.Mounts() // without /proc, the mount itself will tell
+		mounts, _ := s.Sys.Mounts() // without /proc, the mount itself reports any problem
 		for i := range mounts {
 			if mounts[i].Target == target {
 				found = &mounts[i]
 			}
 		}
 		return nil
-	}) != nil {
+	})
+	if err != nil {
 		return nil
 	}
 	return found

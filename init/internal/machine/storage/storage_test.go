@@ -167,7 +167,7 @@ func TestMountAll(t *testing.T) {
 			name: "labels", fstab: "LABEL=one /a auto ro\nLABEL=twin /b ext4 ro\nLABEL=none /c ext4 ro", cmdline: "moonrise.mount_timeout=2",
 			disks: map[string]system.Disk{"/dev/a": holding("erofs", "one"), "/dev/b": holding("ext4", "twin"), "/dev/c": holding("ext4", "twin")},
 			did:   "Mount /a /dev/a erofs 0x1\nTrigger nonencrypted",
-			said:  []string{`/dev/b and /dev/c all answer to "twin"`, "timed out: LABEL=none did not appear within 2s"},
+			said:  []string{`/dev/b and /dev/c have the same name, "twin"`, "timed out: LABEL=none did not appear within 2s"},
 		},
 		{
 			name: "a checker that fails, or is absent", fstab: "/dev/a /a ext4 rw check\n/dev/b /b minix rw check",
@@ -182,7 +182,7 @@ func TestMountAll(t *testing.T) {
 			disks:   map[string]system.Disk{"/dev/a": blank(), "/dev/b": {}, "/dev/c": holding("vfat", ""), "/dev/d": blank(), "/dev/e": holding("ext4", ""), "/dev/f": blank()},
 			failing: map[string]syscall.Errno{"Mount /e": syscall.EINVAL, "Probe /dev/f": syscall.EIO},
 			did:     "Run /system/bin/mkfs.f2fs /dev/a 2016\nMount /a /dev/a f2fs 0x0\nTrigger nonencrypted",
-			said:    []string{"formatted as f2fs", "not blank either", "vfat, not ext4", "does not say formattable", "damaged", "input/output error"},
+			said:    []string{"formatted as f2fs", "not blank, so", "vfat, not ext4", "to format it, add `formattable`", "damaged", "input/output error"},
 		},
 		{
 			name: "a failed format leaves the disk blank", fstab: "/dev/a /a ext4 rw formattable", disks: map[string]system.Disk{"/dev/a": blank()},
@@ -207,7 +207,7 @@ func TestMountAll(t *testing.T) {
 			name: "a container waits for no disk", cmdline: "container", fstab: "/dev/a /a ext4 ro wait\nLABEL=b /b ext4 ro\ntmpfs /c tmpfs rw\n/dev/zram0 none swap sw",
 			rc: "mount_all\nswapon_all\nswitch_root /c\npowerctl shutdown", failing: map[string]syscall.Errno{"Probe /dev/a": syscall.ENOENT},
 			did:  "Mount /c tmpfs tmpfs 0x0\nTrigger nonencrypted\nTrigger shutdown",
-			said: []string{"warning: cannot mount /dev/a", "warning: cannot mount LABEL=b", "warning: cannot swap", "a container keeps the root"},
+			said: []string{"warning: cannot mount /dev/a", "warning: cannot mount LABEL=b", "warning: cannot swap", "a container cannot switch its root"},
 		},
 		{
 			name: "umount_all goes backwards", fstab: "/dev/a /a ext4 ro\n/dev/b /a/b ext4 ro\n/dev/c /c ext4 noauto", rc: "mount_all --early\numount_all",
@@ -282,7 +282,7 @@ func TestSwap(t *testing.T) {
 		fstab: "/dev/block/zram0 none swap defaults zramsize=50%,swapprio=5\n/dev/a none swap discard\n/dev/b none swap formattable",
 		disks: map[string]system.Disk{"/dev/block/zram0": {}, "/dev/a": holding("swap", ""), "/dev/b": holding("ext4", "")},
 		did:   "MakeSwap /dev/block/zram0\nSwapOn /dev/block/zram0 5 false\nSwapOn /dev/a -1 true\nSwapOff /dev/a",
-		said:  []string{"/dev/b: it is no swap area", "/dev/b: it is no swap area"},
+		said:  []string{"/dev/b: it is not a swap area", "/dev/b: it is not a swap area"},
 	}
 	tell(t, []story{s})
 	if size := system.ReadText(s.rehearse().Sys, "/sys/block/zram0/disksize"); size != "524288" {

@@ -21,7 +21,7 @@ func (s *Session) SwapOnAll(entries []fstab.Entry) error {
 			s.fail(&failed, e, "swap to "+e.Source, s.swapOn(e))
 		}
 	}
-	return s.outcome(failed)
+	return s.result(failed)
 }
 
 var errSharedSwap = errors.New("swap belongs to the machine, not to a container")
@@ -37,17 +37,19 @@ func (s *Session) swapOn(e *fstab.Entry) error {
 	if err != nil {
 		return err
 	}
-	discard := slices.ContainsFunc(strings.Split(e.Data, ","), func(o string) bool { return strings.HasPrefix(o, "discard") })
+	options := strings.Split(e.Data, ",")
+	discard := slices.ContainsFunc(options, func(o string) bool { return strings.HasPrefix(o, "discard") })
 	return s.Task.Do(func() error {
 		device, _ := system.Resolve(s.Sys, "/", d.device)
 		// One zram device may have a node in /dev and another in /dev/block.
 		inMemory := strings.HasPrefix(path.Base(device), "zram") && !d.File
 		active, _ := s.Sys.Swaps()
-		if slices.ContainsFunc(active, func(a string) bool { return a == device || (inMemory && path.Base(a) == path.Base(device)) }) {
+		same := func(area string) bool { return area == device || (inMemory && path.Base(area) == path.Base(device)) }
+		if slices.ContainsFunc(active, same) {
 			return nil
 		}
 		if inMemory {
-			if err := s.sizeZram(e, "/sys/block/"+path.Base(device), d.Size); err != nil {
+			if err := sizeZram(s.Sys, e, "/sys/block/"+path.Base(device), d.Size); err != nil {
 				return err
 			}
 		}
@@ -60,39 +62,10 @@ func (s *Session) swapOn(e *fstab.Entry) error {
 				return fmt.Errorf("cannot write its header: %w", err)
 			}
 		default:
-			return errors.New("it is no swap area; run mkswap on it, or leave it blank and say formattable")
+			return errors.New("it is not a swap area; run mkswap on it, or erase it and add `formattable` to this line")
 		}
 		return s.Sys.SwapOn(device, e.SwapPriority, discard)
 	})
-}
-
-// sizeZram sets up a zram device, unless it has a size already. It runs aside.
-func (s *Session) sizeZram(e *fstab.Entry, dir string, has int64) error {
-	if has > 0 {
-		return nil
-	}
-	size := e.ZramBytes
-	if e.ZramPercent > 0 {
-		var kibibytes int64
-		if fields := strings.Fields(system.ReadText(s.Sys, "/proc/meminfo")); len(fields) > 1 { // MemTotal comes first
-			kibibytes, _ = strconv.ParseInt(fields[1], 10, 64)
-		}
-		size = kibibytes * 1024 * int64(e.ZramPercent) / 100
-	} else if size == 0 && system.ReadText(s.Sys, dir+"/disksize") == "0" {
-		return errors.New("it has no size; give zramsize=")
-	}
-	if e.ZramStreams > 0 {
-		_ = s.Sys.WriteFile(dir+"/max_comp_streams", []byte(strconv.Itoa(e.ZramStreams))) // newer kernels have one a core, and no such file
-	}
-	if backing, given := option(e, "zram_backing_dev_path"); given {
-		if err := s.Sys.WriteFile(dir+"/backing_dev", []byte(backing)); err != nil {
-			return fmt.Errorf("cannot back it with %s: %w", backing, err)
-		}
-	}
-	if err := s.Sys.WriteFile(dir+"/disksize", []byte(strconv.FormatInt(size, 10))); err != nil {
-		return fmt.Errorf("cannot give it %d bytes: %w", size, err)
-	}
-	return nil
 }
 
 // SwapOff stops swapping to a file, a device, or a disk with a tag.
@@ -105,4 +78,34 @@ func (s *Session) SwapOff(name string) (err error) {
 		return err
 	}
 	return s.Task.Do(func() error { return s.Sys.SwapOff(name) })
+}
+
+// sizeZram sets up a zram device, unless it has a size already. It may block.
+func sizeZram(sys System, e *fstab.Entry, dir string, oldSize int64) error {
+	if oldSize > 0 {
+		return nil
+	}
+	size := e.ZramBytes
+	if e.ZramPercent > 0 {
+		var kibibytes int64
+		if fields := strings.Fields(system.ReadText(sys, "/proc/meminfo")); len(fields) > 1 { // MemTotal comes first
+			kibibytes, _ = strconv.ParseInt(fields[1], 10, 64)
+		}
+		size = kibibytes * 1024 * int64(e.ZramPercent) / 100
+	} else if size == 0 && system.ReadText(sys, dir+"/disksize") == "0" {
+		return errors.New("it has no size; add `zramsize=` to this line")
+	}
+	if e.ZramStreams > 0 {
+		// Newer kernels use one stream for each core, and lack this file.
+		_ = sys.WriteFile(dir+"/max_comp_streams", []byte(strconv.Itoa(e.ZramStreams)))
+	}
+	if backing, given := option(e, "zram_backing_dev_path"); given {
+		if err := sys.WriteFile(dir+"/backing_dev", []byte(backing)); err != nil {
+			return fmt.Errorf("cannot use %s as its backing device: %w", backing, err)
+		}
+	}
+	if err := sys.WriteFile(dir+"/disksize", []byte(strconv.FormatInt(size, 10))); err != nil {
+		return fmt.Errorf("cannot set its size to %d bytes: %w", size, err)
+	}
+	return nil
 }

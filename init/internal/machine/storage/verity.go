@@ -11,8 +11,8 @@ import (
 	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
-	"github.com/moonrise-init/moonrise/init/internal/system/volume"
 )
 
 const mappingSuffix = "-verity"
@@ -48,11 +48,12 @@ func mappingName(target string) string { return partitionName(target) + mappingS
 // wins. It is nil for a line that is not to be verified.
 func (s *Session) verityOf(e *fstab.Entry) (*verityRequest, error) {
 	hashSetting := setting.Verity.For(partitionName(e.Target))
-	given, first := hashSetting.Get(s.Props), asks(e, fstab.Verified)
-	if first == nil && (given == "" || changesMount(e) || e.Type == "overlay") {
+	given := hashSetting.Get(s.Props)
+	if protection(e, fstab.Verified) == nil && (given == "" || buildsOnMount(e)) {
 		return nil, nil
 	}
-	v, hashFile := &verityRequest{}, ""
+	v := &verityRequest{}
+	hashFile := ""
 	switch s.Props.Get("ro.boot.veritymode") {
 	case "enforcing":
 		v.mode = restartOnCorruption
@@ -83,18 +84,21 @@ func (s *Session) verityOf(e *fstab.Entry) (*verityRequest, error) {
 		}
 	}
 	parts := append(strings.SplitN(given, ",", 3), "", "")
-	v.rootHash, v.hashDevice, v.hashOffset = cmp.Or(parts[0], v.rootHash), cmp.Or(parts[1], v.hashDevice), cmp.Or(parts[2], v.hashOffset)
+	v.rootHash = cmp.Or(parts[0], v.rootHash)
+	v.hashDevice = cmp.Or(parts[1], v.hashDevice)
+	v.hashOffset = cmp.Or(parts[2], v.hashOffset)
 	if v.rootHash == "" && hashFile != "" {
-		var data []byte
-		if err := s.Task.Do(func() (err error) { data, err = s.Sys.ReadFile(hashFile, 1024); return err }); err != nil {
+		data, err := loop.Get(s.Task, func() ([]byte, error) { return s.Sys.ReadFile(hashFile, 1024) })
+		if err != nil {
 			return nil, fmt.Errorf("cannot read the root hash in %s: %w", hashFile, err)
 		}
-		text, _ := source.Decode(hashFile, data) // what is no hash is refused below
+		text, _ := source.Decode(hashFile, data) // anything but a hash is refused below
 		v.rootHash = strings.TrimSpace(text)
 	}
 	v.rootHash = strings.ToLower(v.rootHash)
 	if v.rootHash == "" {
-		return nil, fmt.Errorf("it is to be verified, and there is no root hash: Moonrise reads no signed metadata; "+
+		return nil, fmt.Errorf("it must be verified, but there is no root hash, "+
+			"and Moonrise reads no signed metadata; "+
 			"give verity.roothash= here, or %s= on the kernel command line", hashSetting)
 	}
 	if err := setting.CheckRootHash(v.rootHash); err != nil {
@@ -109,8 +113,12 @@ func (s *Session) findTree(e *fstab.Entry, d disk, v *verityRequest) (hashes dis
 	if v.hashDevice != "" {
 		line := fstab.Entry{Pos: e.Pos, Source: v.hashDevice, Flags: e.Flags, Other: e.Other}
 		hashes, err = s.find(&line)
-	} else if hashes, offset = d, (d.Used+block-1)/block*block; d.Used <= 0 && !d.Presumed && v.hashOffset == "" {
-		err = errors.New("the end of its filesystem is not known; give verity.hashoffset= or verity.hashdevice=")
+	} else {
+		hashes = d
+		offset = (d.Used + block - 1) / block * block
+		if d.Used <= 0 && !d.Presumed && v.hashOffset == "" {
+			err = errors.New("the end of its filesystem is not known; give verity.hashoffset= or verity.hashdevice=")
+		}
 	}
 	if err == nil && v.hashOffset != "" {
 		offset, err = setting.ParseHashOffset(v.hashOffset)
@@ -136,37 +144,43 @@ func (s *Session) mountVerified(e *fstab.Entry, d disk, v *verityRequest) error 
 		}
 		defer release()
 	}
-	m, device := system.Mapping{Name: mappingName(e.Target), Target: "verity"}, ""
-	if err := s.Task.Do(func() (err error) {
-		var tree volume.HashTree
-		tree, err = s.Sys.ReadHashTree(hashes.device, offset)
-		if err != nil {
-			return fmt.Errorf("cannot read a hash tree at byte %d of %s: %w", offset, hashes.device, err)
-		}
-		m.Sectors, m.Table = tree.Table(d.device, hashes.device, v.rootHash)
-		if v.mode != "" {
-			m.Table += " 1 " + v.mode
-		}
-		_ = s.Sys.Unmap(m.Name) // umount leaves one behind
-		device, err = s.Sys.Map(m)
-		if errors.Is(err, syscall.EINVAL) {
-			return errors.New("cannot set up dm-verity: the kernel lacks dm_verity, or the root hash does not suit the tree; its log says which")
-		} else if err != nil {
-			return fmt.Errorf("cannot set up dm-verity: %w", err)
-		}
-		return nil
-	}); err != nil {
+	name := mappingName(e.Target)
+	device, err := loop.Get(s.Task, func() (string, error) { return v.createMapping(s.Sys, name, d, hashes, offset) })
+	if err != nil {
 		return err
 	}
 	err = s.mountAs(e, device, fstype, e.MountFlags|system.MountReadOnly)
 	if err == nil {
 		return nil
 	}
-	if slices.ContainsFunc(s.verified(), func(found system.Mapping) bool { return found.Name == m.Name && corrupted(found) }) {
+	if slices.ContainsFunc(s.verityMappings(), func(m system.Mapping) bool { return m.Name == name && corrupted(m) }) {
 		err = errors.New("the disk does not match its root hash")
 	}
-	_ = s.Task.Do(func() error { return s.Sys.Unmap(m.Name) }) // the first error is the one to tell
+	_ = s.Task.Do(func() error { return s.Sys.Unmap(name) }) // the first error is the one to report
 	return err
+}
+
+// createMapping makes the dm-verity device, and returns its path. It may block.
+func (v *verityRequest) createMapping(sys System, name string, data, hashes disk, offset int64) (string, error) {
+	tree, err := sys.ReadHashTree(hashes.device, offset)
+	if err != nil {
+		return "", fmt.Errorf("cannot read a hash tree at byte %d of %s: %w", offset, hashes.device, err)
+	}
+	m := system.Mapping{Name: name, Target: "verity"}
+	m.Sectors, m.Table = tree.Table(data.device, hashes.device, v.rootHash)
+	if v.mode != "" {
+		m.Table += " 1 " + v.mode
+	}
+	_ = sys.Unmap(name) // umount leaves one behind
+	device, err := sys.Map(m)
+	if errors.Is(err, syscall.EINVAL) {
+		return "", errors.New("cannot set up dm-verity: the kernel lacks dm_verity, " +
+			"or the root hash does not fit the tree; the kernel's log says which")
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot set up dm-verity: %w", err)
+	}
+	return device, nil
 }
 
 func corrupted(m system.Mapping) bool { return strings.HasPrefix(m.Status, "C") }
@@ -174,10 +188,10 @@ func corrupted(m system.Mapping) bool { return strings.HasPrefix(m.Status, "C") 
 // The places of two words in a verity table.
 const algorithmField, rootHashField = 7, 8
 
-// verified lists the kernel's dm-verity disks, whoever made them.
-func (s *Session) verified() []system.Mapping {
-	var all []system.Mapping
-	if s.Task.Do(func() (err error) { all, err = s.Sys.Mappings(); return err }) != nil {
+// verityMappings lists the kernel's dm-verity disks, whoever made them.
+func (s *Session) verityMappings() []system.Mapping {
+	all, err := loop.Get(s.Task, s.Sys.Mappings)
+	if err != nil {
 		return nil
 	}
 	return slices.DeleteFunc(all, func(m system.Mapping) bool {
@@ -186,7 +200,7 @@ func (s *Session) verified() []system.Mapping {
 }
 
 func (s *Session) verifiedBy(kernelName string, v *verityRequest) bool {
-	return slices.ContainsFunc(s.verified(), func(m system.Mapping) bool {
+	return slices.ContainsFunc(s.verityMappings(), func(m system.Mapping) bool {
 		return m.Disk == kernelName && strings.Fields(m.Table)[rootHashField] == v.rootHash
 	})
 }
@@ -201,18 +215,19 @@ func (s *Session) VerityRelaxed() bool {
 // PublishVerity sets partition.NAME.verified for each verified mount, and fails
 // if one has met a corrupted block.
 func (s *Session) PublishVerity() error {
-	mappings := s.verified()
+	mappings := s.verityMappings()
 	if len(mappings) == 0 {
 		return nil
 	}
-	mounts, err := s.mounts()
+	mounts, err := loop.Get(s.Task, s.Sys.Mounts)
 	var damaged []string
 	for _, m := range mappings {
 		i := slices.IndexFunc(mounts, func(on system.MountPoint) bool { return on.Disk == m.Disk })
 		if i < 0 {
 			continue
 		}
-		fields, mode := strings.Fields(m.Table), "0" // Android's numbers
+		fields := strings.Fields(m.Table)
+		mode := "0" // Android's numbers
 		if slices.Contains(fields, ignoreCorruption) {
 			mode = "1"
 		} else if slices.Contains(fields, restartOnCorruption) || slices.Contains(fields, panicOnCorruption) {

@@ -21,9 +21,9 @@ func (s *Session) Want(fstype, source, target string, flags uintptr) {
 	}
 }
 
-// WantAll is Want for a table, whichever pass is to mount each line. Err is why the
-// table could not be read, if it could not. A line that may have failed in another pass
-// at no cost is left alone.
+// WantAll is Want for every line of an fstab, also those of the other pass. Err is
+// the error from reading the fstab, if any. A line of the other pass that was
+// allowed to fail is left alone.
 func (s *Session) WantAll(entries []fstab.Entry, pass Pass, err error) {
 	if (err != nil || s.badLines) && !s.Sys.Container() {
 		s.Props.Mounts.Add(system.WantedMount{Target: "/"})

@@ -11,7 +11,7 @@ import (
 )
 
 // Daemon is watchdogd, which feeds from a process of its own until it is killed.
-// As on Android it never disarms the watchdog: its death is what that is for.
+// As on Android it never disarms the watchdog: if it dies, the board must reset.
 func Daemon(interval, margin time.Duration, log io.Writer) error {
 	const machineNamespace = 0xEFFFFFFC // PROC_PID_INIT_INO
 	var st unix.Stat_t
@@ -24,11 +24,13 @@ func Daemon(interval, margin time.Duration, log io.Writer) error {
 	}
 	if timeout < interval+margin || timeout <= interval {
 		interval = min(interval, timeout/2)
-		_, _ = fmt.Fprintf(log, "watchdogd: the timeout is %v; feeding every %v\n", timeout, interval) // it feeds regardless
+		// The feeding goes on even if this cannot be written.
+		_, _ = fmt.Fprintf(log, "watchdogd: the timeout is %v; feeding every %v\n", timeout, interval)
 	}
-	for ; ; time.Sleep(interval) {
+	for {
 		if _, err := unix.Write(int(fd), []byte{0}); err != nil {
 			return fmt.Errorf("cannot feed %s: %w", Device, err)
 		}
+		time.Sleep(interval)
 	}
 }

@@ -1,5 +1,6 @@
 // Package watchdog feeds the hardware watchdog from the event loop, so that the
-// board resets if init is stuck, and sees any watchdog through a shutdown.
+// board resets if init is stuck, and keeps any watchdog fed during a shutdown.
+// It touches only the watchdog device.
 package watchdog
 
 import (
@@ -18,12 +19,12 @@ const (
 	// Device is the machine's first watchdog.
 	Device = "/dev/watchdog"
 
-	// feeds is how many meals there are in one timeout.
-	feeds = 4
+	// feedsPerTimeout is how often the watchdog is fed in one timeout.
+	feedsPerTimeout = 4
 	// rebootTimeout is what the kernel gets to stop its devices and restart.
 	rebootTimeout = time.Minute
-	// reliefPause is how often a shutdown looks whether a daemon has let go.
-	reliefPause = 100 * time.Millisecond
+	// takeOverPause is how often a shutdown checks whether a daemon has closed the device.
+	takeOverPause = 100 * time.Millisecond
 )
 
 // ErrAbsent means that the device is not there yet. It is fed once it is.
@@ -42,18 +43,25 @@ type State struct {
 	Interval time.Duration `json:"interval,omitempty"`
 }
 
+// System is the part of the system interface that the feeder uses.
+type System interface {
+	OpenWatchdog(path string, timeout time.Duration) (system.FD, time.Duration, error)
+	Write(fd system.FD, p []byte) (int, error)
+	Close(fd system.FD)
+}
+
 // Feeder holds at most one watchdog.
 type Feeder struct {
 	Loop   *loop.Loop
-	Sys    system.System
+	Sys    System
 	Report *report.Reporter
 	State
 
-	timer     *loop.Timer
-	opening   bool
-	opened    loop.Waiters
-	relieving bool // a daemon has the device, and init takes it over when that ends
-	failing   bool // the last write failed, which has been reported
+	timer      *loop.Timer
+	opening    bool
+	opened     loop.Waiters
+	takingOver bool // a daemon has the device, and init takes it over when that ends
+	failing    bool // the last write failed, which has been reported
 }
 
 // Start starts a watchdog, in place of any other.
@@ -61,7 +69,8 @@ func (f *Feeder) Start(t *loop.Task, path string, timeout time.Duration) error {
 	if err := f.Stop(t); err != nil {
 		return err
 	}
-	f.Path, f.Timeout = path, timeout
+	f.Path = path
+	f.Timeout = timeout
 	err := f.open(t)
 	if system.Missing(err) || errors.Is(err, syscall.ENODEV) || errors.Is(err, syscall.ENXIO) {
 		err = ErrAbsent
@@ -70,7 +79,8 @@ func (f *Feeder) Start(t *loop.Task, path string, timeout time.Duration) error {
 	}
 	if errors.Is(err, syscall.EBUSY) {
 		return fmt.Errorf("cannot open %s: another program feeds it already", path)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("cannot open %s: %w", path, err)
 	}
 	return nil
@@ -126,10 +136,11 @@ func (f *Feeder) open(t *loop.Task) error {
 		}, func(_ struct{}, err error) {
 			f.opening = false
 			if err == nil {
-				if actual < asked && !f.relieving {
-					f.Report.Warnf(source.Pos{}, "%s cannot wait %v; its timeout is %v", path, asked, actual)
+				if actual < asked && !f.takingOver {
+					f.Report.Warnf(source.Pos{}, "%s does not support a timeout of %v; it uses %v", path, asked, actual)
 				}
-				f.FD, f.Interval = fd, max(actual, time.Second)/feeds
+				f.FD = fd
+				f.Interval = max(actual, time.Second) / feedsPerTimeout
 				f.Feed()
 			}
 			f.opened.Notify()
@@ -147,8 +158,8 @@ func (f *Feeder) Feed() {
 	}
 }
 
-func (f *Feeder) write(food string) {
-	_, err := f.Sys.Write(f.FD, []byte(food))
+func (f *Feeder) write(data string) {
+	_, err := f.Sys.Write(f.FD, []byte(data))
 	if err != nil && !f.failing {
 		f.Report.Errorf(source.Pos{}, "cannot feed %s: %v", f.Path, err)
 	}
@@ -156,14 +167,21 @@ func (f *Feeder) write(food string) {
 }
 
 // Relieve takes the watchdog over from a daemon that the shutdown is about to
-// end, so that it does not bite while the disks are being written.
+// end, so that it does not reset the board while the disks are being written.
 func (f *Feeder) Relieve() {
 	if f.Path != "" {
 		return
 	}
-	f.Path, f.relieving = Device, true
+	f.Path = Device
+	f.takingOver = true
 	f.Loop.Go(func(t *loop.Task) {
-		for errors.Is(f.open(t), syscall.EBUSY) && t.Sleep(reliefPause) == nil {
+		for {
+			if err := f.open(t); !errors.Is(err, syscall.EBUSY) {
+				return
+			}
+			if err := t.Sleep(takeOverPause); err != nil {
+				return
+			}
 		}
 	})
 }
@@ -171,8 +189,8 @@ func (f *Feeder) Relieve() {
 // Release ends a shutdown. A reboot stays guarded, in case the kernel hangs in
 // it; a machine that halts must not come back.
 func (f *Feeder) Release(t *loop.Task, reboot bool) {
-	f.relieving = true
-	if f.open(t) != nil || f.FD == system.NoFD {
+	f.takingOver = true
+	if err := f.open(t); err != nil || f.FD == system.NoFD {
 		return
 	}
 	if reboot {
