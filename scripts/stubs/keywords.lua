@@ -156,7 +156,7 @@ function allow_ctl(name, ...) end
 
 --- `exec WORD...`
 ---
---- Runs a program and waits for it: `exec [CONTEXT [USER [GROUP...]]] -- PROGRAM ARG...`, or just the program. `-` is no context.
+--- Runs a program and waits for it: `exec [CONTEXT [USER [GROUP...]]] -- PROGRAM ARG...`, or just the program. A CONTEXT of `-` means none.
 ---@param ... Word
 ---@return true? ok
 ---@return string? err
@@ -207,7 +207,7 @@ function setrlimit(resource, soft, hard) end
 
 --- `installkey PATH`
 ---
---- Under file-based encryption, has `vdc` install the device key.
+--- With file-based encryption, runs `vdc` to install the device key.
 ---@param path Word
 ---@return true? ok
 ---@return string? err
@@ -215,7 +215,7 @@ function installkey(path) end
 
 --- `init_user0`
 ---
---- Under file-based encryption, has `vdc` prepare the first user's storage.
+--- With file-based encryption, runs `vdc` to prepare the first user's storage.
 ---@return true? ok
 ---@return string? err
 function init_user0() end
@@ -278,7 +278,7 @@ function load_all_props() end
 
 --- `mkdir PATH [MODE] [USER] [GROUP] [OPTION] [OPTION]`
 ---
---- Makes a folder (0755, root), or gives one that exists the mode and owner that are named.
+--- Makes a folder (0755, root). If the folder exists, sets the mode and owner that are given.
 ---@param path Word
 ---@param mode? Word
 ---@param user? Word
@@ -327,7 +327,7 @@ function copy(from, to) end
 
 --- `copy_per_line FROM TO`
 ---
---- Copies a file with one write a line, as sysfs needs it.
+--- Copies a file with one write for each line, as sysfs needs.
 ---@param from Word
 ---@param to Word
 ---@return true? ok
@@ -381,7 +381,7 @@ function wait(path, seconds) end
 
 --- `readahead PATH [--fully]`
 ---
---- Reads a file, or all below a folder, into the cache, beside the boot.
+--- Reads a file, or all files below a folder, into the page cache. The boot does not wait.
 ---@param path Word
 ---@param fully? Word
 ---@return true? ok
@@ -409,7 +409,7 @@ function umount(path) end
 
 --- `mount_all [WORD...]`
 ---
---- Mounts what an fstab lists, and loads the init files and prop files that this brings: `mount_all [FSTAB [RC...]] [--early|--late]`.
+--- Mounts what an fstab lists, then loads the init files and prop files on those filesystems: `mount_all [FSTAB [RC...]] [--early|--late]`.
 ---@param ... Word
 ---@return true? ok
 ---@return string? err
@@ -501,7 +501,7 @@ function hardware_watchdog(timeout, device) end
 
 --- `bootchart start|stop`
 ---
---- Starts sampling the boot into /data/bootchart, if a chart is asked for, or stops.
+--- Starts or stops sampling the boot into /data/bootchart. It starts only if a chart is asked for.
 ---@param choice "start"|"stop"
 ---@return true? ok
 ---@return string? err
@@ -532,7 +532,7 @@ function restorecon_recursive(...) end
 
 --- `setcon CONTEXT`
 ---
---- Names init's own context. It takes effect before the first action, so it belongs in `on early-init`.
+--- Sets init's own context. It takes effect before the first action, so write it in `on early-init`.
 ---@param context Word
 ---@return true? ok
 ---@return string? err

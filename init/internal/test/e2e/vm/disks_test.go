@@ -152,8 +152,8 @@ func TestDisks(t *testing.T) {
 	for _, line := range []string{
 		`/etc/fstab:9: error: cannot read the line`,
 		`/etc/fstab:4: warning: \S+vdc is blank and formattable`,
-		`/etc/fstab:5: error: cannot mount /dev/vdd on /damaged: .* not blank either`,
-		`/etc/fstab:6: error: cannot mount /dev/vde on /spare: the disk is blank, and the line does not say formattable`,
+		`/etc/fstab:5: error: cannot mount /dev/vdd on /damaged: .* not blank, so Moonrise does not format it`,
+		`/etc/fstab:6: error: cannot mount /dev/vde on /spare: the disk is blank; to format it, add .formattable. to this line`,
 		`/etc/fstab:8: warning: cannot mount /dev/vdz on /absent: timed out: /dev/vdz did not appear within 200ms`,
 		`/etc/fstab:10: warning: cannot mount /dev/vde on /secret: fileencryption asks for encryption`,
 		`/etc/fstab:3: warning: /sbin/e2fsck repaired \S+vda`,

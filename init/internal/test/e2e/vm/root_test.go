@@ -112,7 +112,7 @@ LABEL=root  /sysroot  ext4  ro  wait,verify
 	m.Console.Expect(`switch_root.*/sbin/init in /run: no such file`)
 	m.Console.Expect(`switch_root.*nothing is mounted on /bin`)
 	m.Console.Expect(`cannot mount /dev/vdd on /odm: the disk does not match its root hash`)
-	m.Console.Expect(`cannot mount /dev/vdd on /product: it is to be verified, and there is no root hash`)
+	m.Console.Expect(`cannot mount /dev/vdd on /product: it must be verified, but there is no root hash`)
 	m.WaitProp("test.stage", "second")
 	expectOutput(t, m, `/sbin/getprop test.first gone; readlink /proc/1/exe; cat /run/note; echo; pidof probe | wc -w; ulimit -n`, "gone /lib/moonrise carried 1 1024")
 	expectOutput(t, m, `awk '$3 == "ext4" { sub(".*/", "", $1); print $1, $2, substr($4, 1, 2) }' /proc/mounts; cat /sys/block/dm-*/dm/name`,
