@@ -20,7 +20,7 @@ type backlog struct {
 	udpBytes    uint64
 }
 
-func readBacklog(files system.Files, listeners []unit.Listener) *backlog {
+func readBacklog(files system.FileReader, listeners []unit.Listener) *backlog {
 	b := &backlog{connections: map[string]int{}}
 	for _, l := range listeners {
 		table := "/proc/net/tcp"

@@ -18,7 +18,8 @@ type Captured struct {
 // Capture is Wait for a job that is given input and whose output is wanted, up
 // to limit bytes of each stream.
 func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (result Captured, err error) {
-	stdout, stderr := sup.collector(limit), sup.collector(limit)
+	stdout := newCollector(sup, limit)
+	stderr := newCollector(sup, limit)
 	job.stdio[1], err = stdout.open()
 	if err == nil {
 		job.stdio[2], err = stderr.open()
@@ -29,9 +30,10 @@ func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (
 	if err == nil {
 		result.Exit, err = sup.Wait(t, job)
 	} else {
-		job.abandon(sup.Sys)
+		job.closeStreams(sup.Sys)
 	}
-	result.Stdout, result.Stderr = stdout.close(), stderr.close()
+	result.Stdout = stdout.close()
+	result.Stderr = stderr.close()
 	result.Truncated = stdout.truncated || stderr.truncated
 	return result, err
 }
@@ -40,7 +42,7 @@ func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (
 // the child does not block.
 type collector struct {
 	sup       *Supervisor
-	sys       system.System
+	sys       System
 	throttle  loop.Throttle
 	fd        system.FD
 	limit     int
@@ -52,7 +54,7 @@ type collector struct {
 // discardCost lets 10 MB a second be read only to be thrown away.
 const discardCost = loop.Window / 256
 
-func (sup *Supervisor) collector(limit int) *collector {
+func newCollector(sup *Supervisor, limit int) *collector {
 	return &collector{sup: sup, sys: sup.Sys, limit: limit}
 }
 
@@ -66,16 +68,21 @@ func (c *collector) open() (w system.FD, err error) {
 
 func (c *collector) readable() {
 	began := c.sup.Loop.Now()
-	if !c.read() || !c.truncated {
+	more := c.read()
+	if !more || !c.truncated {
 		return
 	}
-	if c.sup.Loop.Charge(&c.sup.captureBudget, &c.throttle, began, discardCost, c.resume) {
+	pause := c.sup.Loop.Charge(&c.sup.captureBudget, &c.throttle, began, discardCost, c.resume)
+	if pause {
 		c.sys.Unwatch(c.fd)
 	}
 }
 
 func (c *collector) resume() {
-	if c.fd != system.NoFD && c.sys.Watch(c.fd, system.Readable, c.readable) != nil {
+	if c.fd == system.NoFD {
+		return
+	}
+	if err := c.sys.Watch(c.fd, system.Readable, c.readable); err != nil {
 		c.sup.Loop.After(loop.Window, c.resume)
 	}
 }
@@ -87,13 +94,18 @@ func (c *collector) read() bool {
 		c.sys.Unwatch(c.fd)
 	}
 	kept := min(n, c.limit-len(c.data))
-	c.data, c.truncated = append(c.data, c.buf[:kept]...), c.truncated || kept < n
+	c.data = append(c.data, c.buf[:kept]...)
+	if kept < n {
+		c.truncated = true
+	}
 	return n > 0
 }
 
 // close does not wait for the end of the pipe, which a grandchild may hold open.
 func (c *collector) close() string {
-	for c.fd != system.NoFD && !c.truncated && c.read() {
+	more := c.fd != system.NoFD
+	for more && !c.truncated {
+		more = c.read()
 	}
 	c.sys.Close(c.fd)
 	c.fd = system.NoFD

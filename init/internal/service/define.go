@@ -12,16 +12,15 @@ import (
 const MaxDynamic = 1024
 
 func (sup *Supervisor) add(spec *unit.Spec) *Service {
-	s := &Service{sup: sup, spec: spec}
-	s.State, s.Since = Stopped, sup.Loop.Now()
-	s.takeDefaults()
+	s := newService(sup, spec)
 	sup.services = append(sup.services, s)
 	sup.byName[spec.Name] = s
 	return s
 }
 
-func (s *Service) takeDefaults() {
-	s.Enabled, s.Oneshot = !s.spec.Disabled, s.spec.Oneshot
+func (s *Service) applyDefinition() {
+	s.Enabled = !s.spec.Disabled
+	s.Oneshot = s.spec.Oneshot
 	s.Pause = s.spec.Settings != nil && s.spec.Settings.Pause
 }
 
@@ -33,95 +32,123 @@ func (sup *Supervisor) forget(s *Service) {
 	delete(sup.byName, s.Name())
 	sup.services = slices.DeleteFunc(slices.Clone(sup.services), func(x *Service) bool { return x == s })
 	sup.Logs.Forget(s.Name())
-	for _, d := range s.dependencies() {
-		d.dependents = slices.DeleteFunc(slices.Clone(d.dependents), func(x *Service) bool { return x == s })
+	for _, d := range s.deps.list() {
+		d.deps.dependents = slices.DeleteFunc(slices.Clone(d.deps.dependents), func(x *Service) bool { return x == s })
 	}
-	s.releaseDependencies()
+	s.deps.release()
 }
 
-// Define makes specs the set of services, at once. Unchanged ones carry on,
+// Define makes specs the set of services, at once. Unchanged ones keep running,
 // changed ones restart, and those that are gone stop. With catchUp, new ones
 // start if their class has been started.
 func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes {
-	var (
-		changes          protocol.Changes
-		changed, removed []*Service
-		fresh            []*Service
-	)
-	defined := make(map[string]bool, len(specs))
-	if len(sup.services) == 0 { // at boot all are new
-		sup.services, sup.byName = make([]*Service, 0, len(specs)), make(map[string]*Service, len(specs))
-		fresh, changes.Added = make([]*Service, 0, len(specs)), make([]string, 0, len(specs))
+	added, changed := sup.takeDefinitions(specs)
+	removed := sup.retireOthers(specs)
+	changes := protocol.Changes{Added: names(added), Changed: names(changed), Removed: names(removed)}
+	if len(sup.services) == 0 {
+		changes.Added = []string{} // in JSON an empty list, not null
 	}
-	for _, spec := range specs {
-		defined[spec.Name] = true
-		s := sup.byName[spec.Name]
+	sup.relink()
+
+	idle := added // these may have to start with their class
+	sup.order.together(slices.Concat(removed, changed), func(s *Service) {
 		switch {
-		case s == nil:
-			fresh = append(fresh, sup.add(spec))
-			changes.Added = append(changes.Added, spec.Name)
 		case s.Retired:
-			s.spec = spec
-			s.Retired = false
-			s.Dynamic = false
-			s.FunctionsLost = false
-			s.takeDefaults()
-			fresh = append(fresh, s)
-			changes.Added = append(changes.Added, spec.Name)
+			s.stopper.stopWithLeftovers("it is no longer defined")
+		case s.State == Stopped:
+			idle = append(idle, s)
 		default:
-			s.Dynamic = false
-			if s.redefine(spec) {
-				changed = append(changed, s)
-				changes.Changed = append(changes.Changed, spec.Name)
-			}
-		}
-	}
-	for _, s := range sup.services {
-		if !defined[s.Name()] && !s.Dynamic && !s.Retired {
-			s.Retired = true
-			removed = append(removed, s)
-			changes.Removed = append(changes.Removed, s.Name())
-		}
-	}
-	sup.rewire()
-	sup.together(slices.Concat(removed, changed), func(s *Service) {
-		if s.Retired {
-			s.haltAll("it is no longer defined")
-		} else if s.State == Stopped {
-			fresh = append(fresh, s)
-		} else {
-			s.renew()
+			s.restartForNewDefinition()
 		}
 	})
 	pulled := map[*Service]bool{}
-	for _, s := range fresh {
-		if catchUp && slices.ContainsFunc(s.spec.Classes, func(c string) bool { return slices.Contains(sup.Classes, c) }) {
-			s.startInClass(pulled)
+	classStarted := func(class string) bool { return slices.Contains(sup.Classes, class) }
+	for _, s := range idle {
+		if catchUp && slices.ContainsFunc(s.spec.Classes, classStarted) {
+			s.starter.requestInClass(pulled)
 		}
 	}
-	// A need that was not defined may be now, and one that was lost may be needed no more.
+	// The new definitions may add a need that was missing, or drop one that was lost.
+	isNew := func(d *Service) bool { return slices.Contains(changes.Added, d.Name()) }
 	for _, s := range slices.Clone(sup.services) {
 		if s.LostNeed != "" && s.State != Waiting {
-			s.reconsider()
+			s.deps.recheck()
 		}
-		if s.State == Waiting && slices.ContainsFunc(s.dependencies(), func(d *Service) bool { return slices.Contains(changes.Added, d.Name()) }) {
-			s.bringUp(pulled)
+		if s.State == Waiting && slices.ContainsFunc(s.deps.list(), isNew) {
+			s.starter.bringUp(pulled)
 		}
 	}
 	return changes
 }
 
-// Disown leaves the services that handlers in the given files declared to the
-// next Define, which stops them unless a file defines them.
+// takeDefinitions gives each spec to the service of its name, or to a new one. It starts and stops nothing.
+func (sup *Supervisor) takeDefinitions(specs []*unit.Spec) (added, changed []*Service) {
+	if len(sup.services) == 0 { // at boot all are new
+		sup.services = make([]*Service, 0, len(specs))
+		sup.byName = make(map[string]*Service, len(specs))
+		added = make([]*Service, 0, len(specs))
+	}
+	for _, spec := range specs {
+		s := sup.byName[spec.Name]
+		switch {
+		case s == nil:
+			added = append(added, sup.add(spec))
+		case s.Retired:
+			s.spec = spec
+			s.Retired = false
+			s.Dynamic = false
+			s.FunctionsLost = false
+			s.applyDefinition()
+			added = append(added, s)
+		default:
+			s.Dynamic = false
+			differs := s.redefine(spec)
+			if differs {
+				changed = append(changed, s)
+			}
+		}
+	}
+	return added, changed
+}
+
+// retireOthers marks the services from files that are not among specs, and returns them.
+func (sup *Supervisor) retireOthers(specs []*unit.Spec) (removed []*Service) {
+	defined := make(map[string]bool, len(specs))
+	for _, spec := range specs {
+		defined[spec.Name] = true
+	}
+	for _, s := range sup.services {
+		if !defined[s.Name()] && !s.Dynamic && !s.Retired {
+			s.Retired = true
+			removed = append(removed, s)
+		}
+	}
+	return removed
+}
+
+// names returns the names of services, or nil if there are none.
+func names(services []*Service) []string {
+	if len(services) == 0 {
+		return nil
+	}
+	list := make([]string, len(services))
+	for i, s := range services {
+		list[i] = s.Name()
+	}
+	return list
+}
+
+// Disown is for the services that were declared by handlers in files that are gone.
+// The next Define stops them, unless a file defines them.
 func (sup *Supervisor) Disown(gone func(file string) bool) {
 	for _, s := range sup.services {
 		s.Dynamic = s.Dynamic && !gone(s.spec.Pos().File)
 	}
 }
 
-// rewire links the services anew. Files are free of cycles by now, but together
-// with what handlers declared and what is still stopping they may not be.
-func (sup *Supervisor) rewire() {
+// relink breaks cycles and links the services again. The files have no cycles, but together
+// with the services that handlers declared, and those that are still stopping, there may be one.
+func (sup *Supervisor) relink() {
 	specs := make([]*unit.Spec, len(sup.services))
 	for i, s := range sup.services {
 		specs[i] = s.spec
@@ -132,11 +159,11 @@ func (sup *Supervisor) rewire() {
 	sup.link()
 	// One that was waiting for a dependent to stop may have none any more.
 	for _, s := range sup.services {
-		s.terminate()
+		s.stopper.terminate()
 	}
 }
 
-// redefine swaps in a definition, and reports whether it differs.
+// redefine replaces the definition, and reports whether it differs.
 func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	old := s.spec
 	s.spec = spec
@@ -146,25 +173,26 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	s.FunctionsLost = false
 	if old.Fingerprint() == spec.Fingerprint() && (old.Broken == nil) == (spec.Broken == nil) {
 		if spec.Command.Func != nil && s.State == Running && old.Origin != spec.Origin {
-			s.recheckCommand()
+			s.hooks.recheckCommand()
 		}
 		if s.State == Running && s.Ready {
-			s.startHealth(s.Run) // in case its function has come back
+			s.health.start(s.Run) // in case its function has come back
 		}
 		return false
 	}
 	// A service that was stopped or that has done its job stays down, but one
 	// that could not start gets another chance.
 	enabled := s.Enabled || s.lastErr != nil
-	s.takeDefaults()
+	s.applyDefinition()
 	if old.Disabled == spec.Disabled {
 		s.Enabled = enabled
 	}
-	s.Backoff, s.Crashes = 0, nil
-	s.demand = nil
+	s.Backoff = 0
+	s.Crashes = nil
+	s.demand.history = nil
 	s.NewProgram = s.NewProgram || program(old) != program(spec)
-	if r := s.Run; r != nil && r.Ending == "" {
-		r.Used = slices.DeleteFunc(slices.Concat(old.Needs, old.Wants), func(name string) bool {
+	if r := s.Run; r != nil && r.EndReason == "" {
+		r.FormerDependencies = slices.DeleteFunc(slices.Concat(old.Needs, old.Wants), func(name string) bool {
 			return slices.Contains(spec.Needs, name) || slices.Contains(spec.Wants, name)
 		})
 	}
@@ -179,14 +207,14 @@ func program(spec *unit.Spec) string {
 	return spec.Command.Words[0]
 }
 
-// renew restarts a service under its new definition.
-func (s *Service) renew() {
-	if s.Run != nil && s.Run.Ending == stopped {
+// restartForNewDefinition restarts a service under its new definition.
+func (s *Service) restartForNewDefinition() {
+	if s.Run != nil && s.Run.EndReason == stopped {
 		return
 	}
 	s.cause = s.sup.Report.Cause
-	s.pull(map[*Service]bool{})
-	s.halt(suspended, "its definition changed")
+	s.deps.start(map[*Service]bool{})
+	s.stopper.stop(suspended, "its definition changed")
 }
 
 // Declare adds a service that a handler defines, or changes one that it did.
@@ -200,7 +228,8 @@ func (sup *Supervisor) Declare(spec *unit.Spec) error {
 			}
 		}
 		if dynamic >= MaxDynamic {
-			return fmt.Errorf("cannot declare %s: handlers have declared %d services already", spec.Name, MaxDynamic)
+			return fmt.Errorf("cannot declare %s: handlers have declared %d services already, which is the limit",
+				spec.Name, MaxDynamic)
 		}
 		s = sup.add(spec)
 		s.Dynamic = true
@@ -208,9 +237,9 @@ func (sup *Supervisor) Declare(spec *unit.Spec) error {
 		return fmt.Errorf("service %s is already defined at %s", spec.Name, s.spec.Pos())
 	}
 	differs := s.redefine(spec)
-	sup.rewire()
+	sup.relink()
 	if differs && s.State != Stopped {
-		s.renew()
+		s.restartForNewDefinition()
 	}
 	return nil
 }

@@ -13,150 +13,183 @@ import (
 // maxCrashes is how many exits a critical service may have in its window.
 const maxCrashes = 4
 
-// exited hears that the main process of a run has ended.
-func (s *Service) exited(r *run, exit system.Exit) {
-	// What it said with its last breath still counts.
-	s.readNotifications(r)
-	s.readReadyFD(r)
+// exitHandler ends a run and decides what follows it:
+//
+//	mainExited      kills the other processes, or leaves them the rest of stop_timeout
+//	finishIfEmpty   waits until they are gone
+//	finish          frees what the run had, and records how it ended
+//	decideNext      leaves the service stopped, lets it wait, or schedules its restart
+type exitHandler struct{ s *Service }
+
+// mainExited is called when the main process of a run has ended.
+func (eh *exitHandler) mainExited(r *run, exit system.Exit) {
+	s := eh.s
+	// What it sent just before it ended still counts.
+	s.notify.readSocket(r)
+	s.notify.readReadyFD(r)
 	r.output.Drain()
 
 	r.Exit = &exit
-	r.ReadyBy = 0
-	r.BeatBy = 0
-	r.EndBy = 0
-	s.endChecks(r)
-	if r.Ending == "" {
-		r.Ending = exited
+	r.cancelDeadlines()
+	r.cancelChecks()
+	if r.EndReason == "" {
+		r.EndReason = exited
 	}
-	if s.Oneshot && r.Ending == exited {
-		s.finish() // its children live on
+	if s.Oneshot && r.EndReason == exited {
+		eh.finish() // its children keep running
 		return
 	}
-	s.State = Stopping // briefly, and unannounced
-	s.setReady(false)
+	s.State = Stopping // for a moment, so it is not published
+	s.readiness.set(false)
 	s.sup.draining = append(s.sup.draining, s)
-	// A stop that is within its time lets the other processes use the rest of it.
+	// During a stop, the other processes may use the rest of stop_timeout.
 	if r.KillAt == 0 {
 		r.Signalled = true
-		s.kill()
+		s.stopper.kill()
 	}
-	s.propagate()
-	s.drain()
+	s.deps.notifyDependents()
+	eh.finishIfEmpty()
 }
 
-// lingers reports whether any process of a run is left.
-func (s *Service) lingers(r *run) bool {
-	return (!r.StandIn && s.sup.Sys.KillGroup(r.PID, 0) == nil) || s.sup.cgroups.Populated(r.Cgroup)
+// hasProcesses reports whether any process of a run is left.
+func (eh *exitHandler) hasProcesses(r *run) bool {
+	s := eh.s
+	groupExists := !r.Placeholder && s.sup.Sys.KillGroup(r.PID, 0) == nil
+	return groupExists || s.sup.cgroups.Populated(r.Cgroup)
 }
 
-// drain finishes a run whose main process is gone, if the rest is gone too.
-func (s *Service) drain() {
-	if r := s.Run; r == nil || r.Exit == nil || (r.StandIn && !r.Signalled) {
+// finishIfEmpty finishes a run whose main process is gone, if the others are gone too.
+func (eh *exitHandler) finishIfEmpty() {
+	s := eh.s
+	r := s.Run
+	if r == nil || r.Exit == nil || (r.Placeholder && !r.Signalled) {
 		return
-	} else if !s.lingers(r) {
-		s.finish()
+	}
+	if !eh.hasProcesses(r) {
+		eh.finish()
 	} else if r.KillAt == 0 {
-		s.sup.cgroups.Kill(r.Cgroup) // where that is not atomic, a fork may have slipped through
+		s.sup.cgroups.Kill(r.Cgroup) // on old kernels, a new fork may have escaped the last kill
 	}
 }
 
-// finish closes the books on a run, and decides what follows.
-func (s *Service) finish() {
-	sup, r := s.sup, s.Run
-	sup.draining = slices.DeleteFunc(sup.draining, func(x *Service) bool { return x == s })
-	reason := "it " + r.Exit.String()
-	if r.Ending != exited {
-		reason = s.Reason
-	} else if r.Exit.Signal == system.SIGKILL && sup.cgroups.OutOfMemory(r.Cgroup) {
-		reason = "it ran out of memory, and " + r.Exit.String()
-	}
-	s.release(r)
-	if s.keepSockets(r) {
+// finish removes the run from the service, records how it ended, and acts on that.
+func (eh *exitHandler) finish() {
+	s := eh.s
+	sup := s.sup
+	r := s.Run
+	sup.draining = slices.DeleteFunc(sup.draining, func(other *Service) bool { return other == s })
+	reason := eh.describeEnd(r)
+	eh.release(r)
+	replaced := s.placeholder.keepSockets(r)
+	if replaced {
 		return
 	}
-	s.Run, s.State = nil, Stopped
-	if len(r.Used) > 0 {
+	s.Run = nil
+	s.State = Stopped
+	if len(r.FormerDependencies) > 0 {
 		sup.link()
-		sup.releaseAll(sup.named(r.Used))
+		sup.order.releaseAll(sup.named(r.FormerDependencies))
 	}
-	if r.StandIn {
-		s.releaseDependencies()
-		s.finishStandIn(r)
+	if r.Placeholder {
+		s.deps.release()
+		s.placeholder.finish(r)
 		return
 	}
 	s.LastExit = r.Exit
 	s.Runs++
-	failed := r.Ending == faulted || r.Ending == timedOut || (r.Ending == exited && !r.Exit.OK())
-	if r.failure != nil && r.Ending == exited {
-		reason = "it could not start: " + r.failure.Error()
-		s.startFailed(r.failure)
-	} else if failed {
-		s.rebootOnFailure()
+	if r.launchErr != nil && r.EndReason == exited {
+		reason = "it could not start: " + r.launchErr.Error()
+		s.starter.reportFailure(r.launchErr)
+	} else if r.failed() {
+		eh.rebootOnFailure()
 	}
-	s.releaseDependencies()
-
-	idle := s.spec.OnDemand && r.Ending == exited && !failed
-	switch {
-	case s.Oneshot && r.Ending == exited:
-		s.Enabled = false
-		s.rest(reason)
-		s.setReady(!failed && !s.Retired)
-	case idle && !s.Retired && (!sup.closing || s.inUse()):
-		s.wentIdle(r)
-	case r.Ending == stopped || sup.closing || s.Retired:
-		s.rest(reason)
-	case r.Ending == suspended:
-		s.enter(Waiting, reason)
-		s.begin()
-	case s.Oneshot && r.Ending != restarted:
-		s.Enabled = false
-		s.rest(reason)
-	default:
-		s.scheduleRestart(r, failed, reason)
-	}
-	if r.failure == nil {
+	s.deps.release()
+	eh.decideNext(r, reason)
+	if r.launchErr == nil {
 		sup.Announce(nil, "service-exited-"+s.Name())
 	}
-	s.propagate()
+	s.deps.notifyDependents()
 }
 
-func (s *Service) scheduleRestart(r *run, failed bool, reason string) {
+// describeEnd says why a run ended. It reads the run's cgroup, so it comes before release.
+func (eh *exitHandler) describeEnd(r *run) string {
+	s := eh.s
+	if r.EndReason != exited {
+		return s.Reason
+	}
+	if r.Exit.Signal == system.SIGKILL && s.sup.cgroups.OutOfMemory(r.Cgroup) {
+		return "it ran out of memory, and " + r.Exit.String()
+	}
+	return "it " + r.Exit.String()
+}
+
+// decideNext chooses the state that follows a run.
+func (eh *exitHandler) decideNext(r *run, reason string) {
+	s := eh.s
+	shuttingDown := s.sup.shuttingDown
+	idle := s.spec.OnDemand && r.EndReason == exited && !r.failed() && !s.Retired
+	switch {
+	case s.Oneshot && r.EndReason == exited:
+		s.Enabled = false
+		s.stopper.setStopped(reason)
+		s.readiness.set(!r.failed() && !s.Retired)
+	case idle && (!shuttingDown || s.deps.inUse()):
+		s.demand.wentIdle(r)
+	case r.EndReason == stopped || shuttingDown || s.Retired:
+		s.stopper.setStopped(reason)
+	case r.EndReason == suspended:
+		s.enter(Waiting, reason)
+		s.starter.begin()
+	case s.Oneshot && r.EndReason != restarted:
+		s.Enabled = false
+		s.stopper.setStopped(reason)
+	default:
+		eh.scheduleRestart(r, reason)
+	}
+}
+
+// scheduleRestart puts the service in the Restarting state, and runs its onrestart lines.
+func (eh *exitHandler) scheduleRestart(r *run, reason string) {
+	s := eh.s
 	now := s.sup.Loop.Now()
 	period := s.spec.RestartPeriod
+	// Only one requested restart in a period is immediate. That slows down two services that restart each other.
+	firstInPeriod := s.ImmediateRestartAt == 0 || now-s.ImmediateRestartAt >= unit.DefaultRestartPeriod
 	switch {
-	case r.Ending == restarted && (r.Hurry || s.HurriedAt == 0 || now-s.HurriedAt >= unit.DefaultRestartPeriod):
-		// Only one requested restart in a period is prompt, which is what ends
-		// the duel of two services that restart each other.
-		s.RestartAt, s.HurriedAt = now, max(now, 1)
-	case r.Ending == restarted:
+	case r.EndReason == restarted && (r.Immediate || firstInPeriod):
+		s.RestartAt = now
+		s.ImmediateRestartAt = timestamp(now)
+	case r.EndReason == restarted:
 		s.RestartAt = r.Started + unit.DefaultRestartPeriod
 	case s.spec.BackoffMin > 0:
-		s.RestartAt = now + s.delayAfterCrash(now-cmp.Or(r.ReadyAt, now))
-	case failed:
+		readyFor := now - cmp.Or(r.ReadyAt, now)
+		s.RestartAt = now + eh.nextBackoff(readyFor)
+	case r.failed():
 		s.RestartAt = r.Started + max(period, unit.DefaultRestartPeriod)
 	default:
 		s.RestartAt = r.Started + period
 	}
-	s.RestartAt = max(s.RestartAt, now, 1)
-	s.Demanded = s.spec.OnDemand && r.Ending == restarted
-	if r.Ending == exited || r.Ending == faulted {
+	s.RestartAt = timestamp(max(s.RestartAt, now))
+	s.Demanded = s.spec.OnDemand && r.EndReason == restarted
+	if r.EndReason == exited || r.EndReason == faulted {
 		s.cause = 0
-		s.countCrash(now)
+		eh.countCrash(now)
 	}
 	s.enter(Restarting, reason)
-	if len(s.spec.OnRestart) > 0 && r.failure == nil {
-		s.runOnRestart(*r.Exit)
+	if len(s.spec.OnRestart) > 0 && r.launchErr == nil {
+		s.hooks.runOnRestart(*r.Exit)
 	}
 }
 
-// delayAfterCrash returns the pause before the next start. A run is stable if
-// it was ready for the longest pause, taken as at least a second and at most a minute.
-func (s *Service) delayAfterCrash(ready time.Duration) time.Duration {
+// nextBackoff doubles the delay before the next start, and returns it. After a stable run it is the minimum again.
+func (eh *exitHandler) nextBackoff(readyFor time.Duration) time.Duration {
+	s := eh.s
 	spec := s.spec
 	if spec.BackoffMin == 0 {
 		return unit.DefaultRestartPeriod
 	}
-	if ready >= min(max(spec.BackoffMax, time.Second), time.Minute) {
+	stableAfter := min(max(spec.BackoffMax, time.Second), time.Minute)
+	if readyFor >= stableAfter {
 		s.Backoff = 0
 	}
 	s.Backoff = min(max(2*s.Backoff, spec.BackoffMin), spec.BackoffMax)
@@ -164,40 +197,63 @@ func (s *Service) delayAfterCrash(ready time.Duration) time.Duration {
 }
 
 // countCrash reboots the machine when a critical service keeps exiting.
-func (s *Service) countCrash(now time.Duration) {
-	c := s.spec.Critical
-	if c == nil || c.Window == 0 {
+func (eh *exitHandler) countCrash(now time.Duration) {
+	s := eh.s
+	critical := s.spec.Critical
+	if critical == nil || critical.Window == 0 {
 		return
 	}
-	s.Crashes = append(slices.DeleteFunc(s.Crashes, func(at time.Duration) bool { return now-at >= c.Window }), now)
+	s.Crashes = slices.DeleteFunc(s.Crashes, func(at time.Duration) bool { return now-at >= critical.Window })
+	s.Crashes = append(s.Crashes, now)
 	if len(s.Crashes) <= maxCrashes {
 		return
 	}
 	s.Crashes = s.Crashes[1:]
-	text := fmt.Sprintf("the critical service %s exited %d times in %d minutes", s.Name(), maxCrashes+1, int(c.Window.Minutes()))
+	minutes := int(critical.Window.Minutes())
+	text := fmt.Sprintf("the critical service %s exited %d times in %d minutes", s.Name(), maxCrashes+1, minutes)
 	if s.sup.Props.Get("init.svc_debug.no_fatal."+s.Name()) == "true" {
 		s.errorf("%s", text)
 		return
 	}
-	s.errorf("%s; rebooting to %s", text, c.Target)
-	s.sup.Power(system.Power{Reboot: true, Reason: c.Target})
+	s.errorf("%s; rebooting to %s", text, critical.Target)
+	s.sup.Power(system.Power{Reboot: true, Reason: critical.Target})
 }
 
 // release frees what was made for a run.
-func (s *Service) release(r *run) {
+func (eh *exitHandler) release(r *run) {
+	s := eh.s
 	sys := s.sup.Sys
-	s.endChecks(r)
-	for _, file := range r.Unlink {
+	r.cancelChecks()
+	for _, file := range r.SocketFiles {
 		_ = sys.Remove(file) // the service may have removed it
 	}
-	// A start that failed early has no cgroup, and says nothing of earlier runs.
-	if !s.sup.cgroups.Remove(r.Cgroup) {
-		s.Leftovers = r.Cgroup
-	} else if s.sup.cgroups.Remove(s.Leftovers) {
-		s.Leftovers = ""
+	// A start that failed early has no cgroup, and must not make init forget that of an earlier run.
+	removed := s.sup.cgroups.Remove(r.Cgroup)
+	if removed {
+		eh.removeLeftoverCgroup()
+	} else {
+		s.LeftoverCgroup = r.Cgroup
 	}
-	s.sup.takeBackTerminal(r)
+	takeBackTerminal(sys, r)
 	sys.Close(r.NotifyFD)
 	sys.Close(r.ReadyFD)
-	r.NotifyFD, r.ReadyFD = system.NoFD, system.NoFD
+	r.NotifyFD = system.NoFD
+	r.ReadyFD = system.NoFD
+}
+
+// removeLeftoverCgroup removes the cgroup of an earlier run, if it is empty.
+func (eh *exitHandler) removeLeftoverCgroup() {
+	s := eh.s
+	removed := s.sup.cgroups.Remove(s.LeftoverCgroup)
+	if removed {
+		s.LeftoverCgroup = ""
+	}
+}
+
+func (eh *exitHandler) rebootOnFailure() {
+	s := eh.s
+	if power, err := system.ParsePower(s.spec.RebootOnFailure); err == nil && !s.sup.shuttingDown {
+		s.errorf("%s failed, and has reboot_on_failure %s", s.Name(), power)
+		s.sup.Power(power)
+	}
 }

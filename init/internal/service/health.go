@@ -10,8 +10,12 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// startHealth checks a ready run, period after period, until it ends.
-func (s *Service) startHealth(r *run) {
+// healthChecker runs the check of the `health` option.
+type healthChecker struct{ s *Service }
+
+// start checks a ready run once in each period, until the run ends.
+func (hc *healthChecker) start(r *run) {
+	s := hc.s
 	if s.spec.Health == nil || r.health != nil {
 		return
 	}
@@ -20,42 +24,53 @@ func (s *Service) startHealth(r *run) {
 			if r.CheckAt == 0 {
 				r.CheckAt = s.after(s.spec.Health.Period)
 			}
-			// The check is read anew each time, since a reload may replace its function.
-			if t.Sleep(r.CheckAt-s.sup.Loop.Now()) != nil || s.spec.Health == nil {
+			if err := t.Sleep(r.CheckAt - s.sup.Loop.Now()); err != nil {
 				return
 			}
-			h := s.spec.Health
-			if err := s.probe(t, h); !t.Cancelled() {
+			h := s.spec.Health // read each time, because a reload may replace it
+			if h == nil {
+				return
+			}
+			err := hc.checkWithTimeout(t, h)
+			if !t.Cancelled() {
 				r.CheckAt = 0
-				s.judge(r, h, err)
+				hc.count(r, h, err)
 			}
 		}
 	})
 }
 
-// judge counts the outcome of a check. One that a reload cut short, or that init
-// lacked the means to make, says nothing about the service.
-func (s *Service) judge(r *run, h *unit.Health, err error) {
+// count records the result of a check. A check that a reload cancelled, or that init had no
+// resources for, says nothing about the service.
+func (hc *healthChecker) count(r *run, h *unit.Health, err error) {
+	s := hc.s
 	switch {
 	case err == nil:
-		r.Failures, r.Symptom = 0, ""
+		r.Failures = 0
+		r.HealthError = ""
 	case errors.Is(err, loop.ErrCancelled):
-	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOMEM), errors.Is(err, syscall.EAGAIN):
+	case outOfResources(err):
 		s.warnf("cannot check the health of %s: %v", s.Name(), err)
 	case r.Failures+1 < h.Failures:
 		r.Failures++
-		r.Symptom = fmt.Sprintf("failed its health check (%d of %d): %.200v", r.Failures, h.Failures, err)
-		s.warnf("%s %s", s.Name(), r.Symptom)
+		r.HealthError = fmt.Sprintf("failed its health check (%d of %d): %.200v", r.Failures, h.Failures, err)
+		s.warnf("%s %s", s.Name(), r.HealthError)
 	default:
-		s.fault(fmt.Sprintf("it failed its health check (%d of %[1]d): %.200v", h.Failures, err))
+		s.stopper.fail(fmt.Sprintf("it failed its health check (%d of %[1]d): %.200v", h.Failures, err))
 	}
 }
 
-// probe makes one check, on a task of its own so that a timeout can end it.
-func (s *Service) probe(t *loop.Task, h *unit.Health) error {
+// outOfResources reports whether init had no descriptor, memory or pid.
+func outOfResources(err error) bool {
+	noDescriptor := errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+	return noDescriptor || errors.Is(err, syscall.ENOMEM) || errors.Is(err, syscall.EAGAIN)
+}
+
+// checkWithTimeout makes one check, on a task of its own so that a timeout can end it.
+func (hc *healthChecker) checkWithTimeout(t *loop.Task, h *unit.Health) error {
 	var check *loop.Task
 	err := t.Await(h.Timeout, func(wake func(error)) {
-		check = s.sup.Loop.Go(func(t *loop.Task) { wake(s.check(t, h)) })
+		check = hc.s.sup.Loop.Go(func(t *loop.Task) { wake(hc.check(t, h)) })
 	})
 	check.Cancel()
 	if errors.Is(err, loop.ErrTimeout) {
@@ -64,8 +79,8 @@ func (s *Service) probe(t *loop.Task, h *unit.Health) error {
 	return err
 }
 
-func (s *Service) check(t *loop.Task, h *unit.Health) error {
-	sys := s.sup.Sys
+func (hc *healthChecker) check(t *loop.Task, h *unit.Health) error {
+	s := hc.s
 	if s.sup.Unwell != nil {
 		if err := s.sup.Unwell(s.Name()); err != nil {
 			return err
@@ -85,16 +100,20 @@ func (s *Service) check(t *loop.Task, h *unit.Health) error {
 		}
 		return s.sup.Exec(t, job)
 	}
-	conn, err := sys.Dial(h.TCP)
-	if err == nil {
-		defer sys.Close(conn)
-		err = t.AwaitFD(sys, conn, system.Writable, system.Forever)
-		if err == nil {
-			err = sys.DialResult(conn)
-		}
-	}
-	if err != nil {
+	if err := checkTCP(t, s.sup.Sys, h); err != nil {
 		return fmt.Errorf("cannot connect to %s: %w", h.TCP, err)
 	}
 	return nil
+}
+
+func checkTCP(t *loop.Task, sys system.Descriptors, h *unit.Health) error {
+	conn, err := sys.Dial(h.TCP)
+	if err != nil {
+		return err
+	}
+	defer sys.Close(conn)
+	if err := t.AwaitFD(sys, conn, system.Writable, system.Forever); err != nil {
+		return err
+	}
+	return sys.DialResult(conn)
 }

@@ -11,19 +11,35 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// hookLimit is how long a script may hold up a start.
+var errFunctionLost = errors.New("its command function was lost when the scripts were reloaded; " +
+	"declare the service again in a handler on reloaded")
+
+// hookLimit is how long a script may delay a start.
 const hookLimit = 10 * time.Second
 
-// runHook runs a script on the service's behalf, beside the action queue.
-func (s *Service) runHook(body func(*loop.Task)) {
-	s.sup.hooks++
+// hookRunner runs a service's command function and its onrestart lines.
+type hookRunner struct {
+	s    *Service
+	task *loop.Task // the hook that is running, or nil
+}
+
+// cancel ends the hook that is running, if there is one.
+func (hr *hookRunner) cancel() {
+	hr.task.Cancel()
+	hr.task = nil
+}
+
+// run starts a hook on a task of its own, so that the action queue does not wait for it.
+func (hr *hookRunner) run(body func(*loop.Task)) {
+	s := hr.s
+	s.sup.runningHooks++
 	s.sup.Loop.Go(func(t *loop.Task) {
-		s.hook = t
+		hr.task = t
 		defer func() {
-			s.sup.hooks--
-			if s.hook == t {
-				s.hook = nil
-				s.arm()
+			s.sup.runningHooks--
+			if hr.task == t {
+				hr.task = nil
+				s.timer.arm()
 			}
 			s.sup.Changed.Notify()
 		}()
@@ -31,29 +47,31 @@ func (s *Service) runHook(body func(*loop.Task)) {
 	})
 }
 
-// Scripting reports whether an onrestart or a command function is at work.
-func (sup *Supervisor) Scripting() bool { return sup.hooks > 0 }
+// Scripting reports whether an onrestart or a command function is running.
+func (sup *Supervisor) Scripting() bool { return sup.runningHooks > 0 }
 
-// AwaitHooks gives the scripts that are at work for services their time to end.
+// AwaitHooks waits until no hook is running, for at most hookLimit.
 func (sup *Supervisor) AwaitHooks(t *loop.Task) {
-	_ = sup.Changed.Until(t, hookLimit, func() bool { return !sup.Scripting() }) // those that are left have overstayed
+	_ = sup.Changed.Until(t, hookLimit, func() bool { return !sup.Scripting() }) // the caller goes on in any case
 }
 
-// askForCommand launches what the service's command function returns.
-func (s *Service) askForCommand(use func(argv []string, err error)) {
+// askForCommand calls the service's command function, and passes the result to use.
+func (hr *hookRunner) askForCommand(use func(argv []string, err error)) {
+	s := hr.s
 	function := s.spec.Command.Func
 	if function == nil || s.FunctionsLost {
 		if s.LastArgv == nil {
-			use(nil, errors.New("its command function is gone with its script's state; declare it again on reloaded"))
+			use(nil, errFunctionLost)
 		} else {
 			use(s.LastArgv, nil)
 		}
 		return
 	}
-	s.runHook(func(t *loop.Task) {
-		defer s.sup.Loop.After(hookLimit, t.Cancel).Stop()
+	hr.run(func(t *loop.Task) {
+		timeout := s.sup.Loop.After(hookLimit, t.Cancel)
+		defer timeout.Stop()
 		argv, err := function.Argv(t)
-		if s.hook != t || (s.State != Starting && s.State != Stopping) {
+		if hr.task != t || (s.State != Starting && s.State != Stopping) {
 			return
 		}
 		if err == nil {
@@ -66,23 +84,26 @@ func (s *Service) askForCommand(use func(argv []string, err error)) {
 }
 
 // recheckCommand restarts a service whose edited script now gives another command.
-func (s *Service) recheckCommand() {
-	r, spec := s.Run, s.spec
+func (hr *hookRunner) recheckCommand() {
+	s := hr.s
+	r := s.Run
+	spec := s.spec
 	s.sup.Loop.Post(func() {
 		s.sup.Loop.Go(func(t *loop.Task) {
 			argv, err := spec.Command.Func.Argv(t)
-			if err == nil && s.Run == r && r.Ending == "" && !slices.Equal(argv, s.LastArgv) {
-				s.renew()
+			if err == nil && s.Run == r && r.EndReason == "" && !slices.Equal(argv, s.LastArgv) {
+				s.restartForNewDefinition()
 			}
 		})
 	})
 }
 
-func (s *Service) runOnRestart(exit system.Exit) {
+func (hr *hookRunner) runOnRestart(exit system.Exit) {
+	s := hr.s
 	lines := s.spec.OnRestart
-	s.runHook(func(t *loop.Task) {
-		s.arm()
-		s.visitOnRestart(t, lines[0].Pos)
+	hr.run(func(t *loop.Task) {
+		s.timer.arm()
+		s.causes.visitOnRestart(t, lines[0].Pos)
 		for _, line := range lines {
 			switch {
 			case t.Cancelled():
@@ -90,14 +111,16 @@ func (s *Service) runOnRestart(exit system.Exit) {
 				_ = s.sup.Command(t, line) // it has been reported
 			case !s.FunctionsLost:
 				line.Func.Handle(t, []keyword.Field{
-					{Name: "name", Value: s.Name()}, {Name: "code", Value: strconv.Itoa(exit.Status())}, {Name: "exit", Value: exit.String()},
+					{Name: "name", Value: s.Name()},
+					{Name: "code", Value: strconv.Itoa(exit.Status())},
+					{Name: "exit", Value: exit.String()},
 				})
 			}
 		}
 	})
 }
 
-// LoseFunctions is told that the scripts have started afresh. Services from the
+// LoseFunctions is called when the scripts have been reloaded. Services from the
 // files get their new functions; those that handlers declared have none.
 func (sup *Supervisor) LoseFunctions() {
 	for _, s := range sup.services {
@@ -105,7 +128,12 @@ func (sup *Supervisor) LoseFunctions() {
 	}
 }
 
-// LostFunctions returns the services that go without their functions.
-func (sup *Supervisor) LostFunctions() []*Service {
-	return slices.DeleteFunc(slices.Clone(sup.services), func(s *Service) bool { return !s.FunctionsLost || s.Retired })
+// LostFunctions returns the services whose functions are lost.
+func (sup *Supervisor) LostFunctions() (lost []*Service) {
+	for _, s := range sup.services {
+		if s.FunctionsLost && !s.Retired {
+			lost = append(lost, s)
+		}
+	}
+	return lost
 }

@@ -40,47 +40,50 @@ type runningJob struct {
 
 func (sup *Supervisor) jobEnded(job runningJob, exit system.Exit, failure error) {
 	sup.Jobs = slices.DeleteFunc(sup.Jobs, func(j runningJob) bool { return j.PID == job.PID })
-	if err := jobError(job.Program, exit, failure); err != nil && job.Pos != nil && !sup.closing {
+	if err := jobError(job.Program, exit, failure); err != nil && job.Pos != nil && !sup.shuttingDown {
 		sup.Report.Errorf(*job.Pos, "%v", err)
 	}
 }
 
-func (job Job) abandon(sys system.System) {
+func (job Job) closeStreams(sys system.Descriptors) {
 	for _, fd := range job.stdio {
 		sys.Close(fd)
 	}
 }
 
-// start spawns a job. Ended hears why it could not run, or else how it ended.
-func (sup *Supervisor) start(job Job, ended func(system.Exit, error)) (int, error) {
-	a := &assembly{sup: sup, lent: job.stdio[:]}
-	a.Label = job.Label
-	a.NetNamespace = job.NetNamespace
-	a.Script.Exits = true
-	defer a.close()
-	if err := sup.assemble(a, job.Argv, job.User, job.Groups, job.Env); err != nil {
+// startJob spawns a job. Ended is called with its exit, and with the reason if its program never ran.
+func (sup *Supervisor) startJob(job Job, ended func(system.Exit, error)) (int, error) {
+	b := &processBuilder{sup: sup, lent: job.stdio[:]}
+	b.Label = job.Label
+	b.NetNamespace = job.NetNamespace
+	b.Script.Exits = true
+	defer b.close()
+	if err := b.addBasics(job.Argv, job.User, job.Groups, job.Env); err != nil {
 		return 0, err
 	}
 	for i, fd := range job.stdio {
-		a.Files[i].FD = fd
+		b.Files[i].FD = fd
 	}
 	var logged *output.Stream
 	if job.stdio[1] == system.NoFD {
-		name, options := output.Exec, output.Options{}
+		name := output.Exec
+		var options output.Options
 		if s := sup.byName[job.Log]; s != nil {
-			name, options = job.Log, s.spec.Log
+			name = job.Log
+			options = s.spec.Log
 		}
 		stream, w, err := sup.Logs.Capture(name, options)
 		if err != nil {
 			return 0, err
 		}
-		logged, a.Files[1] = stream, a.lend(w)
-		a.Files[2] = a.Files[1]
+		logged = stream
+		b.Files[1] = b.lend(w)
+		b.Files[2] = b.Files[1]
 	}
-	a.passWorkspace()
+	b.passWorkspace()
 	var failure error
 	running := runningJob{Program: job.Argv[0], Pos: job.background}
-	pid, err := sup.spawn(&a.Process, func(err error) { failure = err }, func(exit system.Exit) {
+	pid, err := sup.children.spawn(&b.Process, func(err error) { failure = err }, func(exit system.Exit) {
 		logged.Drain()
 		sup.jobEnded(running, exit, failure)
 		ended(exit, failure)
@@ -99,13 +102,15 @@ func (sup *Supervisor) Wait(t *loop.Task, job Job) (exit system.Exit, err error)
 	if timeout == 0 {
 		timeout = system.Forever
 	}
-	pid, begun := 0, false
+	pid := 0
+	begun := false
 	t.Waits++
 	err = t.Await(timeout, func(wake func(error)) {
 		var err error
 		begun = true
-		pid, err = sup.start(job, func(e system.Exit, failure error) {
-			pid, exit = 0, e
+		pid, err = sup.startJob(job, func(e system.Exit, failure error) {
+			pid = 0
+			exit = e
 			t.Follow()
 			wake(failure)
 		})
@@ -114,10 +119,10 @@ func (sup *Supervisor) Wait(t *loop.Task, job Job) (exit system.Exit, err error)
 		}
 	})
 	if !begun {
-		job.abandon(sup.Sys)
+		job.closeStreams(sup.Sys)
 	}
 	if pid != 0 {
-		sup.signal(pid, true, system.SIGKILL)
+		sup.children.signal(pid, true, system.SIGKILL)
 		return system.Exit{PID: pid, Signal: system.SIGKILL}, err
 	}
 	return exit, err
@@ -139,6 +144,6 @@ func jobError(program string, exit system.Exit, err error) error {
 // Background starts a job, and reports at pos if it fails.
 func (sup *Supervisor) Background(pos source.Pos, job Job) error {
 	job.background = &pos
-	_, err := sup.start(job, func(system.Exit, error) {})
+	_, err := sup.startJob(job, func(system.Exit, error) {})
 	return err
 }

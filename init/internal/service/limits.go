@@ -14,31 +14,36 @@ import (
 
 // addCgroup gives the run a cgroup with its limits. A limit that the kernel has
 // no controller for is a warning, as on Android; one that it refuses is an error.
-func (s *Service) addCgroup(a *assembly, r *run) (err error) {
+func (b *processBuilder) addCgroup() (err error) {
+	s := b.service
+	r := b.run
 	limits := slices.Concat(s.memoryLimits(), s.spec.Cgroup)
 	tree := s.sup.cgroups
 	r.Cgroup, err = tree.Make(s.Name())
-	if errors.Is(err, cgroup.ErrUnavailable) {
+	switch {
+	case errors.Is(err, cgroup.ErrUnavailable):
 		if len(limits) > 0 && s.Runs == 0 {
 			s.warnf("%s runs without its cgroup limits: %v", s.Name(), err)
 		}
 		return nil
-	} else if err != nil {
-		if len(limits) > 0 {
-			return err
-		}
+	case err != nil && len(limits) > 0:
+		return err
+	case err != nil:
 		s.warnf("%s runs without a cgroup: %v", s.Name(), err)
 	}
-	a.Cgroup = r.Cgroup
-	for _, l := range limits {
-		if err := tree.Set(r.Cgroup, l.Name, l.Value); errors.Is(err, cgroup.ErrNoController) {
-			s.warnf("%s runs without %s: %v", s.Name(), l.Name, err)
+	b.Cgroup = r.Cgroup
+	for _, limit := range limits {
+		err := tree.Set(r.Cgroup, limit.Name, limit.Value)
+		if errors.Is(err, cgroup.ErrNoController) {
+			s.warnf("%s runs without %s: %v", s.Name(), limit.Name, err)
 		} else if err != nil {
 			return err
 		}
-		a.OwnMemory = a.OwnMemory || strings.HasPrefix(l.Name, "memory.")
+		if strings.HasPrefix(limit.Name, "memory.") {
+			b.OwnMemory = true
+		}
 	}
-	s.weigh(r.Cgroup)
+	s.setWeights(r.Cgroup)
 	return nil
 }
 
@@ -53,16 +58,16 @@ func (s *Service) memoryLimits() (limits []keyword.Field) {
 			limits = append(limits, keyword.Field{Name: file, Value: strconv.FormatInt(n, 10)})
 		}
 	}
-	most := m.Bytes
+	limit := m.Bytes
 	if total := cgroup.TotalMemory(s.sup.Sys); m.Percent >= 0 && total > 0 {
-		if share := int64(total/100) * m.Percent; most < 0 || share < most {
-			most = share
+		if share := int64(total/100) * m.Percent; limit < 0 || share < limit {
+			limit = share
 		}
 	}
 	if n, err := strconv.ParseInt(s.sup.Props.Get(m.Property), 10, 64); err == nil {
-		most = n
+		limit = n
 	}
-	add("memory.max", most)
+	add("memory.max", limit)
 	add("memory.low", m.Soft)
 	if m.Swappiness == 0 {
 		add("memory.swap.max", 0)
@@ -70,26 +75,30 @@ func (s *Service) memoryLimits() (limits []keyword.Field) {
 	return limits
 }
 
-// addWrites lists the files that are to learn the run's pid.
-func (s *Service) addWrites(a *assembly, _ *run) error {
-	sup := s.sup
+// addPIDWrites lists the files that get the run's pid: those of `writepid`, a cpuset, and task profiles.
+func (b *processBuilder) addPIDWrites() error {
+	s := b.service
+	sys := s.sup.Sys
 	files := s.spec.PIDFiles
-	if set := strings.Trim(sup.Props.Get("ro.cpuset.default"), "/"); set != "" &&
-		!slices.ContainsFunc(files, func(f string) bool { return strings.HasPrefix(f, "/dev/cpuset/") }) {
-		if _, err := sup.Sys.Stat("/dev/cpuset/" + set); err == nil {
-			files = append(slices.Clone(files), "/dev/cpuset/"+set+"/tasks")
+	cpuset := strings.Trim(s.sup.Props.Get("ro.cpuset.default"), "/")
+	isCpuset := func(file string) bool { return strings.HasPrefix(file, "/dev/cpuset/") }
+	if cpuset != "" && !slices.ContainsFunc(files, isCpuset) {
+		if _, err := sys.Stat("/dev/cpuset/" + cpuset); err == nil {
+			files = append(slices.Clone(files), "/dev/cpuset/"+cpuset+"/tasks")
 		}
 	}
 	for _, file := range files {
-		a.Writes = append(a.Writes, system.PIDWrite{Path: file, Text: "<pid>"})
+		b.Writes = append(b.Writes, system.PIDWrite{Path: file, Text: "<pid>"})
 	}
-	if len(s.spec.Profiles) == 0 {
+	profiles := s.spec.Profiles
+	if len(profiles) == 0 {
 		return nil
 	}
-	plan, err := system.GetNow(sup.Sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sup.Sys, s.spec.Profiles, a.UID) })
+	uid := b.UID
+	plan, err := system.GetNow(sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sys, profiles, uid) })
 	if len(plan.Skipped) > 0 && s.Runs == 0 {
 		s.warnf("%s runs without some of its task_profiles: %s", s.Name(), strings.Join(plan.Skipped, "; "))
 	}
-	a.Writes = append(a.Writes, plan.Writes...)
+	b.Writes = append(b.Writes, plan.Writes...)
 	return err
 }

@@ -18,31 +18,36 @@ type openListener struct {
 	Spec string `json:"spec"`
 }
 
-// openListeners makes the sockets that the definition asks for, and keeps
-// those that are open already.
-func (s *Service) openListeners() error {
-	if len(s.spec.Listen)+len(s.Listeners) == 0 {
+// listenSockets opens and closes the sockets of the `listen` option. They are in Service.Listeners.
+type listenSockets struct{ s *Service }
+
+// open makes the sockets that the definition asks for, and keeps those that are open already.
+func (ls *listenSockets) open() error {
+	s := ls.s
+	if len(s.spec.Listen) == 0 && len(s.Listeners) == 0 {
 		return nil
 	}
 	old := s.Listeners
 	wanted := make([]openListener, len(s.spec.Listen))
 	for i, l := range s.spec.Listen {
-		wanted[i] = openListener{Path: l.Path, Spec: fmt.Sprintf("%d %s %o %s:%s", l.Type, l.Address(), l.Mode, l.User, l.Group)}
+		key := fmt.Sprintf("%d %s %o %s:%s", l.Type, l.Address(), l.Mode, l.User, l.Group)
+		wanted[i] = openListener{Path: l.Path, Spec: key}
 		for j := range old {
-			if old[j].Spec == wanted[i].Spec && wanted[i].FD == system.NoFD {
-				wanted[i].FD, old[j] = old[j].FD, openListener{}
+			if old[j].Spec == key && wanted[i].FD == system.NoFD {
+				wanted[i].FD = old[j].FD
+				old[j] = openListener{}
 			}
 		}
 	}
-	s.closeListeners()
+	ls.close() // those that are not wanted
 	s.Listeners = wanted
 	for i, l := range s.spec.Listen {
 		if wanted[i].FD != system.NoFD {
 			continue
 		}
-		fd, err := s.bindListener(l)
+		fd, err := ls.bind(l)
 		if err != nil {
-			s.closeListeners()
+			ls.close()
 			return fmt.Errorf("cannot listen on %s: %w", l.Address(), err)
 		}
 		wanted[i].FD = fd
@@ -50,10 +55,18 @@ func (s *Service) openListeners() error {
 	return nil
 }
 
-func (s *Service) bindListener(l unit.Listener) (fd system.FD, err error) {
-	socket := system.Socket{Type: l.Type, Addr: l.Addr, Path: l.Path, Mode: l.Mode, Listen: l.Type != system.Datagram, ForChild: true}
+func (ls *listenSockets) bind(l unit.Listener) (fd system.FD, err error) {
+	s := ls.s
+	socket := system.Socket{
+		Type:     l.Type,
+		Addr:     l.Addr,
+		Path:     l.Path,
+		Mode:     l.Mode,
+		Listen:   l.Type != system.Datagram,
+		ForChild: true,
+	}
 	if l.User != "" || l.Group != "" {
-		socket.UID, socket.GID, err = s.sup.owner([]string{cmp.Or(l.User, "0"), cmp.Or(l.Group, "0")})
+		socket.UID, socket.GID, err = s.sup.accounts.owner([]string{cmp.Or(l.User, "0"), cmp.Or(l.Group, "0")})
 		if err != nil {
 			return system.NoFD, err
 		}
@@ -67,7 +80,10 @@ func (sup *Supervisor) bind(socket system.Socket) (system.FD, error) {
 	if socket.Path == "" {
 		return fd, err
 	}
-	if system.Missing(err) && system.MkdirAll(sup.Sys, path.Dir(socket.Path), 0o755) == nil {
+	if system.Missing(err) {
+		if mkdirErr := system.MkdirAll(sup.Sys, path.Dir(socket.Path), 0o755); mkdirErr != nil {
+			return fd, err
+		}
 		fd, err = sup.Sys.Bind(socket)
 	}
 	if err == nil && sup.Labeller != nil {
@@ -76,7 +92,8 @@ func (sup *Supervisor) bind(socket system.Socket) (system.FD, error) {
 	return fd, err
 }
 
-func (s *Service) closeListeners() {
+func (ls *listenSockets) close() {
+	s := ls.s
 	for _, l := range s.Listeners {
 		s.sup.Sys.Close(l.FD)
 		if l.FD != system.NoFD && l.Path != "" {
@@ -86,8 +103,23 @@ func (s *Service) closeListeners() {
 	s.Listeners = nil
 }
 
-func (s *Service) unwatchListeners() {
+func (ls *listenSockets) unwatch() {
+	s := ls.s
 	for _, l := range s.Listeners {
 		s.sup.Sys.Unwatch(l.FD)
 	}
 }
+
+func (ls *listenSockets) watch(traffic func()) error {
+	s := ls.s
+	for _, l := range s.Listeners {
+		if err := s.sup.Sys.Watch(l.FD, system.Readable, traffic); err != nil {
+			ls.unwatch()
+			return err
+		}
+	}
+	return nil
+}
+
+// holdsSockets reports whether the service is on_demand and takes clients.
+func (s *Service) holdsSockets() bool { return s.spec.OnDemand && len(s.Listeners) > 0 }

@@ -9,68 +9,112 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
-	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 var errNoProgram = errors.New("cannot find the program")
 
-// assembly is a process being put together, and the descriptors that init holds
-// for it only until it is spawned.
-type assembly struct {
-	system.Process
-	sup   *Supervisor
-	lent  []system.FD
-	taken int // a place that is reserved, or 0
-}
-
-// assemble starts on a process that has what every child has.
-func (sup *Supervisor) assemble(a *assembly, argv []string, user string, groups, env []string) error {
-	a.sup = sup
-	a.Argv = argv
-	a.Files = append(a.Files[:0], system.File{}, system.File{}, system.File{})
-	a.GroupOnly = expectsAndroidInit(argv)
-	a.Env = append(a.Env[:0], sup.Env...)
-	for _, entry := range env {
-		a.Env = unit.Override(a.Env, entry)
-	}
-	if user != "" || len(groups) > 0 {
-		db, err := sup.loadAccounts()
-		if err != nil {
-			return err
-		}
-		a.UID, err = db.User(cmp.Or(user, "0"))
-		if err != nil {
-			return err
-		}
-		for i, name := range groups {
-			gid, err := db.Group(name)
-			if err != nil {
-				return err
-			}
-			if i == 0 {
-				a.GID = gid
-			} else {
-				a.Groups = append(a.Groups, gid)
-			}
-		}
-	}
-	if err := sup.findProgram(argv[0]); err != nil {
+// spawnRun builds and spawns the process of a run. What it makes for the run is recorded in r,
+// even if it fails, so that release can free it. It never suspends, so one builder serves all services.
+func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
+	spec := s.spec
+	b.reset(s, r)
+	defer b.close()
+	if err := b.addBasics(r.Argv, spec.User, spec.Groups, spec.Env); err != nil {
 		return err
 	}
-	if sup.Labeller == nil {
-		a.Label = ""
-		return nil
+	r.UID = b.UID
+	steps := [...]func() error{
+		b.addListeners, // first, because systemd's protocol puts them at descriptor 3
+		b.addSockets,
+		b.addFiles,
+		b.addReadiness,
+		b.addCgroup,
+		b.addPIDWrites,
+		b.addOutput,
 	}
-	return sup.Labeller.Label(&a.Process)
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	b.passWorkspace()
+	onLaunch := func(err error) { s.starter.launched(r, err) }
+	onExit := func(exit system.Exit) { s.exits.mainExited(r, exit) }
+	r.PID, err = b.sup.children.spawn(&b.Process, onLaunch, onExit)
+	return err
 }
 
-// expectsAndroidInit reports whether a program was written for an init that gives
-// it no session. A session's leader may not call setpgid, which Android's zygote
-// dies of, and a serial port that it opens becomes its terminal. A getty needs a
-// session wherever it lies, and BusyBox's may be named by the second word.
+// reset starts again from the settings in the service's definition. The slices keep their memory.
+func (b *processBuilder) reset(s *Service, r *run) {
+	env := b.Env
+	files := b.Files
+	*b = processBuilder{sup: s.sup, service: s, run: r, lent: b.lent[:0]}
+	if s.spec.Settings != nil {
+		b.Process = *s.spec.Settings
+	}
+	b.Env = env
+	b.Files = files
+	b.Name = s.Name()
+	b.Pause = s.Pause
+	b.Script = s.readiness.simulatedBehaviour(r)
+	b.reservedFD = s.spec.Ready.FD
+}
+
+// addBasics sets what every child has: its command, environment, user, groups and security label.
+func (b *processBuilder) addBasics(argv []string, user string, groups, env []string) error {
+	b.Argv = argv
+	b.Files = append(b.Files[:0], system.File{}, system.File{}, system.File{})
+	b.GroupOnly = expectsAndroidInit(argv)
+	b.Env = append(b.Env[:0], b.sup.Env...)
+	for _, entry := range env {
+		b.Env = unit.Override(b.Env, entry)
+	}
+	if err := b.setUser(user, groups); err != nil {
+		return err
+	}
+	if err := findProgram(b.sup.Sys, argv[0]); err != nil {
+		return err
+	}
+	if b.sup.Labeller == nil {
+		b.Label = ""
+		return nil
+	}
+	return b.sup.Labeller.Label(&b.Process)
+}
+
+// setUser looks up the ids. The first group is the primary one.
+func (b *processBuilder) setUser(user string, groups []string) error {
+	if user == "" && len(groups) == 0 {
+		return nil
+	}
+	db, err := b.sup.accounts.load()
+	if err != nil {
+		return err
+	}
+	b.UID, err = db.User(cmp.Or(user, "0"))
+	if err != nil {
+		return err
+	}
+	for i, name := range groups {
+		gid, err := db.Group(name)
+		if err != nil {
+			return err
+		}
+		if i == 0 {
+			b.GID = gid
+		} else {
+			b.Groups = append(b.Groups, gid)
+		}
+	}
+	return nil
+}
+
+// expectsAndroidInit reports whether a program was written for an init that gives it no session.
+// A session leader may not call setpgid, so Android's zygote would die. Also, a serial port that
+// a session leader opens becomes its terminal. A getty always needs a session; with BusyBox,
+// "getty" may be the second word.
 func expectsAndroidInit(argv []string) bool {
 	partition, _, _ := strings.Cut(strings.TrimPrefix(argv[0], "/"), "/")
 	if !slices.Contains([]string{"system", "system_ext", "vendor", "odm", "product", "apex"}, partition) {
@@ -80,11 +124,11 @@ func expectsAndroidInit(argv []string) bool {
 	return !slices.ContainsFunc(argv[:min(len(argv), 2)], isGetty)
 }
 
-func (sup *Supervisor) findProgram(program string) error {
-	if sup.Sys.Cached(program) {
+func findProgram(sys System, program string) error {
+	if sys.Cached(program) {
 		return nil
 	}
-	_, err := system.GetNow(sup.Sys, func() (struct{}, error) { return struct{}{}, sup.Sys.FindProgram(program) })
+	_, err := system.GetNow(sys, func() (struct{}, error) { return struct{}{}, sys.FindProgram(program) })
 	if system.Missing(err) {
 		return fmt.Errorf("%w %s", errNoProgram, program)
 	} else if err != nil {
@@ -93,184 +137,111 @@ func (sup *Supervisor) findProgram(program string) error {
 	return nil
 }
 
-// loadAccounts reads the account files once for all the starts of one turn.
-func (sup *Supervisor) loadAccounts() (db *accounts.DB, err error) {
-	if sup.accounts == nil {
-		sup.accounts, err = system.GetNow(sup.Sys, func() (*accounts.DB, error) { return accounts.Load(sup.Sys) })
-		if err != nil {
-			return nil, err
-		}
-		sup.Loop.Post(func() { sup.accounts = nil })
-	}
-	return sup.accounts, nil
-}
-
-func (sup *Supervisor) owner(names []string) (uid, gid uint32, err error) {
-	if len(names) == 0 {
-		return 0, 0, nil
-	}
-	db, err := sup.loadAccounts()
-	if err != nil {
-		return 0, 0, err
-	}
-	return db.Owner(names, 0)
-}
-
-// pass gives the child a descriptor in the next free place, and returns that.
-func (a *assembly) pass(f system.File) string {
-	place := 3
-	for (place < len(a.Files) && a.Files[place] != (system.File{})) || place == a.taken {
-		place++
-	}
-	a.put(place, f)
-	return strconv.Itoa(place)
-}
-
-func (a *assembly) put(place int, f system.File) {
-	for len(a.Files) <= place {
-		a.Files = append(a.Files, system.File{})
-	}
-	a.Files[place] = f
-}
-
-// lend returns fd as a file for the child, to be closed in init once it is spawned.
-func (a *assembly) lend(fd system.FD) system.File {
-	a.lent = append(a.lent, fd)
-	return system.File{FD: fd}
-}
-
-func (a *assembly) setenv(name, value string) { a.Env = unit.Override(a.Env, name+"="+value) }
-
-// passWorkspace gives the child the property area as Android before 4.4 expects it.
-func (a *assembly) passWorkspace() {
-	if fd, size := a.sup.Props.Workspace(); fd != system.NoFD && setting.Workspace.Get(a.sup.Props) {
-		a.setenv("ANDROID_PROPERTY_WORKSPACE", a.pass(system.File{FD: fd})+","+strconv.Itoa(size))
-	}
-}
-
-func (a *assembly) close() {
-	for _, fd := range a.lent {
-		a.sup.Sys.Close(fd)
-	}
-}
-
-// spawn makes the process of a run. What it has made for the run is left in r,
-// for release, even if it fails.
-func (s *Service) spawn(r *run) (err error) {
-	// Nothing here suspends, so one assembly and its slices serve every start.
-	spec, a := s.spec, &s.sup.scratch
-	env, files := a.Env, a.Files
-	*a = assembly{lent: a.lent[:0]}
-	if spec.Settings != nil {
-		a.Process = *spec.Settings
-	}
-	a.Env, a.Files = env, files
-	a.Name, a.Pause, a.Script, a.taken = spec.Name, s.Pause, s.behaviour(r), spec.Ready.FD
-	defer a.close()
-	if err := s.sup.assemble(a, r.Argv, spec.User, spec.Groups, spec.Env); err != nil {
-		return err
-	}
-	r.UID = a.UID
-	for _, add := range [...]func(*assembly, *run) error{s.addListeners, s.addSockets, s.addFiles, s.addReadiness, s.addCgroup, s.addWrites, s.addOutput} {
-		if err := add(a, r); err != nil {
-			return err
-		}
-	}
-	a.passWorkspace()
-	r.PID, err = s.sup.spawn(&a.Process, func(err error) { s.launched(r, err) }, func(exit system.Exit) { s.exited(r, exit) })
-	return err
-}
-
-// addListeners comes first: systemd's protocol has them start at descriptor 3.
-func (s *Service) addListeners(a *assembly, _ *run) error {
+// addListeners passes the sockets of `listen`, as systemd does.
+func (b *processBuilder) addListeners() error {
+	s := b.service
 	if len(s.Listeners) == 0 {
 		return nil
 	}
 	var names []string
 	for i, l := range s.Listeners {
-		a.pass(system.File{FD: l.FD})
+		b.pass(system.File{FD: l.FD})
 		names = append(names, strings.ReplaceAll(s.spec.Listen[i].Name, ":", "_"))
 	}
-	a.setenv("LISTEN_FDS", strconv.Itoa(len(names)))
-	a.setenv("LISTEN_FDNAMES", strings.Join(names, ":"))
-	a.PIDEnv = append(a.PIDEnv, "LISTEN_PID")
+	b.setenv("LISTEN_FDS", strconv.Itoa(len(names)))
+	b.setenv("LISTEN_FDNAMES", strings.Join(names, ":"))
+	b.PIDEnv = append(b.PIDEnv, "LISTEN_PID")
 	return nil
 }
 
-// variable spells a socket's name or a file's path as Android's libraries look it up.
-func variable(prefix, name string) string {
+// androidVariable spells a socket's name or a file's path as Android's libraries look it up.
+func androidVariable(prefix, name string) string {
 	key := []byte(prefix + name)
 	for i, c := range key {
-		if !(('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9')) { //nolint:staticcheck // this reads better
+		isLetter := ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z')
+		isDigit := '0' <= c && c <= '9'
+		if !isLetter && !isDigit {
 			key[i] = '_'
 		}
 	}
 	return string(key)
 }
 
-func (s *Service) addSockets(a *assembly, r *run) (err error) {
+// addSockets makes and passes the sockets of Android's `socket` option.
+func (b *processBuilder) addSockets() (err error) {
+	s := b.service
+	r := b.run
 	for _, spec := range s.spec.Sockets {
 		socket := spec.Socket
-		socket.UID, socket.GID, err = s.sup.owner(spec.Owner)
+		socket.UID, socket.GID, err = s.sup.accounts.owner(spec.Owner)
 		if err != nil {
 			return fmt.Errorf("socket %s: %w", spec.Name, err)
 		}
 		if labeller := s.sup.Labeller; labeller == nil {
 			socket.Label = ""
 		} else if socket.Label == "" {
-			socket.Label = labeller.SocketLabel(&a.Process)
+			socket.Label = labeller.SocketLabel(&b.Process)
 		}
 		fd, err := s.sup.bind(socket)
-		if errors.Is(err, syscall.EINVAL) && socket.UID|socket.GID != 0 && s.sup.Sys.Container() {
+		ownedByRoot := socket.UID == 0 && socket.GID == 0
+		if errors.Is(err, syscall.EINVAL) && !ownedByRoot && s.sup.Sys.Container() {
 			err = fmt.Errorf("%w; this user namespace may lack its owner, %d:%d", err, socket.UID, socket.GID)
 		}
 		if err != nil {
 			return fmt.Errorf("cannot make the socket %s: %w", socket.Path, err)
 		}
-		r.Unlink = append(r.Unlink, socket.Path)
-		place := a.pass(a.lend(fd))
-		a.setenv(variable("ANDROID_SOCKET_", spec.Name), place)
+		r.SocketFiles = append(r.SocketFiles, socket.Path)
+		childFD := b.pass(b.lend(fd))
+		b.setenv(androidVariable("ANDROID_SOCKET_", spec.Name), childFD)
 		// Before Android 8 a name such as rild-debug was looked up as it is.
 		if !strings.Contains(spec.Name, "=") {
-			a.setenv("ANDROID_SOCKET_"+spec.Name, place)
+			b.setenv("ANDROID_SOCKET_"+spec.Name, childFD)
 		}
 	}
 	return nil
 }
 
-func (s *Service) addFiles(a *assembly, _ *run) error {
+// addFiles passes the files of Android's `file` option, and /proc/kallsyms.
+func (b *processBuilder) addFiles() error {
+	s := b.service
 	for _, f := range s.spec.Files {
-		a.setenv(variable("ANDROID_FILE_", f.Path), a.pass(f))
+		fd := b.pass(f)
+		b.setenv(androidVariable("ANDROID_FILE_", f.Path), fd)
 	}
 	if s.spec.Kallsyms {
 		if s.sup.Kallsyms == system.NoFD {
 			return errors.New("cannot open /proc/kallsyms")
 		}
-		a.setenv(variable("ANDROID_FILE_", "/proc/kallsyms"), a.pass(system.File{FD: s.sup.Kallsyms}))
+		fd := b.pass(system.File{FD: s.sup.Kallsyms})
+		b.setenv(androidVariable("ANDROID_FILE_", "/proc/kallsyms"), fd)
 	}
 	return nil
 }
 
-func (s *Service) addReadiness(a *assembly, r *run) (err error) {
-	sup, spec := s.sup, s.spec
+// addReadiness makes the notify socket and the ready descriptor, and clears the ready path.
+func (b *processBuilder) addReadiness() (err error) {
+	s := b.service
+	r := b.run
+	sup := s.sup
+	spec := s.spec
 	if spec.Ready.Notify || spec.Watchdog > 0 {
-		// Each run has a socket of its own, so word from one cannot count for another.
+		// Each run has a socket of its own, so that a message of one cannot count for another.
 		sup.Notifiers++
 		file := unit.SocketDir + "/.notify/" + strconv.Itoa(sup.Notifiers)
-		socket := system.Socket{Type: system.Datagram, Path: file, Mode: 0o600, UID: a.UID, GID: a.GID, PassCred: true}
-		if a.UID == 0 {
+		socket := system.Socket{Type: system.Datagram, Path: file, Mode: 0o600, UID: b.UID, GID: b.GID, PassCred: true}
+		if b.UID == 0 {
 			socket.Mode = 0o666 // a daemon may drop root before it reports; senders are checked anyway
 		}
 		r.NotifyFD, err = sup.bind(socket)
 		if err != nil {
 			return fmt.Errorf("cannot make its notify socket: %w", err)
 		}
-		r.Unlink = append(r.Unlink, file)
-		a.setenv("NOTIFY_SOCKET", file)
+		r.SocketFiles = append(r.SocketFiles, file)
+		b.setenv("NOTIFY_SOCKET", file)
 	}
 	if spec.Watchdog > 0 {
-		a.setenv("WATCHDOG_USEC", strconv.FormatInt(spec.Watchdog.Microseconds(), 10))
-		a.PIDEnv = append(a.PIDEnv, "WATCHDOG_PID")
+		b.setenv("WATCHDOG_USEC", strconv.FormatInt(spec.Watchdog.Microseconds(), 10))
+		b.PIDEnv = append(b.PIDEnv, "WATCHDOG_PID")
 	}
 	if spec.Ready.FD != 0 {
 		var w system.FD
@@ -278,31 +249,36 @@ func (s *Service) addReadiness(a *assembly, r *run) (err error) {
 		if err != nil {
 			return fmt.Errorf("cannot make its readiness pipe: %w", err)
 		}
-		a.put(spec.Ready.FD, a.lend(w))
+		b.put(spec.Ready.FD, b.lend(w))
 	}
-	if err := s.clearPath(r); err != nil {
+	if err := s.readiness.clearPath(r); err != nil {
 		return err
 	}
-	return s.watchSignals(r)
+	return s.notify.watch(r)
 }
 
-func (s *Service) addOutput(a *assembly, r *run) error {
+// addOutput connects standard output and standard error to the terminal or to the service's log.
+func (b *processBuilder) addOutput() error {
+	s := b.service
+	r := b.run
 	if s.spec.Console {
-		a.Terminal = cmp.Or(s.spec.Terminal, s.sup.defaultConsole())
-		r.Terminal = s.sup.lendTerminal(a.Terminal, a.UID)
+		b.Terminal = cmp.Or(s.spec.Terminal, b.defaultConsole())
+		r.Terminal = lendTerminal(s.sup.Sys, b.Terminal, b.UID)
 		return nil
 	}
 	stream, w, err := s.sup.Logs.Capture(s.Name(), s.spec.Log)
 	if err != nil {
 		return fmt.Errorf("cannot make a pipe for its output: %w", err)
 	}
-	r.output, r.OutputFD = stream, stream.FD
-	a.Files[1] = a.lend(w)
-	a.Files[2] = a.Files[1]
+	r.output = stream
+	r.OutputFD = stream.FD
+	b.Files[1] = b.lend(w)
+	b.Files[2] = b.Files[1]
 	return nil
 }
 
-func (sup *Supervisor) defaultConsole() string {
+func (b *processBuilder) defaultConsole() string {
+	sup := b.sup
 	if name := sup.Props.Get("ro.boot.console"); name != "" && !sup.Sys.Container() {
 		return "/dev/" + name
 	}

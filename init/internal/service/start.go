@@ -21,58 +21,119 @@ type startError struct{ error }
 
 func (e startError) Unwrap() []error { return []error{e.error, ErrReported} }
 
+// starter is the start sequence of a service:
+//
+//	request    checks the request, and enables the service
+//	bringUp    starts what it needs and wants
+//	begin      waits for those, opens its listen sockets, and waits for a client if it is on_demand
+//	launch     builds and spawns its process (process.go)
+//	launched   learns that the program runs, and begins to wait for readiness
+//
+// A restart, and a start that had to wait, enter the sequence at begin.
+type starter struct{ s *Service }
+
+// request starts the service. Pulled holds the dependencies that the same command has started already.
+func (st *starter) request(args []string, pulled map[*Service]bool) error {
+	s := st.s
+	if s.sup.stoppingAll {
+		return fmt.Errorf("cannot start %s: init is shutting down", s.Name())
+	}
+	if len(args) > 0 && !s.Oneshot {
+		return fmt.Errorf("cannot pass arguments to %s: it is not a oneshot", s.Name())
+	}
+	if len(args) > 0 && s.Run != nil && s.Run.EndReason == "" {
+		return fmt.Errorf("cannot pass arguments to %s: it is already running", s.Name())
+	}
+	s.Enabled = true
+	s.SkippedByClass = false
+	if s.State == Running || s.State == Starting {
+		return nil
+	}
+	s.Args = args
+	s.lastErr = nil
+	st.bringUp(pulled)
+	return s.lastErr
+}
+
+// bringUp starts a service that is not running. If its run is still ending, it starts after that.
+func (st *starter) bringUp(pulled map[*Service]bool) {
+	s := st.s
+	s.cause = s.sup.Report.Cause
+	r := s.Run
+	if r == nil {
+		s.deps.start(pulled)
+		st.begin()
+		return
+	}
+	wouldStayDown := r.EndReason == stopped || (s.Oneshot && r.EndReason != suspended)
+	if wouldStayDown {
+		r.EndReason = restarted
+		s.causes.noteRestart()
+		s.deps.start(pulled)
+	}
+}
+
 // begin takes a service that has no run as far towards Running as it can go.
-func (s *Service) begin() {
+func (st *starter) begin() {
+	s := st.s
 	// Starting its dependencies may have started it already.
 	if s.Run != nil || s.State == Starting {
 		return
 	}
 	s.RestartAt = 0
-	s.setReady(false)
-	s.unwatchListeners()
-	s.LostNeed = s.missingNeed()
-	if s.sup.final && !s.holdsSockets() {
-		s.rest("shutting down")
+	s.readiness.set(false)
+	s.sockets.unwatch()
+	s.LostNeed = s.deps.missingNeed()
+	if s.sup.stoppingAll && !s.holdsSockets() {
+		s.stopper.setStopped("shutting down")
 		return
 	}
 	if s.spec.Broken != nil {
-		s.cannotStart(s.spec.Broken)
+		st.cannotStart(s.spec.Broken)
 		return
 	}
-	if reason, hopeless := s.obstacle(); reason != "" {
-		if s.State != Waiting || s.Reason != reason || s.blocked != hopeless {
-			changed := s.State != Waiting || s.blocked != hopeless
-			s.blocked = hopeless
-			s.sup.Report.Emit(report.Event{Kind: report.Held, Pos: s.spec.Pos(), Name: s.Name(), Message: reason})
-			if hopeless && strings.HasSuffix(reason, undefined) {
-				s.sup.Report.Warnf(s.spec.Pos(), "%s has to wait: %s", s.Name(), reason)
-			}
-			s.enter(Waiting, reason)
-			if changed {
-				s.propagate()
-			}
-		}
+	if reason, blocked := s.deps.waitReason(); reason != "" {
+		st.waitForDependency(reason, blocked)
 		return
 	}
-	s.blocked = false
-	if err := s.openListeners(); err != nil {
-		s.cannotStart(err)
+	s.deps.blocked = false
+	if err := s.sockets.open(); err != nil {
+		st.cannotStart(err)
 		return
 	}
 	if s.spec.OnDemand && !s.Demanded {
-		s.awaitClient()
+		s.demand.awaitClient()
 		return
 	}
 	s.Demanded = false
 	s.enter(Starting, "")
-	s.resolveCommand(s.launch)
+	st.resolveCommand(st.launch)
 	if s.State == Starting {
-		s.propagate()
+		s.deps.notifyDependents()
+	}
+}
+
+// waitForDependency puts the service in the Waiting state, and reports each new reason once.
+func (st *starter) waitForDependency(reason string, blocked bool) {
+	s := st.s
+	changed := s.State != Waiting || s.deps.blocked != blocked
+	if !changed && s.Reason == reason {
+		return
+	}
+	s.deps.blocked = blocked
+	s.sup.Report.Emit(report.Event{Kind: report.Held, Pos: s.spec.Pos(), Name: s.Name(), Message: reason})
+	if blocked && strings.HasSuffix(reason, notDefined) {
+		s.sup.Report.Warnf(s.spec.Pos(), "%s has to wait: %s", s.Name(), reason)
+	}
+	s.enter(Waiting, reason)
+	if changed {
+		s.deps.notifyDependents()
 	}
 }
 
 // resolveCommand passes the service's command to use: at once, or when its script has answered.
-func (s *Service) resolveCommand(use func(argv []string, err error)) {
+func (st *starter) resolveCommand(use func(argv []string, err error)) {
+	s := st.s
 	checked := func(argv []string, err error) {
 		if err == nil && len(argv) == 0 {
 			err = errors.New("its command is empty")
@@ -82,79 +143,84 @@ func (s *Service) resolveCommand(use func(argv []string, err error)) {
 	if command := s.spec.Command; len(command.Words) > 0 {
 		checked(keyword.Expand(command.Words, command.Literal, s.sup.Props.Get))
 	} else {
-		s.askForCommand(checked)
+		s.hooks.askForCommand(checked)
 	}
 }
 
-func (s *Service) launch(argv []string, err error) {
+// launch spawns the process of a new run. Err is why there is no command.
+func (st *starter) launch(argv []string, err error) {
+	s := st.s
 	r := &run{Argv: slices.Concat(argv, s.Args), Started: s.sup.Loop.Now()}
 	if err == nil {
-		err = s.spawn(r)
+		err = s.sup.builder.spawnRun(s, r)
 	}
 	if err != nil {
-		s.release(r)
-		s.cannotStart(err)
+		s.exits.release(r)
+		st.cannotStart(err)
 		return
 	}
-	s.Run, s.Args = r, nil
+	s.Run = r
+	s.Args = nil
 }
 
-// launched hears whether the program of a run has begun.
-func (s *Service) launched(r *run, err error) {
-	r.failure = err
+// launched is called when the program of a run has begun, or could not.
+func (st *starter) launched(r *run, err error) {
+	s := st.s
+	r.launchErr = err
 	if err != nil || s.State != Starting {
 		return // its exit follows
 	}
 	s.lastErr = nil
 	s.NewProgram = false
 	r.EndBy = s.after(s.spec.Timeout)
-	if s.signalsReadiness() {
+	if s.readiness.awaitsSignal() {
 		r.ReadyBy = s.after(s.spec.ReadyTimeout)
 	}
 	s.enter(Running, "")
 	s.sup.Props.Publish("ro.boottime."+s.Name(), strconv.FormatInt(int64(r.Started), 10))
-	s.watchPath(r)
-	if r.early || (!s.signalsReadiness() && !s.Oneshot) {
-		s.becomeReady(r)
+	s.readiness.watchPath(r)
+	readyAtOnce := !s.readiness.awaitsSignal() && !s.Oneshot
+	if r.readyEarly || readyAtOnce {
+		s.readiness.markReady(r)
 	}
 }
 
-// cannotStart reports a start that failed before there was a process. A
-// shortage may pass, and so may whatever stops a service that has run before, so
-// those starts are tried again. Anything else is taken for a mistake.
-func (s *Service) cannotStart(err error) {
-	s.startFailed(err)
+// cannotStart handles a start that failed before there was a process. It is tried again after
+// a shortage, or if the service has run before. Any other failure is a mistake in the configuration.
+func (st *starter) cannotStart(err error) {
+	s := st.s
+	st.reportFailure(err)
+	reason := "it could not start: " + err.Error()
 	hasRun := s.Runs > 0 && !s.NewProgram && s.spec.Broken == nil
-	if (hasRun || transient(err)) && !s.Oneshot && !s.sup.closing {
-		delay := s.delayAfterCrash(0)
+	mayPass := hasRun || transient(err)
+	if mayPass && !s.Oneshot && !s.sup.shuttingDown {
+		delay := s.exits.nextBackoff(0)
 		if hasRun && s.spec.BackoffMin == 0 {
 			delay = max(delay, s.spec.RestartPeriod)
 		}
 		s.RestartAt = s.after(delay)
-		s.enter(Restarting, "it could not start: "+err.Error())
+		s.enter(Restarting, reason)
 	} else {
-		s.Enabled = s.Enabled && !errors.Is(err, errNoProgram)
-		s.rest("it could not start: " + err.Error())
+		if errors.Is(err, errNoProgram) {
+			s.Enabled = false
+		}
+		s.stopper.setStopped(reason)
 	}
-	s.propagate()
+	s.deps.notifyDependents()
 }
 
-func (s *Service) startFailed(err error) {
+func (st *starter) reportFailure(err error) {
+	s := st.s
 	s.lastErr = startError{fmt.Errorf("cannot start %s: %w", s.Name(), err)}
 	s.errorf("%v", s.lastErr)
-	s.rebootOnFailure()
+	s.exits.rebootOnFailure()
 }
 
-func (s *Service) rebootOnFailure() {
-	if power, err := system.ParsePower(s.spec.RebootOnFailure); err == nil && !s.sup.closing {
-		s.errorf("%s failed, and has reboot_on_failure %s", s.Name(), power)
-		s.sup.Power(power)
-	}
-}
-
+// transient reports whether a failure may pass by itself.
 func transient(err error) bool {
-	return slices.ContainsFunc([]error{
+	kinds := []error{
 		syscall.EAGAIN, syscall.ENOMEM, syscall.EMFILE, syscall.ENFILE, syscall.ENOSPC, syscall.ENOBUFS,
 		syscall.EIO, syscall.EINTR, syscall.EADDRINUSE, syscall.EADDRNOTAVAIL, system.ErrStalled, loop.ErrCancelled,
-	}, func(kind error) bool { return errors.Is(err, kind) })
+	}
+	return slices.ContainsFunc(kinds, func(kind error) bool { return errors.Is(err, kind) })
 }

@@ -13,39 +13,56 @@ import (
 func (s *Service) Status() protocol.Service {
 	spec := s.spec
 	status := protocol.Service{
-		Name: spec.Name, State: string(s.State), Reason: s.Reason, Ready: s.Ready, PID: s.PID(),
-		Since: protocol.Seconds(s.Since), Restarts: s.Restarts,
-		File: spec.Pos().File, Line: spec.Pos().Line, Command: spec.Command.Words,
-		Classes: spec.Classes, Needs: spec.Needs, Wants: spec.Wants,
+		Name:     spec.Name,
+		State:    string(s.State),
+		Reason:   s.statusReason(),
+		Ready:    s.Ready,
+		PID:      s.PID(),
+		Since:    protocol.Seconds(s.Since),
+		Restarts: s.Restarts,
+		File:     spec.Pos().File,
+		Line:     spec.Pos().Line,
+		Command:  spec.Command.Words,
+		Classes:  spec.Classes,
+		Needs:    spec.Needs,
+		Wants:    spec.Wants,
 	}
 	if s.LastExit != nil {
 		status.LastExit = s.LastExit.String()
 	}
 	if r := s.Run; r != nil {
-		status.Command, status.Note = r.Argv, r.Note
-	}
-	switch {
-	case s.State == Restarting:
-		status.Reason += fmt.Sprintf("; it restarts in %v", max(s.RestartAt-s.sup.Loop.Now(), 0).Round(100*time.Millisecond))
-	case s.State == Running && s.Run.Symptom != "":
-		status.Reason = "it " + s.Run.Symptom
-	case s.State == Running && s.FunctionsLost:
-		status.Reason = "it runs without its Lua functions"
-	case s.State == Running && !s.Ready && s.Run.StaleFile != "":
-		status.Reason = "it has not written " + spec.Ready.Path + " anew yet"
-	case s.State == Running && !s.Ready && s.signalsReadiness():
-		status.Reason = "it has not signalled readiness yet"
-	case s.State == Stopped && s.Reason == "" && !s.Enabled:
-		status.Reason = "it is disabled"
-	case s.State == Stopped && s.Reason == "":
-		status.Reason = "nothing has started it or its class"
+		status.Command = r.Argv
+		status.Note = r.Note
 	}
 	return status
 }
 
+// statusReason says why the service is in its state.
+func (s *Service) statusReason() string {
+	switch {
+	case s.State == Restarting:
+		left := max(s.RestartAt-s.sup.Loop.Now(), 0)
+		return fmt.Sprintf("%s; it restarts in %v", s.Reason, left.Round(100*time.Millisecond))
+	case s.State == Running && s.Run.HealthError != "":
+		return "it " + s.Run.HealthError
+	case s.State == Running && s.FunctionsLost:
+		return "it runs without its Lua functions"
+	case s.State == Running && !s.Ready && s.Run.StaleFile != "":
+		return "it has not written " + s.spec.Ready.Path + " anew yet"
+	case s.State == Running && !s.Ready && s.readiness.awaitsSignal():
+		return "it has not signalled readiness yet"
+	case s.State == Stopped && s.Reason == "" && !s.Enabled:
+		return "it is disabled"
+	case s.State == Stopped && s.Reason == "":
+		return "nothing has started it or its class"
+	}
+	return s.Reason
+}
+
 // Measure describes services with their memory and CPU time.
 func (sup *Supervisor) Measure(t *loop.Task, services []*Service) ([]protocol.Service, error) {
-	statuses, groups := make([]protocol.Service, len(services)), make([]string, len(services))
+	statuses := make([]protocol.Service, len(services))
+	groups := make([]string, len(services))
 	for i, s := range services {
 		statuses[i] = s.Status()
 		if s.Run != nil {
@@ -56,7 +73,8 @@ func (sup *Supervisor) Measure(t *loop.Task, services []*Service) ([]protocol.Se
 		for i := range statuses {
 			if status := &statuses[i]; status.PID != 0 {
 				usage := cgroup.Measure(sup.Sys, groups[i], status.PID)
-				status.MemoryBytes, status.CPUSeconds = usage.Memory, protocol.Seconds(usage.CPU)
+				status.MemoryBytes = usage.Memory
+				status.CPUSeconds = protocol.Seconds(usage.CPU)
 			}
 		}
 		return statuses, nil

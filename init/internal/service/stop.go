@@ -10,144 +10,189 @@ import (
 const (
 	// shutdownGrace is the least time that a service gets to end at shutdown.
 	shutdownGrace = 3 * time.Second
-	// killLimit is how long a process may outlive SIGKILL, stuck in a driver
-	// say, before init stops waiting for it.
+	// killLimit is how long init waits for a process after SIGKILL.
+	// One that is blocked in a driver may never end.
 	killLimit = 3 * time.Second
 )
 
-// fault ends a run that has gone wrong without exiting.
-func (s *Service) fault(reason string) {
+// stopper is the stop sequence of a service:
+//
+//	stop        records why the run ends, and tells the dependents
+//	terminate   waits until those have stopped (stoporder.go), and sends SIGTERM
+//	kill        sends SIGKILL after stop_timeout
+//	giveUp      stops waiting, killLimit after that
+//
+// When the processes are gone, exit.go decides what follows.
+type stopper struct{ s *Service }
+
+// fail stops a run that has gone wrong without exiting.
+func (sp *stopper) fail(reason string) {
+	s := sp.s
 	s.errorf("%s is failing: %s", s.Name(), reason)
-	s.halt(faulted, reason)
+	sp.stop(faulted, reason)
 }
 
-// halt heads for the end of the current run, from any state.
-func (s *Service) halt(why ending, reason string) {
-	if s.Run == nil && s.needsStandIn() {
-		s.standIn()
+// stop begins to end the current run. It may be called in any state.
+func (sp *stopper) stop(why endReason, reason string) {
+	s := sp.s
+	if s.Run == nil && s.placeholder.needed() {
+		s.placeholder.create()
 	}
 	r := s.Run
 	if r == nil {
-		s.hook.Cancel()
-		s.hook = nil
-		if s.State == Starting {
-			s.State = Waiting // it was only asking a script for its command
-		}
-		s.setReady(false)
-		if why == stopped {
-			s.rest(reason)
-			s.propagate()
-		} else {
-			s.begin()
-		}
+		sp.stopWithoutRun(why, reason)
 		return
 	}
-	r.Ending = why
-	r.ReadyBy = 0
-	r.BeatBy = 0
-	r.EndBy = 0
-	s.noteHalt(r)
-	s.endChecks(r)
-	s.setReady(false)
+	r.EndReason = why
+	s.causes.noteStop(r)
+	r.cancelDeadlines()
+	r.cancelChecks()
+	s.readiness.set(false)
 	if r.Exit == nil {
 		s.enter(Stopping, reason)
 	} else {
 		s.Reason = reason
 	}
-	s.awaitLastClients(r)
-	s.propagate()
-	s.terminate()
+	s.placeholder.awaitLastClients(r)
+	s.deps.notifyDependents()
+	sp.terminate()
 }
 
-// rest puts a service that has no run in the Stopped state.
-func (s *Service) rest(reason string) {
-	s.RestartAt = 0
-	s.Backoff = 0
-	s.Demanded = false
-	s.Args = nil
-	s.demand = nil
-	s.closeListeners()
-	s.enter(Stopped, reason)
-	if s.Retired {
-		s.sup.forget(s)
+// stopWithoutRun cancels a start or a restart that is pending. Unless the service is to stay down, it begins again.
+func (sp *stopper) stopWithoutRun(why endReason, reason string) {
+	s := sp.s
+	s.hooks.cancel()
+	if s.State == Starting {
+		s.State = Waiting // it was only asking a script for its command
+	}
+	s.readiness.set(false)
+	if why == stopped {
+		sp.setStopped(reason)
+		s.deps.notifyDependents()
+	} else {
+		s.starter.begin()
 	}
 }
 
-// terminate signals a stopping service, once its dependents are out of the way.
-func (s *Service) terminate() {
+// terminate signals a stopping service, once its dependents have stopped. It may be called any number of times.
+func (sp *stopper) terminate() {
+	s := sp.s
 	r := s.Run
-	if r == nil || r.Ending == "" || r.Signalled {
+	if r == nil || r.EndReason == "" || r.Signalled {
 		return
 	}
-	if held := s.sup.held; held != nil {
+	if held := s.sup.order.held; held != nil {
 		*held = append(*held, s)
 		return
 	}
-	crashed := r.Exit != nil && !r.StandIn
-	if !crashed && s.anyDependent((*Service).stopping) {
+	crashed := r.Exit != nil && !r.Placeholder
+	if !crashed && s.deps.anyDependent((*Service).stopping) {
 		return
 	}
 	r.Signalled = true
-	if r.StandIn {
-		s.unwatchListeners()
-		if !s.lingers(r) {
-			s.finish()
+	if r.Placeholder {
+		s.sockets.unwatch()
+		if !s.exits.hasProcesses(r) {
+			s.exits.finish()
 			return
 		}
 		s.sup.draining = append(s.sup.draining, s)
 	}
-	grace := s.spec.StopTimeout
-	if s.sup.closing && grace < time.Second {
-		grace = shutdownGrace
+	timeout := s.spec.StopTimeout
+	if s.sup.shuttingDown && timeout < time.Second {
+		timeout = shutdownGrace
 	}
-	if grace == 0 || crashed {
-		s.kill()
+	if timeout == 0 || crashed {
+		sp.kill()
 		return
 	}
+	sp.askToEnd(r)
+	r.KillAt = s.after(timeout)
+	s.timer.arm()
+}
+
+// askToEnd sends SIGTERM to every process of a run, and wakes those that are stopped.
+func (sp *stopper) askToEnd(r *run) {
+	s := sp.s
 	signals := []system.Signal{system.SIGTERM, system.SIGCONT}
 	if s.spec.Console { // an interactive shell ignores SIGTERM
 		signals = append(signals, system.SIGHUP)
 	}
-	strays := s.strays(r)
+	others := sp.outsideGroup(r)
 	for _, sig := range signals {
-		s.sup.signal(r.PID, true, sig)
-		for _, pid := range strays {
+		s.sup.children.signal(r.PID, true, sig)
+		for _, pid := range others {
 			_ = s.sup.Sys.Kill(pid, sig) // it may be gone already
 		}
 	}
-	r.KillAt = s.after(grace)
-	s.arm()
 }
 
-// strays returns the processes of a run that have left its process group.
-func (s *Service) strays(r *run) []int {
+// outsideGroup returns the processes of a run that have left its process group.
+func (sp *stopper) outsideGroup(r *run) []int {
+	s := sp.s
 	return slices.DeleteFunc(s.sup.cgroups.Processes(r.Cgroup), func(pid int) bool {
 		_, group, err := s.sup.Sys.Lineage(pid)
 		return err != nil || group == r.PID || pid == r.PID
 	})
 }
 
-func (s *Service) kill() {
+// kill sends SIGKILL to every process of the run.
+func (sp *stopper) kill() {
+	s := sp.s
 	r := s.Run
-	r.KillAt, r.GiveUpAt = 0, s.after(killLimit)
-	s.sup.signal(r.PID, r.Exit == nil, system.SIGKILL)
+	r.KillAt = 0
+	r.GiveUpAt = s.after(killLimit)
+	s.sup.children.signal(r.PID, r.Exit == nil, system.SIGKILL)
 	s.sup.cgroups.Kill(r.Cgroup)
-	s.arm()
+	s.timer.arm()
 }
 
 // giveUp stops waiting for what SIGKILL did not end. While the main process
 // lives the service stays Stopping, so that there are never two of it.
-func (s *Service) giveUp() {
+func (sp *stopper) giveUp() {
+	s := sp.s
 	r := s.Run
 	if r.Exit != nil {
-		if s.lingers(r) {
+		if s.exits.hasProcesses(r) {
 			s.warnf("%s left processes that SIGKILL does not end", s.Name())
 		}
-		s.finish()
+		s.exits.finish()
 		return
 	}
-	s.errorf("%s (pid %d) has outlived SIGKILL", s.Name(), r.PID)
+	s.errorf("cannot stop %s (pid %d): SIGKILL did not end it; it may be blocked in a driver", s.Name(), r.PID)
 	r.Stuck = true
-	s.releaseDependencies()
+	s.deps.release()
 	s.sup.Changed.Notify()
+}
+
+// stopWithLeftovers stops the service, with all that its earlier runs left behind.
+func (sp *stopper) stopWithLeftovers(reason string) {
+	s := sp.s
+	cgroups := s.sup.cgroups
+	if cgroups.Populated(s.LeftoverCgroup) {
+		if s.Run == nil {
+			s.placeholder.create()
+		}
+		if s.Run.Placeholder {
+			s.Run.Cgroup = s.LeftoverCgroup
+		} else if s.Run.Cgroup != s.LeftoverCgroup {
+			cgroups.Kill(s.LeftoverCgroup)
+		}
+	}
+	sp.stop(stopped, reason)
+}
+
+// setStopped puts a service that has no run in the Stopped state.
+func (sp *stopper) setStopped(reason string) {
+	s := sp.s
+	s.RestartAt = 0
+	s.Backoff = 0
+	s.Demanded = false
+	s.Args = nil
+	s.demand.history = nil
+	s.sockets.close()
+	s.enter(Stopped, reason)
+	if s.Retired {
+		s.sup.forget(s)
+	}
 }

@@ -1,10 +1,7 @@
 package service
 
 import (
-	"errors"
 	"slices"
-	"syscall"
-	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
@@ -12,7 +9,6 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/property"
-	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/service/cgroup"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -20,19 +16,36 @@ import (
 // DefaultPath is the PATH of children until `export` says otherwise.
 const DefaultPath = "/sbin:/bin:/usr/sbin:/usr/bin:/system/bin:/system/xbin:/vendor/bin"
 
+// System is the part of the system interface that the supervisor uses.
+type System interface {
+	system.Descriptors
+	system.Processes
+	system.OffLoopWaiter
+	cgroup.System
+
+	AwaitPath(path string, found func()) (cancel func())
+	Container() bool
+	FindProgram(path string) error
+	Lstat(path string) (system.FileInfo, error)
+	Readlink(path string) (string, error)
+	Chmod(path string, mode uint32) error
+	Chown(path string, uid, gid uint32) error
+	Remove(path string) error
+}
+
 // World is what the supervisor acts through.
 type World struct {
 	Loop   *loop.Loop
-	Sys    system.System
+	Sys    System
 	Report *report.Reporter
 	Props  *property.Store
 	Logs   *output.Store
 
-	// Announce queues an event for the actions that are on it.
+	// Announce queues an event for the actions that it triggers.
 	Announce func(from *loop.Task, event string)
 	// Command runs a line of onrestart or of a health check.
 	Command func(t *loop.Task, line keyword.Line) error
-	// Power ends the boot.
+	// Power reboots the machine, or turns it off.
 	Power func(system.Power)
 }
 
@@ -56,36 +69,30 @@ type Supervisor struct {
 	// Unwell, if set, is asked before each health check. An error fails the check.
 	Unwell func(name string) error
 
-	shared
-	services  []*Service // in load order
-	byName    map[string]*Service
-	children  map[int]func(system.Exit)
-	origins   map[int]origin // of the children
-	lastSpawn time.Duration
-	draining  []*Service // whose main process is gone, but not all the rest
+	supervisorRecord
+	services []*Service // in load order
+	byName   map[string]*Service
 	// byProperty holds the services whose readiness is a property.
 	byProperty map[string][]*Service
+	// draining holds the services whose main process is gone, but not all the others.
+	draining []*Service
 
-	scratch  assembly
+	children childTable
+	order    stopOrder
+	accounts accountCache
+	builder  processBuilder
 	cgroups  *cgroup.Tree
-	accounts *accounts.DB // kept for one turn of the loop
-	// signalBudget is for notify sockets and ready descriptors, and captureBudget
-	// for the output of jobs that is past its limit.
-	signalBudget, captureBudget loop.Budget
-	// held collects the services to signal while a batch of them is being stopped.
-	held      *[]*Service
-	closing   bool // the shutdown has begun: nothing restarts
-	final     bool // and now nothing starts either
-	childless bool
-	// hooks and launching count the scripts at work for services, and the
-	// children that have not reached their programs.
-	hooks, launching int
-	// kept is the size of the large arguments and environments; see maxKept.
-	kept int
+
+	notifyBudget  loop.Budget // for notify sockets and ready descriptors
+	captureBudget loop.Budget // for the output of jobs that is past its limit
+
+	shuttingDown bool // nothing restarts
+	stoppingAll  bool // the last step of the shutdown: nothing starts either
+	runningHooks int
 }
 
-// shared is the part of the supervisor that a re-exec hands over.
-type shared struct {
+// supervisorRecord is the part of the supervisor that a re-exec hands over.
+type supervisorRecord struct {
 	Env []string `json:"env"`
 	// Classes are those that have been started, and not stopped since.
 	Classes   []string     `json:"classes,omitempty"`
@@ -96,12 +103,18 @@ type shared struct {
 
 // New returns a supervisor with no services.
 func New(w World) *Supervisor {
-	sup := &Supervisor{
-		World: w, shared: shared{Env: []string{"PATH=" + DefaultPath}}, cgroups: cgroup.Open(w.Sys),
-		byName: map[string]*Service{}, children: map[int]func(system.Exit){}, childless: true,
+	sup := &Supervisor{World: w, byName: map[string]*Service{}}
+	sup.Env = []string{"PATH=" + DefaultPath}
+	sup.children = childTable{
+		sup:     sup,
+		onExit:  map[int]func(system.Exit){},
 		origins: map[int]origin{},
+		none:    true,
 	}
-	sup.cgroups.OnEnable = sup.weighAll
+	sup.order.sup = sup
+	sup.accounts.sup = sup
+	sup.cgroups = cgroup.Open(w.Sys)
+	sup.cgroups.OnEnable = sup.setAllWeights
 	return sup
 }
 
@@ -113,11 +126,8 @@ func (sup *Supervisor) Find(name string) (*Service, error) {
 	if s := sup.byName[name]; s != nil && !s.Retired {
 		return s, nil
 	}
-	names := make([]string, len(sup.services))
-	for i, s := range sup.services {
-		names[i] = s.Name()
-	}
-	return nil, keyword.Unknown("service", name, slices.DeleteFunc(names, func(n string) bool { return n == name }))
+	others := slices.DeleteFunc(names(sup.services), func(other string) bool { return other == name })
+	return nil, keyword.Unknown("service", name, others)
 }
 
 // FindInterface returns the service that provides an interface.
@@ -136,137 +146,4 @@ func (sup *Supervisor) FindInterface(name string) (*Service, error) {
 func (sup *Supervisor) Export(name, value string) (err error) {
 	sup.Env, err = unit.SetEnv(sup.Env, name, value)
 	return err
-}
-
-// Reap collects the children that have ended. The engine calls it on SIGCHLD.
-func (sup *Supervisor) Reap() {
-	// A fork bomb's orphans must not keep the loop from its other work.
-	const batch = 256
-	for i := 0; ; i++ {
-		if i == batch {
-			sup.Loop.Post(sup.Reap)
-			break
-		}
-		exit, err := sup.Sys.Reap()
-		if err != nil {
-			sup.childless = errors.Is(err, syscall.ECHILD)
-			break
-		}
-		if ended := sup.children[exit.PID]; ended != nil {
-			delete(sup.children, exit.PID)
-			sup.Report.Within(sup.chainOfExit(exit.PID), func() { sup.Loop.Protect(func() { ended(exit) }) })
-		}
-	}
-	// Whichever process of a run dies last is init's child by then, so this is
-	// the moment to look.
-	for _, s := range slices.Clone(sup.draining) {
-		sup.Report.Within(s.endedBy, s.drain)
-	}
-	sup.Changed.Notify()
-}
-
-// spawn starts a child whose exit goes to ended.
-func (sup *Supervisor) spawn(p *system.Process, launched func(error), ended func(system.Exit)) (int, error) {
-	running := countedSize(p.Argv)
-	starting := running + countedSize(p.Env)
-	if sup.kept+running+starting > maxKept {
-		return 0, errNoRoom()
-	}
-	cause, from := sup.Report.Cause, sup.newOrigin(p)
-	pid, err := sup.Sys.Spawn(p, func(err error) {
-		defer sup.Report.Enter(from.chain)()
-		sup.kept -= starting
-		sup.launching--
-		defer sup.Changed.Notify()
-		sup.Report.Because(cause, func() { launched(err) })
-	})
-	if err == nil {
-		sup.launching++
-		sup.origins[pid], sup.lastSpawn = from, from.started
-		sup.kept += running + starting
-		sup.childless = false
-		sup.children[pid] = ended
-		if running > 0 {
-			sup.children[pid] = func(exit system.Exit) {
-				sup.kept -= running
-				ended(exit)
-			}
-		}
-	}
-	return pid, err
-}
-
-// signal reaches a child and its process group. A child that is still being
-// launched may not have made its group yet.
-func (sup *Supervisor) signal(pid int, alive bool, sig system.Signal) {
-	if pid == 0 {
-		return // a stand-in has no process of its own
-	}
-	if !alive {
-		_ = sup.Sys.KillGroup(pid, sig) // there may be nobody left
-		return
-	}
-	_, group, err := sup.Sys.Lineage(pid)
-	if sup.Sys.KillGroup(pid, sig) != nil || (err == nil && group != pid) {
-		_ = sup.Sys.Kill(pid, sig) // it is ours until it is reaped
-	}
-}
-
-// BeginShutdown ends all restarting, and starts the services that a shutdown needs.
-func (sup *Supervisor) BeginShutdown() {
-	sup.closing = true
-	for _, s := range slices.Clone(sup.services) {
-		if s.spec.ShutdownCritical && !s.Retired {
-			_ = s.Start(nil) // it has been reported
-		} else if s.holdsSockets() && s.inUse() {
-			continue // its dependents may call on it until they have ended
-		} else if s.State == Restarting || s.State == Waiting {
-			s.halt(stopped, "shutting down")
-		}
-	}
-}
-
-// StopAll stops every service, dependents first and shutdown-critical ones
-// last, and waits until they are gone or the deadline has come.
-func (sup *Supervisor) StopAll(t *loop.Task, deadline time.Duration) {
-	sup.final = true
-	last := map[*Service]bool{}
-	var keep func(s *Service)
-	keep = func(s *Service) {
-		if !last[s] {
-			last[s] = true
-			for _, d := range s.dependencies() {
-				keep(d)
-			}
-		}
-	}
-	for _, s := range sup.services {
-		if s.spec.ShutdownCritical {
-			keep(s)
-		}
-	}
-	for _, turn := range []bool{false, true} {
-		group := slices.DeleteFunc(slices.Clone(sup.services), func(s *Service) bool {
-			return last[s] != turn || (s.State == Stopped && s.Leftovers == "")
-		})
-		sup.together(group, func(s *Service) { s.haltAll("shutting down") })
-		_ = sup.Changed.Until(t, max(deadline-sup.Loop.Now(), shutdownGrace), func() bool {
-			for len(group) > 0 && (group[0].Run == nil || group[0].Run.Stuck) {
-				group = group[1:]
-			}
-			return len(group) == 0
-		}) // what is left is killed with everything else
-	}
-}
-
-// KillAll ends every process that is left: politely, and then not.
-func (sup *Supervisor) KillAll(t *loop.Task, grace time.Duration) {
-	for _, sig := range []system.Signal{system.SIGTERM, system.SIGKILL} {
-		if sup.Sys.KillAll(sig) != nil {
-			return // there is nobody
-		}
-		_ = sup.Sys.KillAll(system.SIGCONT)
-		sup.Reap()
-		_ = sup.Changed.Until(t, grace, func() bool { return sup.childless }) // the shutdown goes on regardless
-	}
 }

@@ -10,31 +10,31 @@ type lentTerminal struct {
 }
 
 // lendTerminal returns nil if there is no need, or if the terminal is another user's.
-func (sup *Supervisor) lendTerminal(terminal string, uid uint32) *lentTerminal {
+func lendTerminal(sys System, terminal string, uid uint32) *lentTerminal {
 	if uid == 0 {
 		return nil
 	}
-	path, err := system.Resolve(sup.Sys, "/", terminal)
+	path, err := system.Resolve(sys, "/", terminal)
 	if err != nil {
 		return nil // the child says so
 	}
 	const openToAll = 0o006
-	info, err := sup.Sys.Stat(path)
+	info, err := sys.Stat(path)
 	if err != nil || !info.Is(system.TypeChar) || info.UID != 0 || info.Mode&openToAll == openToAll {
 		return nil
 	}
-	if err := sup.Sys.Chown(path, uid, system.Unchanged); err != nil {
+	if err := sys.Chown(path, uid, system.Unchanged); err != nil {
 		return nil // the streams themselves still work
 	}
 	return &lentTerminal{Path: path, Mode: info.Mode &^ system.TypeMask}
 }
 
 // takeBackTerminal ignores failures: the device may have been unplugged.
-func (sup *Supervisor) takeBackTerminal(r *run) {
+func takeBackTerminal(sys System, r *run) {
 	if r.Terminal == nil {
 		return
 	}
-	_ = sup.Sys.Chown(r.Terminal.Path, 0, system.Unchanged)
-	_ = sup.Sys.Chmod(r.Terminal.Path, r.Terminal.Mode)
+	_ = sys.Chown(r.Terminal.Path, 0, system.Unchanged)
+	_ = sys.Chmod(r.Terminal.Path, r.Terminal.Mode)
 	r.Terminal = nil
 }

@@ -12,18 +12,18 @@ import (
 // kernel shares that resource among the cgroups by weight, and a priority counts
 // only within its own cgroup. So each priority is a weight as well.
 
-// weighAll gives their weights to the services that are running already.
-func (sup *Supervisor) weighAll() {
+// setAllWeights gives their weights to the services that are running already.
+func (sup *Supervisor) setAllWeights() {
 	for _, s := range sup.services {
 		if s.Run != nil {
-			s.weigh(s.Run.Cgroup)
+			s.setWeights(s.Run.Cgroup)
 		}
-		s.weigh(s.Leftovers)
+		s.setWeights(s.LeftoverCgroup)
 	}
 }
 
-// weigh writes the service's priorities to its cgroup, unless it names a weight itself.
-func (s *Service) weigh(dir string) {
+// setWeights writes the service's priorities to its cgroup, unless it names a weight itself.
+func (s *Service) setWeights(dir string) {
 	settings := s.spec.Settings
 	if dir == "" || settings == nil {
 		return

@@ -15,22 +15,31 @@ type DB struct{ ids ids.DB }
 
 // Load reads the account files. It blocks. A file that exists but cannot be
 // read is an error, because a name in it could mean another id without it.
-func Load(files system.Files) (*DB, error) {
+func Load(files system.FileReader) (*DB, error) {
 	db := &DB{}
 	for _, root := range [...]string{"", "/system", "/system_ext", "/vendor", "/odm", "/product"} {
-		for _, table := range [...]struct {
-			name string
-			add  func([]byte)
-		}{{"/etc/passwd", db.ids.AddPasswd}, {"/etc/group", db.ids.AddGroup}} {
-			data, err := files.ReadFile(root+table.name, 4<<20)
-			if err == nil {
-				table.add(data)
-			} else if !system.Missing(err) {
-				return nil, fmt.Errorf("cannot read %s: %w", root+table.name, err)
-			}
+		if err := readTable(files, root+"/etc/passwd", db.ids.AddPasswd); err != nil {
+			return nil, err
+		}
+		if err := readTable(files, root+"/etc/group", db.ids.AddGroup); err != nil {
+			return nil, err
 		}
 	}
 	return db, nil
+}
+
+// readTable passes a file to add, if it exists.
+func readTable(files system.FileReader, path string, add func([]byte)) error {
+	const maxSize = 4 << 20
+	data, err := files.ReadFile(path, maxSize)
+	if system.Missing(err) {
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("cannot read %s: %w", path, err)
+	}
+	add(data)
+	return nil
 }
 
 // User returns the id for a name or a number.
@@ -50,9 +59,10 @@ func (db *DB) Group(name string) (uint32, error) {
 }
 
 // Owner returns the ids for an optional user and an optional group that
-// follows it. What is left out comes back as absent.
+// follows it. For one that is left out, it returns absent.
 func (db *DB) Owner(names []string, absent uint32) (uid, gid uint32, err error) {
-	uid, gid = absent, absent
+	uid = absent
+	gid = absent
 	if len(names) > 0 {
 		uid, err = db.User(names[0])
 	}
@@ -62,8 +72,8 @@ func (db *DB) Owner(names []string, absent uint32) (uid, gid uint32, err error) 
 	return uid, gid, err
 }
 
-// Owner is [DB.Owner] on a fresh load, which it spares when there are no names.
-func Owner(files system.Files, names []string, absent uint32) (uid, gid uint32, err error) {
+// Owner is [DB.Owner] on freshly read files. With no names it reads nothing.
+func Owner(files system.FileReader, names []string, absent uint32) (uid, gid uint32, err error) {
 	if len(names) == 0 {
 		return absent, absent, nil
 	}

@@ -26,10 +26,21 @@ var (
 // a group that hands controllers down may not hold processes itself.
 const initLeaf = "init.scope"
 
+// System is the part of the system interface that this package uses.
+type System interface {
+	system.FileReader
+	system.DirMaker
+	WriteFile(path string, chunks ...[]byte) error
+	ReadDir(path string) ([]system.DirEntry, error)
+	Rmdir(path string) error
+	Kill(pid int, sig system.Signal) error
+	CgroupRoot() string
+}
+
 // Tree is the part of the hierarchy that holds services. Its methods take ""
 // for a service that has no group, and treat that as an empty one.
 type Tree struct {
-	sys  system.System
+	sys  System
 	root string
 	// A group that was killed once is never used again, because some kernels
 	// kill whatever is later cloned into it.
@@ -41,7 +52,7 @@ type Tree struct {
 }
 
 // Open returns the tree. Where cgroup v2 is absent or read-only, it makes no groups.
-func Open(sys system.System) *Tree {
+func Open(sys System) *Tree {
 	t := &Tree{sys: sys, root: strings.TrimSuffix(sys.CgroupRoot(), "/"+initLeaf), killed: map[string]bool{}}
 	for _, file := range []string{"memory.min", "memory.low"} {
 		t.protections = append(t.protections, &protection{file: file, bytes: map[string]uint64{}})
@@ -60,23 +71,30 @@ func (t *Tree) Make(service string) (string, error) {
 		return "", ErrUnavailable
 	}
 	dir := t.root + "/moonrise/" + service + ".service"
-	for n := 2; t.killed[dir] && !t.Remove(dir); n++ {
+	for n := 2; t.killed[dir]; n++ {
+		removed := t.Remove(dir)
+		if removed {
+			break
+		}
 		dir = t.root + "/moonrise/" + service + "+" + strconv.Itoa(n) + ".service"
 	}
-	if err := t.sys.Mkdir(dir, 0o755); system.Missing(err) {
+	err := t.sys.Mkdir(dir, 0o755)
+	if system.Missing(err) {
 		return "", ErrUnavailable // Android's files mount a tmpfs over it
-	} else if err != nil && !errors.Is(err, syscall.EEXIST) {
+	}
+	if err != nil && !errors.Is(err, syscall.EEXIST) {
 		return "", fmt.Errorf("cannot make the cgroup %s: %w", dir, err)
 	}
 	return dir, nil
 }
 
-// Set writes a limit. Its controller is enabled only now, since Android's files
-// mount controllers as version 1, which fails for one that version 2 holds.
+// Set writes a limit. Its controller is enabled only on first use, because
+// Android's files mount controllers as version 1, which fails for one that version 2 holds.
 func (t *Tree) Set(dir, file, value string) error {
 	if _, err := t.sys.Stat(dir + "/" + file); err != nil {
 		controller, _, _ := strings.Cut(file, ".")
-		if !slices.Contains(strings.Fields(system.ReadText(t.sys, t.root+"/cgroup.controllers")), controller) {
+		offered := strings.Fields(system.ReadText(t.sys, t.root+"/cgroup.controllers"))
+		if !slices.Contains(offered, controller) {
 			return fmt.Errorf("the %s %w", controller, ErrNoController)
 		}
 		if err := t.enable(controller); err != nil {
@@ -98,9 +116,11 @@ func (t *Tree) SetIfEnabled(dir, file, value string) error {
 }
 
 func (t *Tree) write(dir, file, value string) error {
-	if err := t.sys.WriteFile(dir+"/"+file, []byte(value)); errors.Is(err, syscall.EACCES) {
+	err := t.sys.WriteFile(dir+"/"+file, []byte(value))
+	if errors.Is(err, syscall.EACCES) {
 		return fmt.Errorf("the cgroup has no writable file %s", file)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("cannot set %s to %q: %w", file, value, err)
 	}
 	return t.protect(dir, file)
@@ -157,9 +177,9 @@ func (t *Tree) Populated(dir string) bool {
 }
 
 // OutOfMemory reports whether the kernel has killed a process of the group for
-// want of memory.
+// lack of memory.
 func (t *Tree) OutOfMemory(dir string) bool {
-	return dir != "" && after(system.ReadText(t.sys, dir+"/memory.events"), "oom_kill ") > 0
+	return dir != "" && numberAfter(system.ReadText(t.sys, dir+"/memory.events"), "oom_kill ") > 0
 }
 
 // Kill ends every process of the group.
@@ -168,7 +188,7 @@ func (t *Tree) Kill(dir string) {
 		return
 	}
 	t.killed[dir] = true
-	if t.sys.WriteFile(dir+"/cgroup.kill", []byte("1")) != nil { // before Linux 5.14
+	if err := t.sys.WriteFile(dir+"/cgroup.kill", []byte("1")); err != nil { // before Linux 5.14
 		for _, pid := range t.Processes(dir) {
 			_ = t.sys.Kill(pid, system.SIGKILL) // it may be gone already
 		}
@@ -199,12 +219,13 @@ type Usage struct {
 }
 
 // Measure returns the usage of a group, or with no group of one process. It
-// may run aside. Without the memory controller it adds up resident sizes.
-func Measure(files system.Files, dir string, pid int) (u Usage) {
+// may run off the loop. Without the memory controller it adds up resident sizes.
+func Measure(files system.FileReader, dir string, pid int) (u Usage) {
 	pids := []string{strconv.Itoa(pid)}
 	if dir != "" {
 		u.Memory, _ = strconv.ParseUint(system.ReadText(files, dir+"/memory.current"), 10, 64)
-		u.CPU = time.Duration(after(system.ReadText(files, dir+"/cpu.stat"), "usage_usec")) * time.Microsecond
+		microseconds := numberAfter(system.ReadText(files, dir+"/cpu.stat"), "usage_usec")
+		u.CPU = time.Duration(microseconds) * time.Microsecond
 		pids = strings.Fields(system.ReadText(files, dir+"/cgroup.procs"))
 	} else {
 		if fields := system.ProcessStat(files, pid); len(fields) > 15 {
@@ -216,19 +237,19 @@ func Measure(files system.Files, dir string, pid int) (u Usage) {
 	}
 	if u.Memory == 0 {
 		for _, pid := range pids {
-			u.Memory += after(system.ReadText(files, "/proc/"+pid+"/status"), "VmRSS:") << 10
+			u.Memory += numberAfter(system.ReadText(files, "/proc/"+pid+"/status"), "VmRSS:") << 10
 		}
 	}
 	return u
 }
 
 // TotalMemory returns the machine's memory in bytes.
-func TotalMemory(files system.Files) uint64 {
-	return after(system.ReadText(files, "/proc/meminfo"), "MemTotal:") << 10
+func TotalMemory(files system.FileReader) uint64 {
+	return numberAfter(system.ReadText(files, "/proc/meminfo"), "MemTotal:") << 10
 }
 
-// after returns the number that follows key in a kernel file, or 0.
-func after(text, key string) (n uint64) {
+// numberAfter returns the number that follows key in a kernel file, or 0.
+func numberAfter(text, key string) (n uint64) {
 	_, rest, _ := strings.Cut(text, key)
 	for word := range strings.FieldsSeq(rest) {
 		n, _ = strconv.ParseUint(word, 10, 64)

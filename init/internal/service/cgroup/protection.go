@@ -17,7 +17,7 @@ type protection struct {
 }
 
 // read takes a group's value from the kernel, which has parsed and rounded it.
-func (p *protection) read(files system.Files, dir string) {
+func (p *protection) read(files system.FileReader, dir string) {
 	text := system.ReadText(files, dir+"/"+p.file)
 	n, _ := strconv.ParseUint(text, 10, 64)
 	if text == "max" {

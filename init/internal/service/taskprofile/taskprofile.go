@@ -15,14 +15,20 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// Plan is what applying some profiles comes to.
+// Files is the part of the system interface that this package uses. It only reads.
+type Files interface {
+	system.FileReader
+	Stat(path string) (system.FileInfo, error)
+}
+
+// Plan is the writes that apply some profiles.
 type Plan struct {
 	Writes []system.PIDWrite
 	// Skipped says what was left out, and why. Android starts the service anyway.
 	Skipped []string
 }
 
-// document is either file; the vendor's are read over the platform's.
+// document is either file; the vendor's entries replace the platform's.
 type document struct {
 	Cgroups  []controller
 	Cgroups2 struct {
@@ -51,7 +57,7 @@ type action struct {
 
 type resolver struct {
 	Plan
-	files      system.Files
+	files      Files
 	uid        uint32
 	mounts     map[string]string // of each controller
 	joined     map[string]string // the group that the process joins under each
@@ -61,10 +67,14 @@ type resolver struct {
 }
 
 // Resolve returns the plan for the named profiles. It blocks.
-func Resolve(files system.Files, names []string, uid uint32) (Plan, error) {
+func Resolve(files Files, names []string, uid uint32) (Plan, error) {
 	r := resolver{
-		files: files, uid: uid,
-		mounts: map[string]string{}, joined: map[string]string{}, attributes: map[string]attribute{}, profiles: map[string]profile{},
+		files:      files,
+		uid:        uid,
+		mounts:     map[string]string{},
+		joined:     map[string]string{},
+		attributes: map[string]attribute{},
+		profiles:   map[string]profile{},
 	}
 	for _, dir := range []string{"/etc", "/system/etc", "/vendor/etc"} {
 		for _, file := range []string{dir + "/cgroups.json", dir + "/task_profiles.json"} {
@@ -117,7 +127,8 @@ func (r *resolver) apply(name string) {
 		r.apply(part)
 	}
 	for _, a := range p.Actions {
-		switch params := a.Params; a.Name {
+		params := a.Params
+		switch a.Name {
 		case "JoinCgroup":
 			r.joined[params.Controller] = params.Path
 			r.inGroup(params.Controller, "cgroup.procs", "<pid>")
@@ -128,7 +139,8 @@ func (r *resolver) apply(name string) {
 			r.Writes = append(r.Writes, system.PIDWrite{Path: "/proc/<pid>/timerslack_ns", Text: params.Slack})
 		case "WriteFile":
 			uid := strings.NewReplacer("<uid>", strconv.Itoa(int(r.uid)))
-			r.Writes = append(r.Writes, system.PIDWrite{Path: uid.Replace(cmp.Or(params.ProcFilePath, params.FilePath)), Text: uid.Replace(params.Value)})
+			file := uid.Replace(cmp.Or(params.ProcFilePath, params.FilePath))
+			r.Writes = append(r.Writes, system.PIDWrite{Path: file, Text: uid.Replace(params.Value)})
 		default:
 			r.Skipped = append(r.Skipped, fmt.Sprintf("%s uses %s, which Moonrise lacks", name, a.Name))
 		}

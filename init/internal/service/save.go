@@ -11,7 +11,7 @@ import (
 
 // Saved is what a re-exec hands over.
 type Saved struct {
-	shared
+	supervisorRecord
 	Services []SavedService `json:"services"`
 }
 
@@ -23,23 +23,24 @@ type SavedService struct {
 
 // Valid reports whether the service can be restored.
 func (s SavedService) Valid() bool {
-	states := []State{Stopped, Waiting, Restarting}
+	// The state for a trial of a new binary is saved at any moment, so a service may be Starting.
+	states := []State{Starting, Stopped, Waiting, Restarting}
 	if s.Run != nil {
-		states = []State{Running, Stopping}
+		states = []State{Starting, Running, Stopping}
 	}
-	// A trial is made at any moment, and so may catch a service as it starts.
-	return (slices.Contains(states, s.State) || s.State == Starting) && unit.CheckName(s.Definition.Name) == nil &&
-		!slices.ContainsFunc(s.Definition.Options, func(l keyword.Line) bool { return len(l.Words) == 0 })
+	hasEmptyLine := slices.ContainsFunc(s.Definition.Options, func(l keyword.Line) bool { return len(l.Words) == 0 })
+	return slices.Contains(states, s.State) && unit.CheckName(s.Definition.Name) == nil && !hasEmptyLine
 }
 
-// Settled reports whether nothing is in flight that a re-exec would lose.
-func (sup *Supervisor) Settled() bool { return sup.hooks+sup.launching == 0 }
+// Settled reports whether no hook or launch is in progress. A re-exec would lose those.
+func (sup *Supervisor) Settled() bool { return sup.runningHooks == 0 && sup.children.launching == 0 }
 
 // Save returns the state to hand over, and the descriptors that it names.
 func (sup *Supervisor) Save() (Saved, []system.FD) {
-	saved, fds := Saved{shared: sup.shared}, []system.FD{sup.Kallsyms}
+	saved := Saved{supervisorRecord: sup.supervisorRecord}
+	fds := []system.FD{sup.Kallsyms}
 	for _, s := range sup.services {
-		one := SavedService{s.record, s.spec.Definition}
+		one := SavedService{record: s.record, Definition: s.spec.Definition}
 		one.FunctionsLost = s.FunctionsLost || s.spec.Scripted()
 		saved.Services = append(saved.Services, one)
 		for _, l := range s.Listeners {
@@ -55,12 +56,13 @@ func (sup *Supervisor) Save() (Saved, []system.FD) {
 	return saved, fds
 }
 
-// Restore takes over from Save. Nothing moves until Resume, so that Define can
+// Restore takes over from Save. Nothing starts or stops until Resume, so that Define can
 // put the current definitions in place first.
 func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
-	sup.shared, sup.childless = saved.shared, false
+	sup.supervisorRecord = saved.supervisorRecord
+	sup.children.none = false
 	for _, old := range saved.Services {
-		spec, _ := options.New(old.Definition, sup.Props.Get) // its faults were reported when it loaded
+		spec, _ := options.New(old.Definition, sup.Props.Get) // its errors were reported when it loaded
 		s := sup.add(spec)
 		s.record = old.record
 		r := s.Run
@@ -69,40 +71,40 @@ func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
 		}
 		r.output = sup.Logs.Stream(r.OutputFD)
 		if r.Exit == nil {
-			sup.children[r.PID] = func(exit system.Exit) { s.exited(r, exit) }
+			sup.children.onExit[r.PID] = func(exit system.Exit) { s.exits.mainExited(r, exit) }
 		} else {
 			sup.draining = append(sup.draining, s)
 		}
 	}
 	for _, job := range sup.Jobs {
-		sup.children[job.PID] = func(exit system.Exit) { sup.jobEnded(job, exit, nil) }
+		sup.children.onExit[job.PID] = func(exit system.Exit) { sup.jobEnded(job, exit, nil) }
 		if job.Pos == nil { // the task that waited for it, and would have timed it out, is gone
-			sup.signal(job.PID, true, system.SIGKILL)
+			sup.children.signal(job.PID, true, system.SIGKILL)
 		}
 	}
-	sup.rewire()
+	sup.relink()
 }
 
-// Resume sets the restored services' timers and watches going.
+// Resume starts the timers and watches of the restored services.
 func (sup *Supervisor) Resume() {
 	sup.adoptCgroups()
 	for _, s := range slices.Clone(sup.services) {
-		s.arm()
+		s.timer.arm()
 		r := s.Run
 		if r == nil {
 			if s.State == Waiting || s.LostNeed != "" {
-				s.reconsider()
+				s.deps.recheck()
 			}
 			continue
 		}
-		s.awaitLastClients(r)
-		if err := s.watchSignals(r); err != nil {
-			s.errorf("cannot listen to %s: %v", s.Name(), err)
+		s.placeholder.awaitLastClients(r)
+		if err := s.notify.watch(r); err != nil {
+			s.errorf("cannot watch for the readiness and watchdog messages of %s: %v", s.Name(), err)
 		}
 		if s.State == Running && s.Ready {
-			s.startHealth(r)
+			s.health.start(r)
 		} else if s.State == Running {
-			s.watchPath(r)
+			s.readiness.watchPath(r)
 		}
 	}
 	sup.Reap()
@@ -112,7 +114,7 @@ func (sup *Supervisor) Resume() {
 func (sup *Supervisor) adoptCgroups() {
 	var dirs []string
 	for _, s := range sup.services {
-		dirs = append(dirs, s.Leftovers)
+		dirs = append(dirs, s.LeftoverCgroup)
 		if s.Run != nil {
 			dirs = append(dirs, s.Run.Cgroup)
 		}
@@ -120,5 +122,5 @@ func (sup *Supervisor) adoptCgroups() {
 	if err := sup.cgroups.Adopt(dirs); err != nil {
 		sup.Report.Warnf(source.Pos{}, "the memory of services is not protected: %v", err)
 	}
-	sup.weighAll()
+	sup.setAllWeights()
 }

@@ -5,22 +5,22 @@ import (
 	"syscall"
 )
 
-// A line is bounded, but the number of programs is not. Init keeps a program's
+// The length of a line is limited, but the number of programs is not. Init keeps a program's
 // arguments while it runs, and a copy of them and of its environment while it starts.
 const (
-	// maxKept bounds that for all programs together.
-	maxKept = 16 << 20
+	// maxArgvBytes bounds that for all programs together.
+	maxArgvBytes = 16 << 20
 	// A list of words up to this size is not counted: the process itself takes more.
 	ordinarySize = 16 << 10
 )
 
-// errNoRoom may pass, as other programs start or end.
-func errNoRoom() error {
+// errArgvLimit may pass, as other programs start or end.
+func errArgvLimit() error {
 	return fmt.Errorf("%w: the arguments and environments of all programs would pass the limit of %d MiB",
-		syscall.ENOBUFS, maxKept>>20)
+		syscall.ENOBUFS, maxArgvBytes>>20)
 }
 
-// countedSize is what a list of words counts for against maxKept.
+// countedSize is what a list of words counts for against maxArgvBytes.
 func countedSize(words []string) int {
 	const wordCost = 16
 	size := 0
