@@ -29,7 +29,11 @@ type Entry struct {
 
 // Folders returns the folders that load after the entry files.
 func Folders() (entries []Entry) {
-	for _, dir := range []string{"/system/etc/init", "/system_ext/etc/init", "/vendor/etc/init", "/odm/etc/init", "/product/etc/init", "/etc/moonrise"} {
+	dirs := []string{
+		"/system/etc/init", "/system_ext/etc/init", "/vendor/etc/init", "/odm/etc/init", "/product/etc/init",
+		"/etc/moonrise",
+	}
+	for _, dir := range dirs {
 		entries = append(entries, Entry{Path: dir, Optional: true})
 	}
 	return entries
@@ -42,7 +46,11 @@ func (c *Config) LoadDefault(t *loop.Task) {
 		return
 	}
 	first := "/system/etc/init/hw/init.rc"
-	if err := t.Do(func() error { _, err := c.files.Stat(first); return err }); system.Missing(err) {
+	err := t.Do(func() error {
+		_, err := c.files.Stat(first)
+		return err
+	})
+	if system.Missing(err) {
 		first = "/init.rc"
 	}
 	var entries []Entry
@@ -54,17 +62,22 @@ func (c *Config) LoadDefault(t *loop.Task) {
 
 // Load adds entries, and what they import. No file loads twice.
 func (c *Config) Load(t *loop.Task, entries []Entry) {
-	services, reported := len(c.Services), len(c.Diagnostics)
+	firstService := len(c.Services)
+	firstFinding := len(c.Diagnostics)
 	l := loader{Config: c, task: t}
 	for _, e := range entries {
 		e.Path = path.Join("/", e.Path)
 		name := cmp.Or(e.Name, e.Path)
-		if err := l.visit(e.Path, name, true); err != nil && (!e.Optional || !system.Missing(err)) {
+		err := l.visit(e.Path, name, true)
+		if e.Optional && system.Missing(err) {
+			continue
+		}
+		if err != nil {
 			c.errorf(source.Pos{File: name}, "cannot load it: %v", err)
 		}
 	}
-	c.resolve(services)
-	c.Sort(c.Diagnostics[reported:])
+	c.resolve(firstService)
+	c.Sort(c.Diagnostics[firstFinding:])
 }
 
 // Sort puts findings in the order in which their files loaded, and of their lines.
@@ -73,7 +86,8 @@ func (c *Config) Sort(found []source.Diagnostic) {
 		if a.Pos.File == b.Pos.File {
 			return a.Pos.Line - b.Pos.Line
 		}
-		return cmp.Or(slices.Index(c.Files, a.Pos.File)-slices.Index(c.Files, b.Pos.File), strings.Compare(a.Pos.File, b.Pos.File))
+		loadOrder := slices.Index(c.Files, a.Pos.File) - slices.Index(c.Files, b.Pos.File)
+		return cmp.Or(loadOrder, strings.Compare(a.Pos.File, b.Pos.File))
 	})
 }
 
@@ -83,7 +97,7 @@ type loader struct {
 	open []system.FileID // the chain of imports that led here
 }
 
-// content is what lies at a path.
+// content is what was read from a path.
 type content struct {
 	info    system.FileInfo
 	data    []byte
@@ -127,26 +141,26 @@ func (l *loader) visit(file, name string, folders bool) error {
 	case err != nil:
 		return err
 	case slices.Contains(l.open, id):
-		if folders { // a file may import the folder that it lies in
+		if folders { // a file may import the folder that it is in
 			return errCycle
 		}
 	case found.info.Is(system.TypeDir):
 		if folders {
-			l.folder(file, name, found.entries)
+			l.loadFolder(file, name, found.entries)
 		}
-	case l.seen[id]:
+	case l.seen[id]: // no file loads twice
 	case len(l.open) > MaxImportDepth:
 		return errTooDeep
 	default:
 		l.seen[id] = true
 		l.open = append(l.open, id)
-		l.file(file, name, found.data)
+		l.loadFile(file, name, found.data)
 		l.open = l.open[:len(l.open)-1]
 	}
 	return nil
 }
 
-func (l *loader) folder(dir, name string, entries []system.DirEntry) {
+func (l *loader) loadFolder(dir, name string, entries []system.DirEntry) {
 	for _, e := range entries {
 		if e.Type == system.TypeDir || Leftover(e.Name) {
 			continue
@@ -161,17 +175,19 @@ func (l *loader) folder(dir, name string, entries []system.DirEntry) {
 // Leftover reports whether a name is a dot file, or what an editor or a package
 // manager left behind.
 func Leftover(name string) bool {
+	if name[0] == '.' || name[0] == '#' || strings.HasSuffix(name, "~") || strings.HasSuffix(name, "-opkg") {
+		return true
+	}
 	ext := path.Ext(name)
-	return name[0] == '.' || name[0] == '#' || strings.HasSuffix(name, "~") ||
-		slices.Contains([]string{".bak", ".old", ".orig", ".rej", ".save", ".swp", ".swo", ".tmp", ".rpmnew", ".rpmsave"}, ext) ||
-		strings.HasPrefix(ext, ".dpkg-") || strings.HasSuffix(name, "-opkg")
+	backups := []string{".bak", ".old", ".orig", ".rej", ".save", ".swp", ".swo", ".tmp", ".rpmnew", ".rpmsave"}
+	return slices.Contains(backups, ext) || strings.HasPrefix(ext, ".dpkg-")
 }
 
 // IsLua reports whether a file is a script, as opposed to rc.
 func IsLua(file string) bool { return strings.EqualFold(path.Ext(file), ".lua") }
 
-func (l *loader) file(file, name string, data []byte) {
-	if !l.fits(source.Pos{File: name}, len(data)) {
+func (l *loader) loadFile(file, name string, data []byte) {
+	if !l.reserve(source.Pos{File: name}, len(data)) {
 		return
 	}
 	l.Files = append(l.Files, name)
@@ -202,13 +218,13 @@ func (l *loader) file(file, name string, data []byte) {
 		}
 	}
 	for _, line := range imports {
-		l.follow(line)
+		l.loadImport(line)
 	}
 }
 
-// follow loads an import. What is absent may exist on another device or with
-// other properties, so that is only a warning.
-func (l *loader) follow(line keyword.Line) {
+// loadImport loads an import. A file that is absent may exist on another device
+// or with other properties, so that is only a warning.
+func (l *loader) loadImport(line keyword.Line) {
 	if len(line.Words) != 2 {
 		l.errorf(line.Pos, "import takes 1 argument, not %d", len(line.Words)-1)
 		return
@@ -218,20 +234,31 @@ func (l *loader) follow(line keyword.Line) {
 		return
 	}
 	words, err := keyword.Expand(line.Words, line.Literal, l.lookup)
-	unset := err != nil
-	if !unset && words[1] == "" {
-		err = errors.New("the path is empty") // joined to the root, it would load every file there
-	} else if !unset {
-		file := path.Join("/", words[1])
-		err = l.visit(file, file, true)
+	target := words[1]
+	unsetProperty := err != nil
+	if !unsetProperty {
+		err = l.visitImport(target)
 	}
-	if unset || system.Missing(err) || errors.Is(err, errCycle) {
-		d := source.Warningf(line.Pos, "cannot import %s: %v", words[1], err)
-		d.Circumstantial = !errors.Is(err, errCycle)
-		l.note(d)
-	} else if err != nil {
-		l.errorf(line.Pos, "cannot import %s: %v", words[1], err)
+	if err == nil {
+		return
 	}
+	d := source.Errorf(line.Pos, "cannot import %s: %v", target, err)
+	switch {
+	case errors.Is(err, errCycle):
+		d.Severity = source.Warning
+	case unsetProperty || system.Missing(err):
+		d.Severity = source.Warning
+		d.Circumstantial = true
+	}
+	l.report(d)
+}
+
+func (l *loader) visitImport(target string) error {
+	if target == "" {
+		return errors.New("the path is empty") // joined to the root, it would load every file there
+	}
+	file := path.Join("/", target)
+	return l.visit(file, file, true)
 }
 
 func parseRC(name string, data []byte) ([]keyword.Block, []source.Diagnostic) {
@@ -243,9 +270,11 @@ func parseRC(name string, data []byte) ([]keyword.Block, []source.Diagnostic) {
 		for _, line := range b.Lines {
 			blocks[i].Lines = append(blocks[i].Lines, keyword.Line{Pos: line.Pos, Words: line.Words})
 		}
+		// An option that could not be read may be one that the service must not run without.
 		for _, line := range b.Dropped {
 			if b.Header.Words[0] != "on" && len(line.Words) > 0 {
-				blocks[i].Lines = append(blocks[i].Lines, keyword.Line{Pos: line.Pos, Words: line.Words[:1], Garbled: true})
+				garbled := keyword.Line{Pos: line.Pos, Words: line.Words[:1], Garbled: true}
+				blocks[i].Lines = append(blocks[i].Lines, garbled)
 			}
 		}
 	}

@@ -31,8 +31,8 @@ func lineSize(line keyword.Line) int {
 	return size
 }
 
-// fits counts size, and reports at pos if that passes the limit.
-func (c *Config) fits(pos source.Pos, size int) bool {
+// reserve counts size against the limit. If it does not fit, it reports that at pos and returns false.
+func (c *Config) reserve(pos source.Pos, size int) bool {
 	if size <= maxSize-c.size {
 		c.size += size
 		return true
@@ -41,9 +41,9 @@ func (c *Config) fits(pos source.Pos, size int) bool {
 	return false
 }
 
-// service understands a service block, and counts the values that its options
+// parseService parses a service block, and counts the values that its options
 // keep. The spec is nil if it is wrong or does not fit.
-func (c *Config) service(b keyword.Block) (*unit.Spec, []source.Diagnostic) {
+func (c *Config) parseService(b keyword.Block) (*unit.Spec, []source.Diagnostic) {
 	expanded := 0
 	spec, found := c.language.Service(b, func(name string) string {
 		if c.size+expanded > maxSize {
@@ -53,7 +53,7 @@ func (c *Config) service(b keyword.Block) (*unit.Spec, []source.Diagnostic) {
 		expanded += len(value)
 		return value
 	})
-	if !c.fits(b.Header.Pos, expanded) {
+	if !c.reserve(b.Header.Pos, expanded) {
 		return nil, nil
 	}
 	return spec, found

@@ -14,17 +14,17 @@ const maxMessage = 800
 
 // Tally counts the findings about each file, so that a file of junk cannot
 // flood the log.
-type Tally map[tallied]int
+type Tally map[tallyKey]int
 
-type tallied struct {
+type tallyKey struct {
 	file     string
 	severity source.Severity
 }
 
-// Append adds d to list, unless its file has had its share. The first finding
-// past that says so instead.
+// Append adds d to list, unless its file has reached the limit. The first finding
+// past the limit is replaced by a notice.
 func (t Tally) Append(list []source.Diagnostic, d source.Diagnostic) []source.Diagnostic {
-	key := tallied{d.Pos.File, d.Severity}
+	key := tallyKey{file: d.Pos.File, severity: d.Severity}
 	if t[key] > maxFindings {
 		return list
 	}
@@ -36,5 +36,5 @@ func (t Tally) Append(list []source.Diagnostic, d source.Diagnostic) []source.Di
 	return append(list, d)
 }
 
-// room is how many more errors about a file Append would take.
-func (t Tally) room(file string) int { return maxFindings + 1 - t[tallied{file, source.Error}] }
+// errorsLeft is how many more errors about a file Append would take.
+func (t Tally) errorsLeft(file string) int { return maxFindings + 1 - t[tallyKey{file, source.Error}] }

@@ -18,14 +18,20 @@ const (
 	requested importance = iota
 	// loaded comes from a file. A full /dev does not refuse it, but the area's own size does.
 	loaded
-	// essential is init's own news, or a property that acts. It is never refused.
+	// essential is a value that init itself reports, or a property with a handler. It is never refused.
 	essential
 )
+
+// areaSystem is the part of the system that the area uses.
+type areaSystem interface {
+	MapArea(path string, size int, resume bool) (system.Area, error)
+	Wake(word *uint32)
+}
 
 // area keeps the shared file equal to the table, as far as there is room in /dev.
 // Clients ask init for what it lacks.
 type area struct {
-	sys    system.System
+	sys    areaSystem
 	report *report.Reporter
 	table  *table
 
@@ -67,7 +73,8 @@ func (a *area) resume() bool {
 
 // create lays out an empty area. It keeps a file that is mapped, since clients have it mapped too.
 func (a *area) create() (err error) {
-	a.writer, a.shared = nil, 0
+	a.writer = nil
+	a.shared = 0
 	a.incomplete = true
 	if a.file.Memory == nil {
 		a.file, err = a.sys.MapArea(proparea.Path, proparea.Size, false)
@@ -82,6 +89,7 @@ func (a *area) create() (err error) {
 	return err
 }
 
+// guarded runs use, and turns a memory fault in the area into an error.
 func guarded(use func() error) (err error) {
 	if fault := proparea.Guard(func() { err = use() }); fault != nil {
 		return fault
@@ -98,7 +106,7 @@ func (a *area) write(use func() error) error {
 	if !errors.Is(err, proparea.ErrDamaged) {
 		return err
 	}
-	a.report.Warnf(source.Pos{}, "another program has cut or overwritten %s; init writes it again", proparea.Path)
+	a.report.Warnf(source.Pos{}, "another program has truncated or overwritten %s; init writes it again", proparea.Path)
 	if err := a.create(); err != nil {
 		a.warnUnshared(err)
 		return nil
@@ -120,7 +128,10 @@ func (a *area) catchUp() {
 		for ; a.shared < len(a.table.entries); a.shared++ {
 			e := a.table.entries[a.shared]
 			value, set := a.writer.Reader().Get(e.name)
-			if (!set || value != e.value) && a.writer.Set(e.name, e.value) != nil {
+			if set && value == e.value {
+				continue
+			}
+			if err := a.writer.Set(e.name, e.value); err != nil {
 				break
 			}
 		}
@@ -138,10 +149,12 @@ func (a *area) admit(name, value string, how importance) error {
 		return nil
 	}
 	err := a.write(func() error { return a.writer.MakeRoom(name, value) })
-	switch {
-	case err != nil && (how == requested || errors.Is(err, proparea.ErrFull)):
+	if err != nil && (how == requested || errors.Is(err, proparea.ErrFull)) {
 		return err
-	case (err != nil || a.writer == nil) && a.table.size+len(name)+len(value) > proparea.Size:
+	}
+	// What the area cannot take stays in the table only, which gets the same size limit.
+	tableOnly := err != nil || a.writer == nil
+	if tableOnly && a.table.size+len(name)+len(value) > proparea.Size {
 		return proparea.ErrFull
 	}
 	return nil

@@ -1,14 +1,10 @@
 package property
 
 import (
-	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/persist"
-	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -46,19 +42,19 @@ type disk struct {
 	idle loop.Waiters
 }
 
-// job queues work to run aside, and then done on the loop.
+// job queues work to run off the loop, and then done to run on it.
 func (s *Store) job(t *loop.Task, work func(*diskWork) error, done func(error) error) error {
 	return t.Await(system.Forever, func(wake func(error)) {
 		cause, chain := s.report.Cause, s.report.Chain
 		s.disk.jobs = append(s.disk.jobs, func() {
 			w := &diskWork{Disk: s.disk.Disk, sys: s.sys, mounts: &s.Mounts, table: &s.table}
-			loop.OffLoop(s.loop, func() (struct{}, error) { return struct{}{}, work(w) }, func(_ struct{}, err error) {
+			run := func() (struct{}, error) { return struct{}{}, work(w) }
+			loop.OffLoop(s.loop, run, func(_ struct{}, err error) {
 				defer s.nextJob()
-				s.report.Cause, s.disk.Disk = cause, w.Disk
+				s.disk.Disk = w.Disk
+				s.report.Cause = cause
 				s.report.Chain = chain
-				for _, d := range w.diagnostics {
-					s.report.Diagnose(d)
-				}
+				s.report.DiagnoseAll(w.diagnostics)
 				s.publishFound(w.found)
 				wake(done(err))
 			})
@@ -101,8 +97,9 @@ func (s *Store) LoadPersistent(t *loop.Task) error {
 	})
 }
 
-// persist makes a value durable and only then visible.
-func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error {
+// persist makes a value durable and only then visible. With evenIfUnstored, the
+// value is set for this boot even if the disk fails.
+func (s *Store) persist(t *loop.Task, name, value string, evenIfUnstored bool) error {
 	// A set that is refused must not reach the disk.
 	if err := s.area.admit(name, value, requested); err != nil {
 		return err
@@ -114,17 +111,31 @@ func (s *Store) persist(t *loop.Task, name, value string, regardless bool) error
 			}
 			return s.put(t, name, value, essential)
 		}
-		if regardless && s.put(t, name, value, requested) == nil {
-			return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
+		if evenIfUnstored {
+			if putErr := s.put(t, name, value, requested); putErr == nil {
+				return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
+			}
 		}
 		return fmt.Errorf("cannot store %s in %s: %w", name, persist.Dir, err)
 	})
 }
 
+// diskSystem is the part of the system that reads and writes the files of properties.
+type diskSystem interface {
+	system.FileReader
+	system.DirMaker
+	system.MountReader
+	Lstat(path string) (system.FileInfo, error)
+	ReadDir(path string) ([]system.DirEntry, error)
+	ReplaceFile(path string, data []byte) error
+	Rename(from, to string) error
+	SyncDirs(dir string) error
+}
+
 // diskWork is one job's access to the store, off the loop.
 type diskWork struct {
 	Disk
-	sys    system.System
+	sys    diskSystem
 	mounts *system.WantedMounts
 	table  *table
 
@@ -132,76 +143,6 @@ type diskWork struct {
 	diagnostics []source.Diagnostic
 }
 
-func (w *diskWork) load() ([]persist.Property, error) {
-	stored, err := w.readProto()
-	if err != nil || w.Proto {
-		return stored, err
-	}
-	entries, err := w.sys.ReadDir(persist.Dir)
-	if err != nil && !system.Missing(err) {
-		return nil, fmt.Errorf("cannot list %s: %w", persist.Dir, err)
-	}
-	for _, e := range entries {
-		if !strings.HasPrefix(e.Name, persistPrefix) {
-			continue
-		}
-		file := persist.Dir + "/" + e.Name
-		var data []byte
-		fault := propwire.CheckName(e.Name)
-		if e.Type != system.TypeRegular {
-			fault = errors.New("it is not a plain file")
-		} else if data, err = w.sys.ReadFile(file, propwire.MaxValue); errors.Is(err, system.ErrTooLarge) {
-			fault = fmt.Errorf("it holds more than %d bytes", propwire.MaxValue)
-		} else if err != nil {
-			w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "cannot read it: %v", err))
-			continue
-		} else if fault == nil {
-			fault = propwire.CheckValue(e.Name, string(data))
-		}
-		if fault == nil {
-			stored = append(stored, persist.Property{Name: e.Name, Value: string(data)})
-		} else if err := w.setAside(e.Name, fault); err != nil {
-			w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "%v", err))
-		}
-	}
-	return stored, nil
-}
-
-// readProto returns the protobuf store's content, and notes if there is one.
-// Every write starts from the file, so a store that appears later, on a
-// partition mounted after the load, is added to and never overwritten.
-func (w *diskWork) readProto() ([]persist.Property, error) {
-	data, err := w.sys.ReadFile(protoPath, maxProtoSize)
-	if system.Missing(err) {
-		return nil, nil
-	}
-	if err != nil && !errors.Is(err, system.ErrTooLarge) {
-		return nil, fmt.Errorf("cannot read %s: %w", protoPath, err)
-	}
-	w.Proto = true
-	var stored []persist.Property
-	if err == nil {
-		stored, err = persist.Decode(data)
-	}
-	if err != nil {
-		return nil, w.setAside(persist.ProtoFile, err)
-	}
-	return stored, nil
-}
-
-// setAside moves a corrupt file to a name that nothing else has.
-func (w *diskWork) setAside(name string, fault error) error {
-	file := persist.Dir + "/" + name
-	kept := persist.Dir + "/corrupt." + name
-	for n := 2; ; n++ {
-		if _, err := w.sys.Lstat(kept); err != nil {
-			break
-		}
-		kept = persist.Dir + "/corrupt." + strconv.Itoa(n) + "." + name
-	}
-	if err := w.sys.Rename(file, kept); err != nil {
-		return fmt.Errorf("%s is corrupt (%w), and cannot be set aside: %w", file, fault, err)
-	}
-	w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{File: file}, "corrupt, so set aside as %s: %v", kept, fault))
-	return nil
+func (w *diskWork) errorf(pos source.Pos, format string, args ...any) {
+	w.diagnostics = append(w.diagnostics, source.Errorf(pos, format, args...))
 }

@@ -21,7 +21,8 @@ const maxImportDepth = 32
 // A later file wins over an earlier one, under ro. too.
 func DefaultFiles() []string {
 	files := []string{"/default.prop", "/system/default.prop", "/system/etc/prop.default", "/system/build.prop"}
-	for _, partition := range []string{"/system_ext", "/system_dlkm", "/vendor", "/vendor_dlkm", "/odm_dlkm", "/odm", "/product"} {
+	partitions := []string{"/system_ext", "/system_dlkm", "/vendor", "/vendor_dlkm", "/odm_dlkm", "/odm", "/product"}
+	for _, partition := range partitions {
 		files = append(files, partition+"/default.prop", partition+"/build.prop", partition+"/etc/build.prop")
 	}
 	return files
@@ -30,37 +31,33 @@ func DefaultFiles() []string {
 // LoadFiles reads the prop files that have not been read yet. It is called
 // again as partitions are mounted.
 func (s *Store) LoadFiles(t *loop.Task) {
-	r := &fileReader{store: s, seen: slices.Clone(s.loaded), place: map[string]int{}}
-	if t.Do(func() error {
-		for _, file := range DefaultFiles() {
-			r.top(file, "")
-		}
-		r.top("/factory/factory.prop", "ro.*")
-		if r.lookup("ro.debuggable") == "1" {
-			r.top("/data/local.prop", "")
-		}
-		return nil
-	}) != nil {
+	r := &fileReader{store: s, seen: slices.Clone(s.loadedFiles), index: map[string]int{}}
+	if err := t.Do(r.readAll); err != nil {
 		return
 	}
-	s.loaded = r.seen
-	for _, d := range r.diagnostics {
-		s.report.Diagnose(d)
-	}
+	s.loadedFiles = r.seen
+	s.report.DiagnoseAll(r.diagnostics)
 	for _, e := range r.entries {
-		if strings.HasPrefix(e.Name, "ctl.") || s.acts[e.Name] != nil {
-			s.report.Warnf(e.Pos, "%s acts when it is set, so a prop file cannot set it", e.Name)
-		} else if s.check(e.Name, e.Value) == nil {
-			line := s.report.Emit(report.Event{Kind: report.Source, Pos: e.Pos, Name: e.Name})
-			var err error
-			s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value, loaded) })
-			if err != nil {
-				s.report.Errorf(e.Pos, "cannot set %s, or the properties after it: %v", e.Name, err)
-				break
-			}
+		if err := s.setFromFile(e); err != nil {
+			s.report.Errorf(e.Pos, "cannot set %s, or the properties after it: %v", e.Name, err)
+			break
 		}
 	}
-	s.deriveLock()
+	s.publishFlashLocked()
+}
+
+// setFromFile fails only if there is no room for the property.
+func (s *Store) setFromFile(e propfile.Entry) (err error) {
+	if strings.HasPrefix(e.Name, "ctl.") || s.handlers[e.Name] != nil {
+		s.report.Warnf(e.Pos, "a prop file cannot set %s, because that is a request to init; use setprop", e.Name)
+		return nil
+	}
+	if s.check(e.Name, e.Value) != nil {
+		return nil
+	}
+	line := s.report.Emit(report.Event{Kind: report.Source, Pos: e.Pos, Name: e.Name})
+	s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value, loaded) })
+	return err
 }
 
 // fileReader gathers entries off the loop.
@@ -68,19 +65,35 @@ type fileReader struct {
 	store       *Store
 	seen, open  []string
 	entries     []propfile.Entry
-	place       map[string]int // of each name in entries
+	index       map[string]int // of each name in entries
 	diagnostics []source.Diagnostic
 }
 
+// readAll never fails: what goes wrong is added to the diagnostics.
+func (r *fileReader) readAll() error {
+	for _, file := range DefaultFiles() {
+		r.readOnce(file, "")
+	}
+	r.readOnce("/factory/factory.prop", "ro.*")
+	if r.lookup("ro.debuggable") == "1" {
+		r.readOnce("/data/local.prop", "")
+	}
+	return nil
+}
+
+// lookup returns the value that a property will have after the entries so far are set.
 func (r *fileReader) lookup(name string) string {
 	value, set := r.store.Lookup(name)
-	if i, ok := r.place[name]; ok && (!set || !strings.HasPrefix(name, "ro.")) {
+	if set && strings.HasPrefix(name, "ro.") {
+		return value
+	}
+	if i, ok := r.index[name]; ok {
 		return r.entries[i].Value
 	}
 	return value
 }
 
-func (r *fileReader) top(file, filter string) {
+func (r *fileReader) readOnce(file, filter string) {
 	if slices.Contains(r.seen, file) {
 		return
 	}
@@ -105,31 +118,32 @@ func (r *fileReader) read(file, filter string) error {
 	r.diagnostics = append(r.diagnostics, diagnostics...)
 	r.diagnostics = append(r.diagnostics, setting.CheckFile(entries)...)
 	for _, e := range entries {
-		i, known := r.place[e.Name]
+		i, known := r.index[e.Name]
 		switch {
 		case e.Import != "":
 			if filter == "" { // a filtered file could escape its filter otherwise
-				r.follow(e)
+				r.readImport(e)
 			}
-		case !propfile.Matches(filter, e.Name) || (e.Optional && r.lookup(e.Name) != ""):
+		case !propfile.Matches(filter, e.Name):
+		case e.Optional && r.lookup(e.Name) != "": // it is only a default
 		case known:
 			r.entries[i] = e
 		default:
-			r.place[e.Name] = len(r.entries)
+			r.index[e.Name] = len(r.entries)
 			r.entries = append(r.entries, e)
 		}
 	}
 	return nil
 }
 
-func (r *fileReader) follow(e propfile.Entry) {
+func (r *fileReader) readImport(e propfile.Entry) {
 	file, err := rc.Expand(e.Import, r.lookup)
 	file = path.Join("/", file)
 	key := file + " " + e.Filter
 	switch {
 	case err != nil:
 	case slices.Contains(r.open, file):
-		err = errors.New("it imports this file in turn")
+		err = errors.New("it is already being read, so the imports form a cycle")
 	case len(r.open) > maxImportDepth:
 		err = errors.New("imports nest more than 32 deep")
 	case !slices.Contains(r.seen, key):

@@ -11,11 +11,11 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// LoadKernel sets what the kernel and the bootloader say. Words are init's own
-// arguments, which count as more of the command line, and win over it. It returns
+// LoadKernel sets the properties from the kernel and the bootloader. Words are init's
+// own arguments, which add to the command line and override it. It returns
 // the mistakes in settings, to be reported once the log has its own settings.
 func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
-	type facts struct {
+	type kernelInfo struct {
 		options            []cmdline.Option
 		hardware, revision string
 	}
@@ -27,7 +27,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 			bare = append(bare, cmdline.Option{Key: word})
 		}
 	}
-	found, _ := loop.Get(t, func() (f facts, _ error) {
+	found, _ := loop.Get(t, func() (f kernelInfo, _ error) {
 		given = append(given, cmdline.Parse(system.ReadText(s.sys, "/proc/cmdline"))...)
 		given = append(given, cmdline.ParseBootconfig(system.ReadText(s.sys, "/proc/bootconfig"))...)
 		f.options = append(deviceTree(s.sys, given), given...)
@@ -38,7 +38,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 		return f, nil
 	})
 
-	emulator := first(found.options, "qemu") == "1"
+	emulator := firstValue(found.options, "qemu") == "1"
 	for _, o := range found.options {
 		if name, ok := strings.CutPrefix(o.Key, "androidboot."); ok {
 			s.Publish("ro.boot."+name, o.Value)
@@ -49,7 +49,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 			s.Publish("ro.kernel."+o.Key, o.Value)
 		}
 	}
-	for _, d := range [...]struct{ name, from, otherwise string }{
+	for _, d := range [...]struct{ name, from, fallback string }{
 		{"ro.serialno", "ro.boot.serialno", ""},
 		{"ro.bootmode", "ro.boot.mode", "unknown"},
 		{"ro.baseband", "ro.boot.baseband", "unknown"},
@@ -57,7 +57,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 		{"ro.hardware", "ro.boot.hardware", cmp.Or(found.hardware, "unknown")},
 		{"ro.revision", "ro.boot.revision", cmp.Or(found.revision, "0")},
 	} {
-		if value := cmp.Or(s.Get(d.from), d.otherwise); value != "" {
+		if value := cmp.Or(s.Get(d.from), d.fallback); value != "" {
 			s.Publish(d.name, value)
 		}
 	}
@@ -65,7 +65,7 @@ func (s *Store) LoadKernel(t *loop.Task, words []string) []source.Diagnostic {
 	return setting.CheckKernel(append(found.options, bare...))
 }
 
-func first(options []cmdline.Option, key string) string {
+func firstValue(options []cmdline.Option, key string) string {
 	for _, o := range options {
 		if o.Key == key {
 			return o.Value
@@ -75,8 +75,8 @@ func first(options []cmdline.Option, key string) string {
 }
 
 // deviceTree reads the firmware/android node as androidboot options.
-func deviceTree(files system.Files, given []cmdline.Option) (options []cmdline.Option) {
-	dir := cmp.Or(first(given, "androidboot.android_dt_dir"), "/proc/device-tree/firmware/android") + "/"
+func deviceTree(files System, given []cmdline.Option) (options []cmdline.Option) {
+	dir := cmp.Or(firstValue(given, "androidboot.android_dt_dir"), "/proc/device-tree/firmware/android") + "/"
 	if system.ReadText(files, dir+"compatible") != "android,firmware" {
 		return nil
 	}
@@ -84,14 +84,15 @@ func deviceTree(files system.Files, given []cmdline.Option) (options []cmdline.O
 	for _, e := range entries {
 		if e.Type == system.TypeRegular && e.Name != "compatible" && e.Name != "name" {
 			value, _, _ := strings.Cut(system.ReadText(files, dir+e.Name), "\x00")
-			options = append(options, cmdline.Option{Key: "androidboot." + e.Name, Value: strings.ReplaceAll(value, ",", ".")})
+			value = strings.ReplaceAll(value, ",", ".")
+			options = append(options, cmdline.Option{Key: "androidboot." + e.Name, Value: value})
 		}
 	}
 	return options
 }
 
-// deriveLock tells whether the bootloader is locked, on devices that can say.
-func (s *Store) deriveLock() {
+// publishFlashLocked tells whether the bootloader is locked, on devices that can say.
+func (s *Store) publishFlashLocked() {
 	switch state := s.Get("ro.boot.verifiedbootstate"); {
 	case state == "" || s.Get("ro.oem_unlock_supported") != "1":
 	case state == "orange":

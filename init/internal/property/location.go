@@ -17,19 +17,19 @@ func (s *Store) FollowMounts(t *loop.Task) {
 		return
 	}
 	// The mount has reported its own failure, and the next set reports what follows from it.
-	_ = s.job(t, (*diskWork).follow, func(error) error { return nil })
+	_ = s.job(t, (*diskWork).followDisk, func(error) error { return nil })
 }
 
-// follow fails unless the store's disk is mounted. If that is not the filesystem which
+// followDisk fails unless the store's disk is mounted. If that is not the filesystem which
 // was last used, it reads the values there.
-func (w *diskWork) follow() error {
+func (w *diskWork) followDisk() error {
 	moved, err := w.locate()
 	if err != nil || !moved {
 		return err
 	}
 	stored, err := w.load()
 	if err != nil {
-		w.diagnostics = append(w.diagnostics, source.Errorf(source.Pos{}, "%v", err))
+		w.errorf(source.Pos{}, "%v", err)
 	}
 	w.found = slices.DeleteFunc(stored, func(p persist.Property) bool {
 		value, set := w.table.lookup(p.Name)
@@ -55,12 +55,12 @@ func (w *diskWork) locate() (moved bool, err error) {
 	if !moved {
 		return false, nil
 	}
-	w.Proto, w.foldersSynced = false, false
+	w.Proto = false
+	w.foldersSynced = false
 	for _, name := range w.Early {
 		value, _ := w.table.lookup(name)
 		if err := w.store(name, value); err != nil {
-			w.diagnostics = append(w.diagnostics,
-				source.Errorf(source.Pos{}, "cannot copy %s to the disk on %s: %v", name, at.Target, err))
+			w.errorf(source.Pos{}, "cannot copy %s to the disk on %s: %v", name, at.Target, err)
 		}
 	}
 	if !at.Temporary() {

@@ -21,6 +21,12 @@ import (
 // BootCompleted is the property that reports a good boot, with the value 1.
 const BootCompleted = "sys.boot_completed"
 
+// System is the part of the system that the store uses.
+type System interface {
+	areaSystem
+	diskSystem
+}
+
 // Store is all the properties.
 type Store struct {
 	// Changed is notified after every set.
@@ -35,22 +41,23 @@ type Store struct {
 	Mounts system.WantedMounts
 
 	loop   *loop.Loop
-	sys    system.System
+	sys    System
 	report *report.Reporter
 	rules  *access.Rules
 
 	table table
 	area  area
 
-	acts   map[string]func(t *loop.Task, value string) error
-	loaded []string // prop files that have been read
-	disk   disk
+	handlers    map[string]func(t *loop.Task, value string) error
+	loadedFiles []string // prop files that have been read
+	disk        disk
 }
 
 // NewStore makes the property area, or with resume takes over the one that the
 // previous binary left. Without an area, clients have to ask init.
-func NewStore(l *loop.Loop, sys system.System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
-	s := &Store{loop: l, sys: sys, report: r, rules: rules, acts: map[string]func(*loop.Task, string) error{}}
+func NewStore(l *loop.Loop, sys System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
+	s := &Store{loop: l, sys: sys, report: r, rules: rules}
+	s.handlers = map[string]func(*loop.Task, string) error{}
 	s.OnSet = func(*loop.Task, string, string) {}
 	s.area = area{sys: sys, report: r, table: &s.table}
 	s.area.open(resume)
@@ -66,7 +73,7 @@ func (s *Store) Workspace() (system.FD, int) {
 }
 
 // Lookup returns a property's value and whether it is set. Like Get and All,
-// it may be called from work that runs aside.
+// it may be called from work off the loop.
 func (s *Store) Lookup(name string) (string, bool) { return s.table.lookup(name) }
 
 // Get returns a property's value, or "".
@@ -79,11 +86,12 @@ func (s *Store) Get(name string) string {
 func (s *Store) All() iter.Seq2[string, string] { return s.table.all() }
 
 // Act makes setting a property do something. An error refuses the set.
-func (s *Store) Act(name string, act func(t *loop.Task, value string) error) { s.acts[name] = act }
+func (s *Store) Act(name string, act func(t *loop.Task, value string) error) { s.handlers[name] = act }
 
 // Refusal is an error that carries Android's code for it.
 func Refusal(code propwire.Code, err error) error {
-	if _, coded := errors.AsType[*propwire.Error](err); err == nil || coded {
+	_, hasCode := errors.AsType[*propwire.Error](err)
+	if err == nil || hasCode {
 		return err
 	}
 	return &propwire.Error{Code: code, Message: err.Error()}
@@ -115,7 +123,7 @@ func (s *Store) check(name, value string) error {
 	return nil
 }
 
-// Publish sets a property in memory alone, for init's own news. It never waits,
+// Publish sets a property in memory alone, for a value that init itself reports. It never waits,
 // and needs no room in the area.
 func (s *Store) Publish(name, value string) { s.publish(name, value, essential) }
 
@@ -129,12 +137,14 @@ func (s *Store) publish(name, value string, how importance) {
 	}
 }
 
+// put makes a valid value visible, and fires its triggers.
 func (s *Store) put(from *loop.Task, name, value string, how importance) error {
 	if err := s.area.admit(name, value, how); err != nil {
 		return err
 	}
 	s.area.set(name, value)
-	s.report.Because(s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value}), func() {
+	id := s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value})
+	s.report.Because(id, func() {
 		s.OnSet(from, name, value)
 		s.Changed.Notify()
 		if strings.HasPrefix(name, "net.") && name != "net.change" && len(name) <= propwire.MaxValue {
@@ -144,7 +154,7 @@ func (s *Store) put(from *loop.Task, name, value string, how importance) error {
 	return nil
 }
 
-// Set sets a property with all that this entails. A nil caller is init itself.
+// Set sets a property with all its effects: checks, control requests and storage. A nil caller is init itself.
 func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) error {
 	if verb, ok := strings.CutPrefix(name, "ctl."); ok && propwire.CheckName(name) == nil {
 		return Refusal(propwire.ControlFailed, s.Control(t, caller, verb, value))
@@ -163,9 +173,9 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 		s.report.DiagnoseAll(setting.CheckProperty(source.Pos{}, name, value))
 	}
 	how := requested
-	if act := s.acts[name]; act != nil {
+	if handle := s.handlers[name]; handle != nil {
 		how = essential
-		if err := act(t, value); err != nil {
+		if err := handle(t, value); err != nil {
 			return Refusal(propwire.BadValue, err)
 		}
 	}
@@ -176,43 +186,8 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 	}
 	if s.disk.Loaded && strings.HasPrefix(name, persistPrefix) {
 		// A client's set is all or nothing. The boot's own still takes effect when
-		// the disk fails, since triggers that the device needs may hang on it.
+		// the disk fails, since triggers that the device needs may depend on it.
 		return s.persist(t, name, value, caller == nil)
 	}
 	return s.put(t, name, value, how)
-}
-
-// State is what a re-exec hands over.
-type State struct {
-	// Values duplicates the area, in case that could not be shared.
-	Values []Pair   `json:"values"`
-	Files  []string `json:"files,omitempty"`
-	Disk   Disk     `json:"disk"`
-
-	Mounts []system.WantedMount `json:"mounts,omitempty"`
-}
-
-// Pair is a property. The value is bytes because it need not be UTF-8.
-type Pair struct {
-	Name  string `json:"name"`
-	Value []byte `json:"value"`
-}
-
-// Save returns the state to hand over.
-func (s *Store) Save() State {
-	state := State{Files: s.loaded, Disk: s.disk.Disk, Mounts: s.Mounts.List()}
-	for name, value := range s.All() {
-		state.Values = append(state.Values, Pair{name, []byte(value)})
-	}
-	return state
-}
-
-// Restore takes over from Save without firing anything.
-func (s *Store) Restore(state State) {
-	s.loaded, s.disk.Disk = state.Files, state.Disk
-	s.Mounts.Add(state.Mounts...)
-	for _, p := range state.Values {
-		s.table.set(p.Name, string(p.Value))
-	}
-	s.area.catchUp()
 }

@@ -10,7 +10,7 @@ import (
 
 // set stores a value, if the store's disk is mounted.
 func (w *diskWork) set(name, value string) error {
-	if err := w.follow(); err != nil {
+	if err := w.followDisk(); err != nil {
 		return err
 	}
 	if err := w.store(name, value); err != nil {
@@ -27,27 +27,31 @@ func (w *diskWork) store(name, value string) error {
 	if err != nil {
 		return err
 	}
-	file, data := persist.Dir+"/"+name, []byte(value)
+	file := persist.Dir + "/" + name
+	data := []byte(value)
 	if w.Proto {
 		named := func(p persist.Property) bool { return p.Name == name }
 		i := slices.IndexFunc(stored, named)
 		if i < 0 {
 			i = len(stored)
 		}
-		stored = slices.Insert(slices.DeleteFunc(stored, named), i, persist.Property{Name: name, Value: value})
-		file, data = protoPath, persist.Encode(stored)
+		stored = slices.DeleteFunc(stored, named)
+		stored = slices.Insert(stored, i, persist.Property{Name: name, Value: value})
+		file = protoPath
+		data = persist.Encode(stored)
 	}
-	if !w.Unsynced && w.holds(file, data) {
+	if !w.Unsynced && w.hasContent(file, data) {
 		return nil
 	}
 	err = w.replace(file, data)
 	// A write can fail after its rename. The file then proves nothing about the disk.
-	w.Unsynced = err != nil && (w.Unsynced || w.holds(file, data))
+	w.Unsynced = err != nil && (w.Unsynced || w.hasContent(file, data))
 	return err
 }
 
-func (w *diskWork) holds(file string, data []byte) bool {
-	if info, err := w.sys.Lstat(file); err != nil || !info.Is(system.TypeRegular) {
+func (w *diskWork) hasContent(file string, data []byte) bool {
+	info, err := w.sys.Lstat(file)
+	if err != nil || !info.Is(system.TypeRegular) {
 		return false
 	}
 	old, err := w.sys.ReadFile(file, len(data))

@@ -36,7 +36,8 @@ func New(pos source.Pos, words []string) (*Action, error) {
 	if filter, ok := strings.CutPrefix(trigger.Event, UeventPrefix); ok {
 		for test := range strings.SplitSeq(filter, ",") {
 			key, pattern, ok := strings.Cut(test, "=")
-			if _, err := path.Match(pattern, ""); !ok || key == "" || err != nil {
+			_, err := path.Match(pattern, "")
+			if !ok || key == "" || err != nil {
 				return nil, fmt.Errorf("%q in a uevent trigger is not KEY=PATTERN", test)
 			}
 			a.uevent = append(a.uevent, keyword.Field{Name: key, Value: pattern})
@@ -46,20 +47,28 @@ func New(pos source.Pos, words []string) (*Action, error) {
 }
 
 func (a *Action) matchesUevent(fields []keyword.Field) bool {
-	// A * is to cross slashes, as in DEVPATH=*usb*.
-	flat := func(s string) string { return strings.ReplaceAll(s, "/", "\x00") }
 	for _, want := range a.uevent {
-		if !slices.ContainsFunc(fields, func(f keyword.Field) bool {
-			if f.Name != want.Name {
-				return false
-			}
-			ok, _ := path.Match(flat(want.Value), flat(f.Value))
-			return ok
-		}) {
+		if !hasMatch(fields, want) {
 			return false
 		}
 	}
 	return true
+}
+
+// hasMatch reports whether a field has want's name, and a value that matches want's pattern.
+func hasMatch(fields []keyword.Field, want keyword.Field) bool {
+	// A * must match slashes too, as in DEVPATH=*usb*, and that of path.Match does not.
+	hideSlashes := func(s string) string { return strings.ReplaceAll(s, "/", "\x00") }
+	for _, f := range fields {
+		if f.Name != want.Name {
+			continue
+		}
+		matched, _ := path.Match(hideSlashes(want.Value), hideSlashes(f.Value)) // New has checked the pattern
+		if matched {
+			return true
+		}
+	}
+	return false
 }
 
 // index finds the actions that an event may match, in load order, without
@@ -107,7 +116,7 @@ func (x *index) candidates(e *Event) []*Action {
 }
 
 // unmet returns the first condition of a that does not hold. The property
-// whose change is the event is judged by the value that it was set to.
+// whose change is the event is tested with the value that it was set to.
 func unmet(a *Action, e *Event, lookup func(string) string) (rc.Condition, string, bool) {
 	for _, c := range a.Trigger.Conditions {
 		changed := e.Kind == Change && c.Name == e.Name
@@ -115,15 +124,17 @@ func unmet(a *Action, e *Event, lookup func(string) string) (rc.Condition, strin
 		if !changed {
 			value = lookup(c.Name)
 		}
-		if c.Value != value && (c.Value != "*" || (value == "" && !changed)) {
+		// A * matches any change, and otherwise any value that is not empty.
+		wildcard := c.Value == "*" && (changed || value != "")
+		if c.Value != value && !wildcard {
 			return c, value, true
 		}
 	}
 	return rc.Condition{}, "", false
 }
 
-// fields is what a handler is told about the event that runs it.
-func fields(a *Action, e *Event, lookup func(string) string) []keyword.Field {
+// handlerFields is what a handler is told about the event that runs it.
+func handlerFields(a *Action, e *Event, lookup func(string) string) []keyword.Field {
 	name, value := e.Name, e.Value
 	switch e.Kind {
 	case Uevent:

@@ -19,7 +19,7 @@ var ErrOverflow = errors.New("event dropped")
 func (q *Queue) push(e Event) error {
 	if len(q.events) < MaxEvents {
 		e.chain = q.report.Chain
-		q.append(e)
+		q.add(e)
 		return nil
 	}
 	if fromLoop := q.report.BreakFlood(); fromLoop != nil {
@@ -38,7 +38,7 @@ func (q *Queue) push(e Event) error {
 	return fmt.Errorf("%w: %d events are already waiting", ErrOverflow, MaxEvents)
 }
 
-// postpone keeps one action of a loop waiting outside the queue, so that others go on.
+// postpone keeps one action of a loop waiting outside the queue, so that others can run.
 func (q *Queue) postpone(a *Action, e Event, wait time.Duration) {
 	e.chain = q.report.Chain
 	e.visited = true
@@ -52,7 +52,7 @@ func (q *Queue) postpone(a *Action, e Event, wait time.Duration) {
 		q.postponed = slices.Delete(q.postponed, i, i+1)
 		if current := q.successor(a, held); current != nil {
 			held.rest = []*Action{current}
-			q.append(*held)
+			q.add(*held)
 		}
 	})
 }

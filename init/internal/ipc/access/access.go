@@ -17,7 +17,7 @@ type Caller struct {
 	Conn system.FD
 }
 
-// Grant lets one user or group at some properties or services.
+// Grant lets one user or group change some properties or services.
 type Grant struct {
 	// Target is a prefix of property names, or the name of a service.
 	Target string `json:"target"`
@@ -31,18 +31,23 @@ type Grants struct {
 	Services   []Grant `json:"services,omitempty"`
 }
 
-// Rules judges callers.
+// System is the part of the system that the rules use.
+type System interface {
+	PeerGroups(conn system.FD) []uint32
+}
+
+// Rules decides what each caller may do.
 type Rules struct {
 	Grants
 	// Policy, if set, is a mandatory check of every set, root's too. A control
 	// request comes to it as the set of a ctl property.
 	Policy func(c Caller, name, value string) error
 
-	sys system.Descriptors
+	sys System
 }
 
 // New returns rules under which only root may change anything.
-func New(sys system.Descriptors) *Rules { return &Rules{sys: sys} }
+func New(sys System) *Rules { return &Rules{sys: sys} }
 
 const (
 	// maxGranted bounds a list of grants, in which each counts for grantCost
@@ -80,10 +85,11 @@ func (r *Rules) granted(c Caller, grants []Grant, covers func(target string) boo
 
 // MaySet says why c may not set an ordinary property, or nil.
 func (r *Rules) MaySet(c Caller, name, value string) error {
-	if !r.granted(c, r.Properties, func(prefix string) bool { return strings.HasPrefix(name, strings.TrimSuffix(prefix, "*")) }) {
-		return fmt.Errorf("permission denied: uid %d may not set %s; allow_prop would let it", c.UID, name)
+	covers := func(prefix string) bool { return strings.HasPrefix(name, strings.TrimSuffix(prefix, "*")) }
+	if !r.granted(c, r.Properties, covers) {
+		return fmt.Errorf("permission denied: uid %d may not set %s; use allow_prop to permit it", c.UID, name)
 	}
-	return r.mandatory(c, name, value)
+	return r.checkPolicy(c, name, value)
 }
 
 // MayControl says why c may not apply verb (start, stop, …) to a service, or
@@ -92,17 +98,18 @@ func (r *Rules) MaySet(c Caller, name, value string) error {
 func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error {
 	grants := r.Services
 	if !slices.Contains([]string{"start", "stop", "restart"}, strings.TrimPrefix(verb, "interface_")) {
-		grants = nil
+		grants = nil // other verbs are for root only
 	}
-	if !r.granted(c, grants, func(target string) bool {
+	covers := func(target string) bool {
 		return target == "*" || target == service+":*" || (target == service && !withArgs)
-	}) {
-		return fmt.Errorf("permission denied: uid %d may not %s %s; allow_ctl would let it", c.UID, verb, service)
 	}
-	return r.mandatory(c, "ctl."+verb, service)
+	if !r.granted(c, grants, covers) {
+		return fmt.Errorf("permission denied: uid %d may not %s %s; use allow_ctl to permit it", c.UID, verb, service)
+	}
+	return r.checkPolicy(c, "ctl."+verb, service)
 }
 
-func (r *Rules) mandatory(c Caller, name, value string) error {
+func (r *Rules) checkPolicy(c Caller, name, value string) error {
 	if r.Policy == nil {
 		return nil
 	}

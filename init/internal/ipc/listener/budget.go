@@ -11,20 +11,20 @@ import (
 // Large requests and answers share a budget of bytes for each user, and one for
 // all users but root. A message that is alone in a budget may be larger than it.
 const (
-	// smallMessage is the size up to which the cap on connections is bound enough.
+	// smallMessage is the size up to which the limit on connections is enough.
 	smallMessage  = 16 << 10
 	userBudget    = 1 << 20
 	nonRootBudget = 8 << 20
-	// roomPatience is how long a client waits for room while none is given back.
-	roomPatience = time.Second
+	// roomTimeout is how long a client waits for room while none is given back.
+	roomTimeout = time.Second
 )
 
 // ErrNoRoom refuses a large message while the user's budget is in use.
 var ErrNoRoom = errors.New("other clients of this user are not reading their answers or finishing their requests; " +
 	"try again")
 
-// inTheWay returns the oldest connection that keeps c from holding size bytes, or nil.
-func (s *Server) inTheWay(c *Conn, size int) *Conn {
+// oldestBlocker returns the oldest connection that keeps c from holding size bytes, or nil.
+func (s *Server) oldestBlocker(c *Conn, size int) *Conn {
 	over := func(budget int, shares func(*Conn) bool) *Conn {
 		var oldest *Conn
 		total := size
@@ -50,12 +50,16 @@ func (s *Server) inTheWay(c *Conn, size int) *Conn {
 // progress, the user's newest client takes their place, and the others are refused.
 func (c *Conn) reserve(size int) error {
 	s := c.server
-	c.wanted, c.slow = size, true
-	defer func() { c.wanted, c.slow = 0, false }()
+	c.wanted = size
+	c.waitingForClient = true
+	defer func() {
+		c.wanted = 0
+		c.waitingForClient = false
+	}()
 	for {
 		released := s.released[c.UID]
-		err := s.room.Until(c.Task, roomPatience, func() bool {
-			if !c.Task.Cancelled() && s.inTheWay(c, size) == nil {
+		err := s.room.Until(c.Task, roomTimeout, func() bool {
+			if !c.Task.Cancelled() && s.oldestBlocker(c, size) == nil {
 				c.hold(size)
 			}
 			return c.held > 0
@@ -72,6 +76,7 @@ func (c *Conn) reserve(size int) error {
 	}
 }
 
+// displace drops older clients to make room for c, unless a newer one waits too.
 func (c *Conn) displace(size int) error {
 	s := c.server
 	conns := s.byUser[c.UID]
@@ -80,7 +85,7 @@ func (c *Conn) displace(size int) error {
 		return ErrNoRoom
 	}
 	c.hold(size) // first, or the room would go to those who wait
-	for other := s.inTheWay(c, size); other != nil; other = s.inTheWay(c, size) {
+	for other := s.oldestBlocker(c, size); other != nil; other = s.oldestBlocker(c, size) {
 		other.drop()
 	}
 	return nil

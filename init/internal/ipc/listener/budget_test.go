@@ -12,16 +12,16 @@ func TestUsersShareOneBudgetAndRootIsApart(t *testing.T) {
 	client(0).hold(nonRootBudget)
 	for uid := range uint32(nonRootBudget / userBudget) {
 		c := client(2000 + uid)
-		if s.inTheWay(c, userBudget) != nil {
+		if s.oldestBlocker(c, userBudget) != nil {
 			t.Fatalf("uid %d has no room", c.UID)
 		}
 		c.hold(userBudget)
 	}
-	if s.inTheWay(client(3000), 1) != s.holders[1] {
+	if s.oldestBlocker(client(3000), 1) != s.holders[1] {
 		t.Error("past the budget of all users, the oldest of them is not in the way")
 	}
 	s.holders = s.holders[1:]
-	if s.inTheWay(client(0), nonRootBudget) != nil {
+	if s.oldestBlocker(client(0), nonRootBudget) != nil {
 		t.Error("other users are in root's way")
 	}
 }

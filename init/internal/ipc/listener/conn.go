@@ -20,10 +20,10 @@ type Conn struct {
 	// Lasting marks a connection that a re-exec is not to wait for.
 	Lasting bool
 
-	server *Server
-	spoke  bool
-	// slow is set while init waits for the client, and not the client for init.
-	slow bool
+	server     *Server
+	hasRequest bool
+	// waitingForClient is set while init waits for the client, and not the client for init.
+	waitingForClient bool
 	// unsent is the rest of an answer. It is kept here so that drop frees it at once.
 	unsent []byte
 	// held is what the connection counts for in its user's budget, and wanted
@@ -31,13 +31,13 @@ type Conn struct {
 	held, wanted int
 }
 
-// Receive reads until whole, which is shown all that has come so far, says that
-// it is a request.
-func (c *Conn) Receive(whole func(data []byte) bool) error {
+// Receive reads one request. It calls complete with all data so far, until that returns true.
+func (c *Conn) Receive(complete func(data []byte) bool) error {
 	s := c.server
 	defer c.release()
 	deadline := s.loop.Now() + Patience
-	for data := make([]byte, 0, 256); len(data) < maxRequest; {
+	data := make([]byte, 0, 256)
+	for len(data) < maxRequest {
 		if len(data) >= smallMessage && c.held == 0 {
 			if err := c.reserve(maxRequest); err != nil {
 				return err
@@ -56,8 +56,8 @@ func (c *Conn) Receive(whole func(data []byte) bool) error {
 			return err
 		}
 		data = data[:len(data)+n]
-		if n > 0 && whole(data) {
-			c.spoke = true
+		if n > 0 && complete(data) {
+			c.hasRequest = true
 			return nil
 		}
 	}
@@ -72,7 +72,7 @@ func (c *Conn) Send(data []byte) error {
 	if len(data) > smallMessage {
 		c.hold(len(data))
 	}
-	deadline := s.loop.Now() + 5*Patience
+	deadline := s.loop.Now() + sendTimeout
 	for len(c.unsent) > 0 {
 		n, err := s.sys.Write(c.Conn, c.unsent)
 		if errors.Is(err, syscall.EAGAIN) {
@@ -95,7 +95,7 @@ func (c *Conn) Send(data []byte) error {
 // there is. After [ErrNoRoom] nothing has been sent.
 func (c *Conn) SendListing(build func() []byte) error {
 	data := build()
-	if size := len(data); size > smallMessage && c.server.inTheWay(c, size) != nil {
+	if size := len(data); size > smallMessage && c.server.oldestBlocker(c, size) != nil {
 		if err := c.reserve(size); err != nil {
 			return err
 		}
@@ -105,8 +105,8 @@ func (c *Conn) SendListing(build func() []byte) error {
 }
 
 func (c *Conn) awaitClient(interest system.Interest, timeout time.Duration) error {
-	c.slow = true
-	defer func() { c.slow = false }()
+	c.waitingForClient = true
+	defer func() { c.waitingForClient = false }()
 	return c.Task.AwaitFD(c.server.sys, c.Conn, interest, timeout)
 }
 
@@ -121,8 +121,10 @@ func (c *Conn) drop() {
 // push everything else out of the log.
 func (c *Conn) Refused(err error) {
 	s := c.server
-	if now := s.loop.Now(); now-s.logPeriod >= 10*time.Second || s.logPeriod == 0 {
-		s.logPeriod, s.logBudget = now+1, 20
+	now := s.loop.Now()
+	if s.logPeriodStart == 0 || now-s.logPeriodStart >= logPeriod {
+		s.logPeriodStart = now + 1 // never 0, which means that no period has begun
+		s.logBudget = maxLoggedRefusals
 	}
 	if s.logBudget > 0 {
 		s.logBudget--

@@ -17,8 +17,10 @@ import (
 )
 
 const (
-	// Patience is how long a client has to speak, and to take what is sent.
+	// Patience is how long a client has to send its request.
 	Patience = 2 * time.Second
+	// sendTimeout is how long it has to read the answer.
+	sendTimeout = 10 * time.Second
 
 	// Connections are capped for each user, and for all but root together, so
 	// that root always gets through.
@@ -28,9 +30,24 @@ const (
 
 	maxRequest = 256 << 10
 
-	// pausePatience is how long a slow client may keep others in the backlog.
-	pausePatience = 500 * time.Millisecond
+	// pauseTimeout is how long a slow client may keep others in the backlog.
+	pauseTimeout = 500 * time.Millisecond
+
+	// At most maxLoggedRefusals refusals are logged in each logPeriod.
+	maxLoggedRefusals = 20
+	logPeriod         = 10 * time.Second
 )
+
+// System is the part of the system that a server uses.
+type System interface {
+	system.Watcher
+	system.DirMaker
+	Bind(s system.Socket) (system.FD, error)
+	Accept(listener system.FD) (system.FD, system.Peer, error)
+	Read(fd system.FD, p []byte) (int, error)
+	Write(fd system.FD, p []byte) (int, error)
+	Close(fd system.FD)
+}
 
 // Server serves one listening socket.
 type Server struct {
@@ -40,17 +57,17 @@ type Server struct {
 	Changed loop.Waiters
 
 	loop   *loop.Loop
-	sys    system.System
+	sys    System
 	report *report.Reporter
 	handle func(*Conn)
 
-	byUser    map[uint32][]*Conn // oldest first
-	nonRoot   int
-	retry     *loop.Timer
-	paused    bool
-	pausedAt  time.Duration
-	logPeriod time.Duration // when the current period of refusals began
-	logBudget int
+	byUser         map[uint32][]*Conn // oldest first
+	nonRoot        int
+	retry          *loop.Timer
+	paused         bool
+	pausedAt       time.Duration
+	logPeriodStart time.Duration // when the current period of refusals began
+	logBudget      int
 
 	holders  []*Conn        // of a part of a budget, oldest first
 	released map[uint32]int // how often each connected user has given a part back
@@ -58,7 +75,7 @@ type Server struct {
 }
 
 // Bind makes a socket that anyone may connect to.
-func Bind(sys system.System, file string) (system.FD, error) {
+func Bind(sys System, file string) (system.FD, error) {
 	if err := system.MkdirAll(sys, path.Dir(file), 0o755); err != nil {
 		return system.NoFD, err
 	}
@@ -66,7 +83,7 @@ func Bind(sys system.System, file string) (system.FD, error) {
 }
 
 // New returns a server for a bound socket. Clients wait until Resume is called.
-func New(l *loop.Loop, sys system.System, r *report.Reporter, fd system.FD, handle func(*Conn)) *Server {
+func New(l *loop.Loop, sys System, r *report.Reporter, fd system.FD, handle func(*Conn)) *Server {
 	return &Server{
 		FD: fd, loop: l, sys: sys, report: r, handle: handle,
 		byUser: map[uint32][]*Conn{}, released: map[uint32]int{},
@@ -76,7 +93,10 @@ func New(l *loop.Loop, sys system.System, r *report.Reporter, fd system.FD, hand
 // Resume accepts clients.
 func (s *Server) Resume() {
 	s.paused = false
-	if s.FD != system.NoFD && s.sys.Watch(s.FD, system.Readable, s.accept) != nil {
+	if s.FD == system.NoFD {
+		return
+	}
+	if err := s.sys.Watch(s.FD, system.Readable, s.accept); err != nil {
 		s.backOff()
 	}
 }
@@ -86,19 +106,20 @@ func (s *Server) Pause() {
 	s.retry.Stop()
 	s.sys.Unwatch(s.FD)
 	if !s.paused {
-		s.paused, s.pausedAt = true, s.loop.Now()
+		s.paused = true
+		s.pausedAt = s.loop.Now()
 	}
 }
 
 // DropSlow drops the clients that have neither finished their request nor taken
 // their answer, once a pause has lasted long enough for that.
 func (s *Server) DropSlow() {
-	if !s.paused || s.loop.Now()-s.pausedAt < pausePatience {
+	if !s.paused || s.loop.Now()-s.pausedAt < pauseTimeout {
 		return
 	}
 	for _, uid := range slices.Sorted(maps.Keys(s.byUser)) {
 		for _, c := range slices.Clone(s.byUser[uid]) {
-			if c.slow && !c.Lasting {
+			if c.waitingForClient && !c.Lasting {
 				c.drop()
 			}
 		}
@@ -124,7 +145,7 @@ func (s *Server) Busy() (n int) {
 	return n
 }
 
-// accept takes one client a turn, which keeps a flood of them in its place.
+// accept takes one client in each turn of the loop, so that a flood delays nothing else.
 func (s *Server) accept() {
 	fd, peer, err := s.sys.Accept(s.FD)
 	if errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ECONNABORTED) {
@@ -157,10 +178,12 @@ func (s *Server) accept() {
 // makeRoom drops the user's oldest silent connection if the user is at the cap.
 func (s *Server) makeRoom(uid uint32) bool {
 	conns := s.byUser[uid]
-	if (uid == 0 && len(conns) < maxRoot) || (len(conns) < maxPerUser && s.nonRoot < maxNonRoot) {
+	rootHasRoom := uid == 0 && len(conns) < maxRoot
+	userHasRoom := len(conns) < maxPerUser && s.nonRoot < maxNonRoot
+	if rootHasRoom || userHasRoom {
 		return true
 	}
-	i := slices.IndexFunc(conns, func(c *Conn) bool { return !c.spoke })
+	i := slices.IndexFunc(conns, func(c *Conn) bool { return !c.hasRequest })
 	if i >= 0 {
 		conns[i].drop()
 	}

@@ -99,7 +99,7 @@ func TestPersistSetsACorruptStoreAside(t *testing.T) {
 	const torn = "\x0a\x7fpersist.cut"
 	d := newDataDisk(t, map[string]string{protoStore: torn, "property/corrupt." + persist.ProtoFile: "from an earlier boot"})
 	s := d.boot("")
-	s.Log.Wait("persistent_properties: error: corrupt, so set aside")
+	s.Log.Wait("persistent_properties: error: corrupt, so it is renamed")
 	s.Must("setprop", "persist.after", "1")
 	d.wantStore("corrupt.2."+persist.ProtoFile, "corrupt."+persist.ProtoFile, persist.ProtoFile)
 	if d.read("property/corrupt.2."+persist.ProtoFile) != torn || d.read("property/corrupt."+persist.ProtoFile) != "from an earlier boot" {

@@ -1,0 +1,39 @@
+package property
+
+import "github.com/moonrise-init/moonrise/init/internal/system"
+
+// State is what a re-exec hands over.
+type State struct {
+	// Values duplicates the area, in case that could not be shared.
+	Values []Pair   `json:"values"`
+	Files  []string `json:"files,omitempty"`
+	Disk   Disk     `json:"disk"`
+
+	Mounts []system.WantedMount `json:"mounts,omitempty"`
+}
+
+// Pair is a property. The value is bytes because it need not be UTF-8.
+type Pair struct {
+	Name  string `json:"name"`
+	Value []byte `json:"value"`
+}
+
+// Save returns the state to hand over.
+func (s *Store) Save() State {
+	state := State{Files: s.loadedFiles, Disk: s.disk.Disk, Mounts: s.Mounts.List()}
+	for name, value := range s.All() {
+		state.Values = append(state.Values, Pair{Name: name, Value: []byte(value)})
+	}
+	return state
+}
+
+// Restore takes over from Save without firing anything.
+func (s *Store) Restore(state State) {
+	s.loadedFiles = state.Files
+	s.disk.Disk = state.Disk
+	s.Mounts.Add(state.Mounts...)
+	for _, p := range state.Values {
+		s.table.set(p.Name, string(p.Value))
+	}
+	s.area.catchUp()
+}
