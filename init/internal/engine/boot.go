@@ -1,12 +1,11 @@
 package engine
 
 import (
-	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
-	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
+	"github.com/moonrise-init/moonrise/init/internal/config"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/machine/device"
-	"github.com/moonrise-init/moonrise/init/internal/protocol"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -16,33 +15,76 @@ func ClassicStages() []string {
 	return []string{"early-fs", "fs", "post-fs", "post-fs-data", "early-boot", "boot"}
 }
 
+// boot runs a fresh boot, up to its first action.
 func (e *Engine) boot(t *loop.Task) {
-	var sockets [2]system.FD
-	for i, file := range [...]string{propwire.SocketPath, protocol.SocketPath} {
-		var err error
-		sockets[i], err = listener.Bind(e.Sys, file)
-		if err != nil {
-			e.Report.Errorf(source.Pos{}, "cannot listen on %s: %v", file, err)
+	for _, s := range e.subsystems {
+		if s.open != nil {
+			s.open()
 		}
 	}
-	e.makeServers(sockets)
 	e.Load(t)
-	if t.Cancelled() || !e.secure(t) {
-		return
+	for _, s := range e.subsystems {
+		if s.prepare == nil || t.Cancelled() {
+			continue
+		}
+		if fault := s.prepare(t); fault != nil {
+			e.rescue(fault.Why, fault.Power.String())
+			return
+		}
 	}
-	e.prepareDevices(t)
 	if t.Cancelled() {
 		return
 	}
 	e.Timeline.Reserve(len(e.Config.Services))
-	e.Queue.Load(e.Config.Actions)
-	e.Services.Define(e.Config.Services, false)
-	e.live = true
-	e.acceptClients()
+	e.apply(staged{config: e.Config, scripts: e.Scripts}, atBoot)
 	e.queueBoot()
 	if e.Config.Empty() {
-		e.rescue("there is nothing to boot: no action or service was found in " + e.searched())
+		e.rescue("there is nothing to boot: no action or service was found in "+e.searched(), setting.RescueShell)
 	}
+}
+
+// Load reads the properties and the files, and runs nothing. It is the first
+// half of a boot, and all that `check` needs.
+func (e *Engine) Load(t *loop.Task) {
+	setGivenProperties := func() {
+		for _, p := range e.options.Props {
+			if value, set := e.Props.Lookup(p.Name); !set || value != p.Value {
+				e.Props.Publish(p.Name, p.Value)
+			}
+		}
+	}
+	setGivenProperties()
+	mistakes := e.Props.LoadKernel(t, e.options.Words)
+	e.log.applySettings()
+	e.Props.LoadFiles(t)
+	setGivenProperties()
+	e.log.applySettings()
+
+	e.safeMode.Begin(t)
+	loaded := e.loader.read(t)
+	e.Config, e.Scripts = loaded.config, loaded.scripts
+	for _, d := range e.Config.Diagnostics {
+		e.Report.Diagnose(d)
+	}
+	e.Report.DiagnoseAll(mistakes)
+	for _, p := range e.options.Props {
+		e.Report.DiagnoseAll(setting.CheckProperty(source.Pos{}, p.Name, p.Value))
+	}
+}
+
+// LoadLate implements [builtin.Boot].
+func (e *Engine) LoadLate(t *loop.Task, entries []config.Entry) {
+	cfg := e.Config
+	reported := len(cfg.Diagnostics)
+	e.loader.readLate(t, cfg, entries)
+	if cfg != e.Config || t.Cancelled() {
+		return
+	}
+	for _, d := range cfg.Diagnostics[reported:] {
+		e.Report.Diagnose(d)
+	}
+	e.apply(staged{config: cfg, scripts: e.Scripts}, atLateLoad)
+	_ = e.Devices.AwaitRules(t) // if the wait is cancelled, the rules are still applied
 }
 
 // searched says where the boot has looked for its configuration.
@@ -56,62 +98,35 @@ func (e *Engine) searched() string {
 	return "/init.rc, /init.lua, /system/etc/init or /etc/moonrise"
 }
 
-func (e *Engine) makeServers(sockets [2]system.FD) {
-	for i, serve := range [...]func(*listener.Conn){e.Props.Serve, e.serve} {
-		e.servers[i] = listener.New(e.Loop, e.Sys, e.Report, sockets[i], func(c *listener.Conn) {
-			e.Report.Chain = e.Services.ChainOfClient(c.PID)
-			serve(c)
-		})
-	}
-}
-
-func (e *Engine) acceptClients() {
-	for _, s := range e.servers {
-		s.Resume()
-	}
-}
-
 // queueBoot fills the queue as Android's init does.
 func (e *Engine) queueBoot() {
 	q := e.Queue
-	fire := func(event string) { _ = q.Trigger(nil, event) } // the queue has reported any refusal
-
-	if e.safe.On {
-		fire(SafeModeEvent)
-	}
 	machineStep := func(name string, step func(*loop.Task)) {
 		if !e.Sys.Container() {
 			q.Step(name, step)
 		}
 	}
-	fire("early-init")
-	q.Step("wait for coldboot", e.coldboot)
-	machineStep("mix in /dev/hw_random", e.mixEntropy)
-	machineStep("raise mmap_rnd_bits", e.raiseRandomBits)
-	machineStep("keychords", e.openKeys)
-	machineStep("console", e.showLogo)
-	fire("init")
+
+	if e.safeMode.On() {
+		e.fire(SafeModeEvent)
+	}
+	e.fire("early-init")
+	q.Step("wait for coldboot", e.devices.coldboot)
+	machineStep("mix in /dev/hw_random", e.devices.mixEntropy)
+	machineStep("raise mmap_rnd_bits", e.devices.raiseRandomBits)
+	machineStep("keychords", e.devices.openKeys)
+	machineStep("console", e.devices.showLogo)
+	e.fire("init")
 	// The actions on init may have loaded the generator's driver.
-	machineStep("mix in /dev/hw_random", e.mixEntropy)
+	machineStep("mix in /dev/hw_random", e.devices.mixEntropy)
 	if e.Props.Get("ro.bootmode") == "charger" {
-		fire("charger")
+		e.fire("charger")
 	} else {
-		staged := q.Expect(ClassicStages())
-		fire("late-init")
-		q.Step("classic stages", func(*loop.Task) {
-			if !staged() {
-				for _, stage := range ClassicStages() {
-					if stage == "early-boot" { // as before Android 5, so that services see a /system that `on fs` mounted
-						q.Step("load prop files", e.Props.LoadFiles)
-					}
-					fire(stage)
-				}
-			}
-		})
+		e.queueLateInit()
 	}
 	q.Step("queue the property check", func(*loop.Task) {
-		q.Step("load persistent properties", e.loadLastProperties)
-		q.Step("remove "+device.BootingMarker, e.endBooting)
+		q.Step("load persistent properties", e.loadPersistentProperties)
+		q.Step("remove "+device.BootingMarker, e.devices.endBooting)
 		q.CheckProperties()
 	})
 	e.Loop.Go(func(t *loop.Task) {
@@ -121,15 +136,32 @@ func (e *Engine) queueBoot() {
 	})
 }
 
-// endBooting does what files before Android 5.0 leave to init. Firmware that is
-// still missing is refused from now on.
-func (e *Engine) endBooting(t *loop.Task) {
-	_ = t.Do(func() error { return e.Sys.Remove(device.BootingMarker) }) // later files have removed it
+// queueLateInit queues late-init, and then the classic stages unless it queues one itself.
+func (e *Engine) queueLateInit() {
+	stageWasQueued := e.Queue.Expect(ClassicStages())
+	e.fire("late-init")
+	e.Queue.Step("classic stages", func(*loop.Task) {
+		if stageWasQueued() {
+			return
+		}
+		for _, stage := range ClassicStages() {
+			// As before Android 5, so that services see a /system that `on fs` mounted.
+			if stage == "early-boot" {
+				e.Queue.Step("load prop files", e.Props.LoadFiles)
+			}
+			e.fire(stage)
+		}
+	})
 }
 
-// loadLastProperties does what files before Android 4.0 leave to init.
-func (e *Engine) loadLastProperties(t *loop.Task) {
-	e.StorageChanged(t)
+// fire queues one of init's own events.
+func (e *Engine) fire(event string) {
+	_ = e.Queue.Trigger(nil, event) // the queue has reported any refusal
+}
+
+// loadPersistentProperties does what files before Android 4.0 leave to init.
+func (e *Engine) loadPersistentProperties(t *loop.Task) {
+	e.safeMode.StorageChanged(t)
 	if e.Props.PersistentLoaded() {
 		return
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/machine/bootchart"
 	"github.com/moonrise-init/moonrise/init/internal/machine/buttons"
@@ -18,25 +19,26 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// UeventdProperty is how Moonrise's own ueventd program tells init, which does
-// the work for it, that it is no foreign one.
-const UeventdProperty = "moonrise.ueventd"
+// deviceTimeout is how long another ueventd gets to make one node, and a driver to
+// release the watchdog.
+const deviceTimeout = 2 * time.Second
 
-const (
-	// foreignLimit is how long another ueventd gets to make one node.
-	foreignLimit = 2 * time.Second
-)
+// devices joins the device manager, the keys, the watchdog and the boot chart to the boot.
+type devices struct {
+	*builtin.Env
+	dryRun bool
+	// program is the file that init was started from.
+	program string
 
-// hardware is what the engine itself keeps about devices.
-type hardware struct {
 	keys buttons.Watcher
-	// listening is set from the step of the boot that opens the keys.
-	listening bool
-	// foreign says that the service ueventd runs another program than init's,
-	// and overruled that init is doing its coldboot for it.
-	foreign, overruled bool
-	// logoDue is set while the logo waits for a framebuffer.
-	logoDue bool
+	// keysOpen is set from the step of the boot that opens the keys.
+	keysOpen bool
+	// foreignUeventd says that the service ueventd runs another program than init's.
+	foreignUeventd bool
+	// takingOver says that init is doing the coldboot which that program did not finish.
+	takingOver bool
+	// logoPending is set while the logo waits for a framebuffer.
+	logoPending bool
 }
 
 // deviceState is the part of [State] that concerns devices.
@@ -48,206 +50,146 @@ type deviceState struct {
 	Bootchart time.Duration    `json:"bootchart,omitempty"`
 }
 
-func (e *Engine) initDevices() {
-	e.Devices = device.New(device.World{
-		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Queue: e.Queue, Services: e.Services,
-		Property: e.Props.Get, Passive: e.foreignUeventd, Added: e.deviceAdded, DryRun: e.options.DryRun,
+func newDevices(env *builtin.Env, o Options) *devices {
+	d := &devices{Env: env, dryRun: o.DryRun, program: o.Program}
+	d.Devices = device.New(device.World{
+		Loop: d.Loop, Sys: d.Sys, Report: d.Report, Queue: d.Queue, Services: d.Services,
+		Property: d.Props.Get, Passive: d.foreignUeventdRuns, Added: d.added, DryRun: o.DryRun,
 	})
-	e.Watchdog = &watchdog.Feeder{Loop: e.Loop, Sys: e.Sys, Report: e.Report}
-	e.Bootchart = &bootchart.Recorder{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Property: e.Props.Get}
-	e.hardware.keys.World = buttons.World{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Queue: e.Queue, Services: e.Services}
-	e.Props.Act(UeventdProperty, func(*loop.Task, string) error {
-		if e.hardware.foreign {
-			e.hardware.foreign = false
-			e.Devices.Reread() // to catch up with what was left to it
-		}
-		// An action on early-init may start it and then wait for a node.
-		if !e.Sys.Container() && !e.Devices.Started() {
-			e.Devices.Start()
-			e.Loop.Go(func(t *loop.Task) {
-				_ = e.Devices.Changed.Until(t, system.Forever, e.Devices.Settled) // nothing cancels this task
-				e.mark(t, device.ColdbootMarker)
-			})
-		}
-		return nil
-	})
+	d.Watchdog = &watchdog.Feeder{Loop: d.Loop, Sys: d.Sys, Report: d.Report}
+	d.Bootchart = &bootchart.Recorder{Loop: d.Loop, Sys: d.Sys, Report: d.Report, Property: d.Props.Get}
+	d.keys.World = buttons.World{Loop: d.Loop, Sys: d.Sys, Report: d.Report, Queue: d.Queue, Services: d.Services}
+	d.Props.Act(UeventdProperty, d.ownUeventdStarted)
+	return d
 }
 
-// foreignUeventd reports whether another program is managing the devices. While
-// it is down, init stands in.
-func (e *Engine) foreignUeventd() bool {
-	if !e.hardware.foreign || e.hardware.overruled {
-		return false
+func deviceSubsystem(e *Engine) subsystem {
+	d := e.devices
+	return subsystem{
+		prepare:       d.prepare,
+		configure:     d.configure,
+		busy:          busyIf(func() bool { return d.Devices.Busy() || d.Watchdog.Busy() }, "a device has been busy"),
+		save:          d.save,
+		restore:       d.restore,
+		beginShutdown: d.beginShutdown,
+		release: func(t *loop.Task) {
+			timer := d.Loop.After(deviceTimeout, t.Cancel) // a driver may hang
+			defer timer.Stop()
+			// The init of the next root may know nothing of watchdogs.
+			d.Watchdog.Release(t, e.closing.Reboot && e.nextRoot == nil)
+		},
 	}
-	s, err := e.Services.Find("ueventd")
-	return err == nil && s.PID() != 0
 }
 
-// identifyUeventd looks at the program of the service ueventd, if there is one.
-func (e *Engine) identifyUeventd(t *loop.Task) {
-	i := slices.IndexFunc(e.Services.All(), func(s *service.Service) bool { return s.Name() == "ueventd" })
-	if i < 0 || e.options.DryRun {
+func (d *devices) prepare(t *loop.Task) *Fault {
+	d.createMarker(t, device.BootingMarker)
+	if !d.Sys.Container() {
+		d.startWatchdog(t)
+		d.Devices.LoadListed(t)
+		d.Watchdog.Retry()
+	}
+	return nil
+}
+
+func (d *devices) startWatchdog(t *loop.Task) {
+	timeout := setting.Watchdog.Get(d.Props)
+	if timeout == 0 || timeout == setting.WatchdogOff {
 		return
 	}
-	program := ""
-	if words := e.Services.All()[i].Spec().Command.Words; len(words) > 0 {
-		program = words[0]
+	err := d.Watchdog.Start(t, watchdog.Device, timeout)
+	if err != nil && !errors.Is(err, watchdog.ErrAbsent) && !t.Cancelled() {
+		d.Report.Errorf(source.Pos{}, "%s: %v", setting.Watchdog, err)
 	}
-	own := false
-	_ = t.Do(func() error { // a program that is not there yet can still say that it is ours
-		theirs, err := e.Sys.Stat(program)
-		ours, _ := e.Sys.Stat(e.options.Program)
-		own = err == nil && theirs.ID == ours.ID
-		return nil
-	})
-	e.hardware.foreign = !own && e.Props.Get(UeventdProperty) == ""
 }
 
-// coldboot holds the queue until the devices that are present have their nodes.
-func (e *Engine) coldboot(t *loop.Task) {
-	defer e.mark(t, device.ColdbootMarker)
-	if e.Sys.Container() {
+// configure reads the ueventd files again too, since a new partition may bring one.
+func (d *devices) configure(why occasion) {
+	if why == atBoot {
+		return // the boot has steps of its own for coldboot and the keys
+	}
+	d.Devices.Reread()
+	d.configureKeys()
+}
+
+func (d *devices) openKeys(*loop.Task) {
+	d.keysOpen = true
+	d.configureKeys()
+}
+
+// configureKeys watches the keys that the services and actions name.
+func (d *devices) configureKeys() {
+	if d.keysOpen {
+		d.keys.Configure(d.Config.Actions)
+	}
+}
+
+// added gives a new device to the part of init that waits for it.
+func (d *devices) added(event device.News) {
+	if len(event.Paths) == 0 {
 		return
 	}
-	timeout := setting.ColdbootTimeout.Get(e.Props)
-	e.identifyUeventd(t)
-	// Init starts to listen only afterwards, or it would hear every device twice.
-	if !e.awaitForeignColdboot(t, timeout) {
-		e.Report.Errorf(source.Pos{}, "the service ueventd has not made %s within %v; init makes the nodes itself", device.ColdbootMarker, timeout)
-		e.hardware.overruled = true
-		defer func() { e.hardware.overruled = false }()
-	}
-	e.Devices.Start()
-	if errors.Is(e.Devices.Changed.Until(t, timeout, e.Devices.Settled), loop.ErrTimeout) {
-		e.Report.Warnf(source.Pos{}, "the devices have not settled within %v; the boot goes on", timeout)
-	}
-	if e.Watchdog.Waiting() && !e.Watchdog.Busy() {
-		e.Report.Warnf(source.Pos{}, "cannot open %s: %v", e.Watchdog.Path, watchdog.ErrAbsent)
-	}
-}
+	node := event.Paths[0]
+	kind := event.Event.Subsystem()
+	isWatchdog := kind == "watchdog" || strings.HasSuffix(node, "/watchdog") ||
+		slices.Contains(event.Paths, d.Watchdog.Path)
 
-// awaitForeignColdboot reports false if the time ran out. Three things can end
-// the wait, and only a foreign ueventd causes it, so it polls.
-func (e *Engine) awaitForeignColdboot(t *loop.Task, timeout time.Duration) bool {
-	for deadline := e.Loop.Now() + timeout; e.foreignUeventd() && e.Props.Get("ro.cold_boot_done") != "true"; {
-		if t.Do(func() error { _, err := e.Sys.Stat(device.ColdbootMarker); return err }) == nil || t.Sleep(20*time.Millisecond) != nil {
-			break
-		}
-		if e.Loop.Now() >= deadline {
-			return false
-		}
-	}
-	return true
-}
-
-func (e *Engine) mark(t *loop.Task, marker string) {
-	// A container's /dev may be read-only, and elsewhere the sockets have told.
-	_ = t.Do(func() error { return e.Sys.WriteFile(marker) })
-}
-
-// deviceAdded serves those who wait for a kind of device.
-func (e *Engine) deviceAdded(news device.News) {
-	if len(news.Paths) == 0 {
-		return
-	}
 	var use func(t *loop.Task)
-	switch node, subsystem := news.Paths[0], news.Event.Subsystem(); {
-	case subsystem == "input" && e.hardware.listening:
-		use = func(*loop.Task) { e.hardware.keys.Look() }
-	case subsystem == "graphics" && e.hardware.logoDue:
-		use = e.showLogo
-	case e.Watchdog.Waiting() && (subsystem == "watchdog" || slices.Contains(news.Paths, e.Watchdog.Path) || strings.HasSuffix(node, "/watchdog")):
-		use = func(*loop.Task) { e.Watchdog.Retry() }
+	switch {
+	case kind == "input" && d.keysOpen:
+		use = func(*loop.Task) { d.keys.Look() }
+	case kind == "graphics" && d.logoPending:
+		use = d.showLogo
+	case isWatchdog && d.Watchdog.Waiting():
+		use = func(*loop.Task) { d.Watchdog.Retry() }
 	default:
 		return
 	}
-	e.Loop.Go(func(t *loop.Task) {
-		if e.foreignUeventd() {
-			_ = t.AwaitPath(source.Pos{}, news.Paths[0], foreignLimit) // it may have given the node another name
+	d.Loop.Go(func(t *loop.Task) {
+		if d.foreignUeventdRuns() {
+			_ = t.AwaitPath(source.Pos{}, node, deviceTimeout) // it may have given the node another name
 		}
 		use(t)
 	})
 }
 
-func (e *Engine) openKeys(*loop.Task) {
-	e.hardware.listening = true
-	e.keysChanged()
+func (d *devices) save(state *State) []system.FD {
+	d.Watchdog.Feed() // the next binary gets a whole timeout to start in
+	state.Devices = deviceState{
+		State:     d.Devices.Save(),
+		Foreign:   d.foreignUeventd,
+		Keys:      d.keys.Inputs,
+		Watchdog:  d.Watchdog.State,
+		Bootchart: d.Bootchart.Until,
+	}
+	keep := []system.FD{state.Devices.Socket, state.Devices.Watchdog.FD}
+	for _, input := range d.keys.Inputs {
+		keep = append(keep, input.FD)
+	}
+	return keep
 }
 
-// keysChanged is told of new services and actions.
-func (e *Engine) keysChanged() {
-	if e.hardware.listening {
-		e.hardware.keys.Configure(e.Config.Actions)
+// restore leaves uevents and keys waiting until configure.
+func (d *devices) restore(state *State) {
+	saved := state.Devices
+	d.Watchdog.State = saved.Watchdog
+	d.Watchdog.Feed()
+	d.Bootchart.Until = saved.Bootchart
+	d.Bootchart.Resume()
+	d.Devices.Restore(saved.State)
+	d.foreignUeventd = saved.Foreign
+	d.keys.Inputs = saved.Keys
+	d.keysOpen = !d.Sys.Container()
+}
+
+func (d *devices) beginShutdown() {
+	d.Devices.Close()
+	d.keys.Close()
+	_ = d.Bootchart.Stop(nil) // it does not wait
+	if !d.Sys.Container() && slices.ContainsFunc(d.Services.All(), isRunningWatchdogd) {
+		d.Watchdog.Relieve()
 	}
 }
 
-// devicesReconfigured is told that the files have been loaded again, or those
-// of a new partition, where there may be a ueventd.rc too.
-func (e *Engine) devicesReconfigured() {
-	e.Devices.Reread()
-	e.keysChanged()
-}
-
-// prepareDevices does what comes before any action.
-func (e *Engine) prepareDevices(t *loop.Task) {
-	e.mark(t, device.BootingMarker)
-	if !e.Sys.Container() {
-		e.startWatchdog(t)
-		e.Devices.LoadListed(t)
-		e.Watchdog.Retry()
-	}
-}
-
-func (e *Engine) startWatchdog(t *loop.Task) {
-	timeout := setting.Watchdog.Get(e.Props)
-	if timeout == 0 || timeout == setting.WatchdogOff {
-		return
-	}
-	err := e.Watchdog.Start(t, watchdog.Device, timeout)
-	if err != nil && !errors.Is(err, watchdog.ErrAbsent) && !t.Cancelled() {
-		e.Report.Errorf(source.Pos{}, "%s: %v", setting.Watchdog, err)
-	}
-}
-
-// closeDevices begins the shutdown.
-func (e *Engine) closeDevices(*loop.Task) {
-	e.Devices.Close()
-	e.hardware.keys.Close()
-	_ = e.Bootchart.Stop(nil) // it does not wait
-	if !e.Sys.Container() && slices.ContainsFunc(e.Services.All(), func(s *service.Service) bool {
-		return s.Run != nil && (s.Name() == "watchdogd" || path.Base(s.Run.Argv[0]) == "watchdogd")
-	}) {
-		e.Watchdog.Relieve()
-	}
-}
-
-// releaseWatchdog ends it.
-func (e *Engine) releaseWatchdog(t *loop.Task) {
-	defer e.Loop.After(foreignLimit, t.Cancel).Stop() // a driver may hang
-	// The init of the next root may know nothing of watchdogs.
-	e.Watchdog.Release(t, e.closing.Reboot && e.next == nil)
-}
-
-func (e *Engine) devicesBusy() bool { return e.Devices.Busy() || e.Watchdog.Busy() }
-
-func (e *Engine) saveDevices() (deviceState, []system.FD) {
-	e.Watchdog.Feed() // the next binary gets a whole timeout to start in
-	state := deviceState{
-		State: e.Devices.Save(), Foreign: e.hardware.foreign, Keys: e.hardware.keys.Inputs,
-		Watchdog: e.Watchdog.State, Bootchart: e.Bootchart.Until,
-	}
-	keep := []system.FD{state.Socket, state.Watchdog.FD}
-	for _, in := range state.Keys {
-		keep = append(keep, in.FD)
-	}
-	return state, keep
-}
-
-// restoreDevices leaves uevents and keys waiting until devicesReconfigured.
-func (e *Engine) restoreDevices(state deviceState) {
-	e.Watchdog.State, e.Bootchart.Until = state.Watchdog, state.Bootchart
-	e.Watchdog.Feed()
-	e.Bootchart.Resume()
-	e.Devices.Restore(state.State)
-	e.hardware.foreign, e.hardware.keys.Inputs, e.hardware.listening = state.Foreign, state.Keys, !e.Sys.Container()
+func isRunningWatchdogd(s *service.Service) bool {
+	return s.Run != nil && (s.Name() == "watchdogd" || path.Base(s.Run.Argv[0]) == "watchdogd")
 }

@@ -1,11 +1,12 @@
-// Package engine puts the parts of init together and runs a boot from its first
-// file to its power command. It reaches the world only through the system
-// boundary, so a real boot and a dry run are the same code.
+// Package engine puts the parts of init together, and runs a boot from its first
+// file to its power command. It reaches the machine only through the system
+// interface, so a real boot and a dry run are the same code.
+//
+// Start with two files. apply.go has the one way in which a configuration takes
+// effect. subsystem.go has the life cycle that every part of init follows.
 package engine
 
 import (
-	"time"
-
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
@@ -13,9 +14,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/engine/safemode"
 	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
-	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/observe/timeline"
@@ -45,19 +46,10 @@ type Options struct {
 
 	// Program is the file that init was started from, and Name its argv[0].
 	Program, Name string
-	// Resume, if set, is the boot to carry on with.
+	// Resume, if set, is the state of the boot to continue after a re-exec.
 	Resume *State
 	// Fault, if set, is why there is to be no boot, only a rescue.
 	Fault *Fault
-}
-
-// Log is init's own log.
-type Log interface {
-	Event(report.Event)
-	SetLevel(report.Level)
-	SetJSON(bool)
-	// Flush waits a bounded time for the log to be written.
-	Flush(time.Duration)
 }
 
 // Engine is one boot.
@@ -68,45 +60,64 @@ type Engine struct {
 	// Scripts are those of the current configuration.
 	Scripts *script.Runtime
 
-	options        Options
-	serviceOptions unit.Table
-	servers        [2]*listener.Server // the property socket and the control socket
-	logLevel       report.Level
+	options    Options
+	subsystems []subsystem
+	log        *logger
+	loader     *loader
+	safeMode   *safemode.Guard
+	devices    *devices
 
-	starting *loop.Task // until the files have loaded
-	live     bool       // they have
+	starting *loop.Task // loads the first configuration; nil afterwards
+	live     bool       // the first configuration is applied, or never will be
 	changing bool       // a reload or a re-exec is under way
-	loads    []*load    // the boot's own, and then each late one
-	safe     safeMode
-	hardware hardware
+	rescued  bool
 
-	closing *system.Power     // the shutdown has begun
-	next    *builtin.Handover // and leads to another root, not to a power command
-	ended   bool
-	rescued bool
+	closing  *system.Power     // set when the shutdown begins
+	nextRoot *builtin.Handover // set if the shutdown leads to another root, not to a power command
+	ended    bool
+}
+
+// commandHost implements [builtin.Boot]. Each method comes from the part that does the work.
+type commandHost struct {
+	*Engine
+	*safemode.Guard
+	*logger
 }
 
 // New returns an engine that has done nothing yet.
 func New(o Options) *Engine {
-	e := &Engine{options: o, serviceOptions: unit.Options(), logLevel: report.Info, loads: []*load{{}}}
-	e.Sys, e.Boot, e.Commands = o.Sys, e, builtin.Commands()
+	e := &Engine{options: o}
+	e.Sys = o.Sys
+	e.Commands = builtin.Commands()
 	e.Timeline = timeline.New(o.Sys.Now())
+	e.log = &logger{out: o.Log, level: report.Info}
 	e.Report = report.New(o.Sys.Now, append([]report.Sink{e.record}, o.Sinks...)...)
 	e.Loop = loop.New(o.Sys, e.Report)
+
 	e.Logs = output.New(e.Loop, e.Sys, e.Report)
 	// A pipe that closes is the earliest sign of an exit. SIGCHLD has to pass
 	// through two goroutines first.
 	e.Logs.OnClose = func() { e.signal(system.SIGCHLD) }
+	e.log.ring = e.Logs
+
 	e.Access = access.New(e.Sys)
 	e.Props = property.NewStore(e.Loop, e.Sys, e.Report, e.Access, o.Resume != nil)
+	e.log.props = e.Props
+	e.Logs.Mounts = &e.Props.Mounts
+
 	e.Queue = action.NewQueue(e.Loop, e.Report, e.Props.Get, e.Run)
 	e.Services = service.New(service.World{
 		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Logs: e.Logs,
 		Announce: e.Queue.Announce, Command: e.Run, Power: e.Shutdown,
 	})
-	e.Props.Control, e.Props.OnSet = e.Control, e.propertySet
-	e.Props.RecordSuccess = e.RecordSuccess
-	e.Logs.Mounts = &e.Props.Mounts
+	e.safeMode = newSafeMode(e)
+	e.devices = newDevices(&e.Env, o)
+	e.Boot = commandHost{Engine: e, Guard: e.safeMode, logger: e.log}
+	e.SwitchRoot = e.switchRoot
+
+	e.Props.Control = e.Control
+	e.Props.OnSet = e.propertySet
+	e.Props.RecordSuccess = e.safeMode.RecordSuccess
 	e.Props.Act("sys.powerctl", func(_ *loop.Task, value string) error {
 		power, err := system.ParsePower(value)
 		if err == nil {
@@ -114,30 +125,32 @@ func New(o Options) *Engine {
 		}
 		return err
 	})
-	e.Config, e.Scripts = e.newConfig()
-	e.SwitchRoot = e.switchRoot
-	e.initDevices()
+
+	e.loader = &loader{engine: e, serviceOptions: unit.Options(), loads: []*load{{}}}
+	empty := e.loader.empty()
+	e.Config, e.Scripts = empty.config, empty.scripts
+	e.subsystems = newSubsystems(e)
 	return e
 }
 
-// Start begins the boot, or carries on with the one that was handed over. The
-// caller then turns e.Loop until Ended.
+// Start begins the boot, or continues the one that was handed over. The caller
+// then turns e.Loop until Ended.
 func (e *Engine) Start() {
 	e.Sys.OnSignal(e.signal)
 	e.Loop.Go(func(t *loop.Task) {
 		e.starting = t
 		defer func() {
 			e.starting = nil
-			if !e.live && e.closing == nil { // only a panic leads here
-				e.live = true
-				e.rescue("init failed while it loaded its files")
+			if !e.live && !e.Closing() { // only a panic leads here
+				e.rescue("init failed while it loaded its files", setting.RescueShell)
 			}
 		}()
-		if e.options.Resume != nil {
+		switch {
+		case e.options.Resume != nil:
 			e.resume(t, e.options.Resume)
-		} else if e.options.Fault != nil {
+		case e.options.Fault != nil:
 			e.bootToRescue(t)
-		} else {
+		default:
 			e.boot(t)
 		}
 	})
@@ -154,57 +167,26 @@ func (e *Engine) Ended() (system.Power, bool) {
 // Closing reports whether the shutdown has begun.
 func (e *Engine) Closing() bool { return e.closing != nil }
 
-// Rescued reports whether the boot failed so badly that it came to the rescue.
+// Rescued reports whether the boot could not go on, and ended in the rescue.
 func (e *Engine) Rescued() bool { return e.rescued }
 
 // Settled reports whether the files have loaded and the queue is idle.
 func (e *Engine) Settled() bool { return e.live && e.Queue.Idle() }
 
 func (e *Engine) propertySet(from *loop.Task, name, value string) {
-	_ = e.Queue.PropertyChanged(from, name, value) // the queue has reported it, and the set stands
+	_ = e.Queue.PropertyChanged(from, name, value) // the queue has reported it, and the property stays set
 	e.Services.PropertySet(name, value)
-	// A prop file sets it without waiting.
-	if name == property.BootCompleted && value == "1" && !e.safe.Succeeded {
-		e.Succeeded()
+	// A prop file sets it without a call to RecordSuccess.
+	if name == property.BootCompleted && value == "1" {
+		e.safeMode.NoteSuccess()
 	}
 }
 
-// record passes an event to the timeline and to the log, less what may be secret.
+// record passes an event to the timeline and to the log, without what may be secret.
 func (e *Engine) record(event report.Event) {
 	event = e.Commands.Redact(event)
 	e.Timeline.Event(event)
-	e.log(event)
-}
-
-// log passes an event to init's log and to its ring.
-func (e *Engine) log(event report.Event) {
-	if event.Repeat && e.logLevel < report.Debug {
-		return
-	}
-	if e.options.Log != nil {
-		e.options.Log.Event(event)
-	}
-	// The routine news of services would only repeat what `status` says.
-	routine := (event.Kind == report.Service && event.Message == "") || (event.Kind == report.Log && event.Name != "")
-	if event.Level <= max(e.logLevel, report.Info) && !routine && e.Logs != nil {
-		e.Logs.Note(event.Text())
-	}
-}
-
-// SetLogLevel implements [builtin.Boot]. A level on the kernel command line wins,
-// since it is there to debug the very files that would change it.
-func (e *Engine) SetLogLevel(level report.Level) {
-	e.logLevel = report.Level(setting.LogLevel.GetOr(e.Props, int64(level)))
-	if e.options.Log != nil {
-		e.options.Log.SetLevel(e.logLevel)
-	}
-}
-
-func (e *Engine) applyLogSettings() {
-	e.SetLogLevel(e.logLevel)
-	if e.options.Log != nil {
-		e.options.Log.SetJSON(setting.LogAsJSON.Get(e.Props))
-	}
+	e.log.write(event)
 }
 
 // signal acts on a signal as BusyBox's init does, or in a container as a

@@ -15,47 +15,50 @@ import (
 const (
 	entropySize = 512
 	// Neither a slow generator nor a display that hangs may hold the boot for longer.
-	entropyLimit = time.Second
-	logoLimit    = 5 * time.Second
-	// mostRandomBits is what the roomiest architecture, arm64, allows.
-	mostRandomBits = 33
+	entropyTimeout = time.Second
+	logoTimeout    = 5 * time.Second
+	// maxRandomBits is the most that any architecture allows: that of arm64.
+	maxRandomBits = 33
 )
 
-// within runs work aside, and abandons it after a time.
-func within(t *loop.Task, limit time.Duration, work func() error) error {
-	_, err := loop.GetWithin(t, limit, func() (struct{}, error) { return struct{}{}, work() })
+// doWithin runs work off the loop, and abandons it after a timeout.
+func doWithin(t *loop.Task, timeout time.Duration, work func() error) error {
+	_, err := loop.GetWithin(t, timeout, func() (struct{}, error) { return struct{}{}, work() })
 	return err
 }
 
-// mixEntropy stirs the hardware generator into the kernel's pool. The bytes earn
-// no credit there, so a bad generator does no harm.
-func (e *Engine) mixEntropy(t *loop.Task) {
-	err := within(t, entropyLimit, func() error {
+// mixEntropy adds bytes of the hardware generator to the kernel's pool. They are not
+// credited as entropy, so a bad generator does no harm.
+func (d *devices) mixEntropy(t *loop.Task) {
+	err := doWithin(t, entropyTimeout, func() error {
 		seed := make([]byte, entropySize)
 		defer clear(seed)
-		err := e.Sys.ReadEntropy("/dev/hw_random", seed)
+		err := d.Sys.ReadEntropy("/dev/hw_random", seed)
 		if system.Missing(err) {
-			err = e.Sys.ReadEntropy("/dev/hwrng", seed)
+			err = d.Sys.ReadEntropy("/dev/hwrng", seed)
 		}
 		if err != nil {
 			return err
 		}
-		return e.Sys.WriteFile("/dev/urandom", seed)
+		return d.Sys.WriteFile("/dev/urandom", seed)
 	})
-	// The node is there, with nothing behind it, on any kernel that could drive one.
+	// A kernel with support for generators has the node even if there is no generator.
 	if err != nil && !system.Missing(err) && !errors.Is(err, syscall.ENODEV) && !t.Cancelled() {
-		e.Report.Warnf(source.Pos{}, "cannot mix in the hardware random number generator: %v", err)
+		d.Report.Warnf(source.Pos{}, "cannot mix in the hardware random number generator: %v", err)
 	}
 }
 
-// raiseRandomBits makes address space layout as random as the kernel can. It
-// does not tell its limit, but refuses what is past it.
-func (e *Engine) raiseRandomBits(t *loop.Task) {
+// raiseRandomBits makes address space layout as random as the kernel can. The
+// kernel does not tell its limit, but refuses a value above it.
+func (d *devices) raiseRandomBits(t *loop.Task) {
 	_ = t.Do(func() error { // it fails only when cancelled
 		for _, file := range [...]string{"/proc/sys/vm/mmap_rnd_bits", "/proc/sys/vm/mmap_rnd_compat_bits"} {
-			current, absent := strconv.Atoi(system.ReadText(e.Sys, file))
-			for bits := mostRandomBits; absent == nil && bits > current; bits-- {
-				if !errors.Is(e.Sys.WriteFile(file, []byte(strconv.Itoa(bits))), syscall.EINVAL) {
+			current, err := strconv.Atoi(system.ReadText(d.Sys, file))
+			if err != nil {
+				continue // this kernel does not have it
+			}
+			for bits := maxRandomBits; bits > current; bits-- {
+				if err := d.Sys.WriteFile(file, []byte(strconv.Itoa(bits))); !errors.Is(err, syscall.EINVAL) {
 					break
 				}
 			}
@@ -67,19 +70,19 @@ func (e *Engine) raiseRandomBits(t *loop.Task) {
 var errNoScreen = errors.New("there is no framebuffer")
 
 // showLogo draws the logo, if there is one, now or when a framebuffer appears.
-func (e *Engine) showLogo(t *loop.Task) {
+func (d *devices) showLogo(t *loop.Task) {
 	// A driver that comes while this runs must not be missed.
-	e.hardware.logoDue = true
-	findings, err := loop.GetWithin(t, logoLimit, func() ([]source.Diagnostic, error) { return paintLogo(e.Sys) })
+	d.logoPending = true
+	findings, err := loop.GetWithin(t, logoTimeout, func() ([]source.Diagnostic, error) { return paintLogo(d.Sys) })
 	if errors.Is(err, errNoScreen) {
 		return
 	}
-	e.hardware.logoDue = false
-	for _, d := range findings {
-		e.Report.Diagnose(d)
+	d.logoPending = false
+	for _, finding := range findings {
+		d.Report.Diagnose(finding)
 	}
 	if err != nil && !system.Missing(err) && !t.Cancelled() {
-		e.Report.Errorf(source.Pos{File: logo.Path}, "cannot show the logo: %v", err)
+		d.Report.Errorf(source.Pos{File: logo.Path}, "cannot show the logo: %v", err)
 	}
 }
 

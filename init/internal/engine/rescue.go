@@ -22,7 +22,7 @@ type Fault struct {
 	Power system.Power
 }
 
-// PolicyFault is the fault of an SELinux policy that is to be enforced and is not.
+// PolicyFault is the fault of an SELinux policy that should be enforced and is not.
 func PolicyFault(err error) *Fault {
 	return &Fault{Why: err.Error(), Power: system.Power{Reboot: true, Reason: "recovery"}}
 }
@@ -31,57 +31,65 @@ func PolicyFault(err error) *Fault {
 func (e *Engine) bootToRescue(t *loop.Task) {
 	mistakes := e.Props.LoadKernel(t, e.options.Words)
 	e.Props.LoadFiles(t)
-	e.applyLogSettings()
+	e.log.applySettings()
 	e.Report.DiagnoseAll(mistakes)
-	e.live = true
-	e.fail(e.options.Fault)
+	e.rescue(e.options.Fault.Why, e.options.Fault.Power.String())
 }
 
-func (e *Engine) fail(f *Fault) { e.rescueOr(f.Why, f.Power.String()) }
-
-// rescue is for a boot that has nothing to run, and so by default opens a shell.
-func (e *Engine) rescue(why string) { e.rescueOr(why, setting.RescueShell) }
-
-// rescueOr says why the boot cannot go on, and then does as the rescue setting
-// says: a shell on the console, or a power command.
-func (e *Engine) rescueOr(why, otherwise string) {
+// rescue says why the boot cannot go on. It then does as the rescue setting says,
+// or else byDefault: it opens a shell on the console, or runs a power command.
+func (e *Engine) rescue(why, byDefault string) {
+	e.live = true
 	e.rescued = true
 	e.Report.Errorf(source.Pos{}, "%s", why)
 	if e.options.DryRun {
 		return
 	}
-	choice := setting.Rescue.GetOr(e.Props, otherwise)
+	choice := setting.Rescue.GetOr(e.Props, byDefault)
 	if power, err := system.ParsePower(choice); err == nil {
 		e.Shutdown(power)
 		return
 	}
 	e.Loop.Go(func(t *loop.Task) {
 		defer e.Shutdown(system.Power{Reboot: true})
-		if !e.openShell(t) && !e.Sys.Container() {
+		ran := e.runRescueShell(t)
+		if !ran && !e.Sys.Container() {
 			e.Report.Errorf(source.Pos{}, "there is no rescue shell; rebooting in %v", rescueDelay)
 			_ = t.Sleep(rescueDelay) // nothing cancels this task
 		}
 	})
 }
 
-// openShell reports whether a shell ran. A reload can still bring files in
-// while it does.
-func (e *Engine) openShell(t *loop.Task) bool {
-	for _, shell := range [][]string{{"/bin/sh"}, {"/system/bin/sh"}, {"/sbin/sh"}, {"/bin/busybox", "sh"}} {
-		if t.Do(func() error { return e.Sys.FindProgram(shell[0]) }) != nil {
-			continue
-		}
-		e.Report.Warnf(source.Pos{}, "opening a rescue shell; leaving it reboots")
-		if e.declare(keyword.Block{
-			Header: keyword.Line{Words: append([]string{"service", "rescue"}, shell...), Literal: true},
-			Lines:  []keyword.Line{{Words: []string{"console"}}, {Words: []string{"disabled"}}},
-		}) != nil {
-			return false
-		}
-		s, err := e.Services.Find("rescue")
-		began := e.Loop.Now()
-		// One that fails at once had no console to run on.
-		return err == nil && (s.RunOnce(t) == nil || e.Loop.Now()-began > time.Second)
+// runRescueShell reports whether a shell ran. A reload can still load files while it runs.
+func (e *Engine) runRescueShell(t *loop.Task) bool {
+	argv := findShell(t, e.Sys.FindProgram)
+	if argv == nil {
+		return false
 	}
-	return false
+	e.Report.Warnf(source.Pos{}, "opening a rescue shell; leaving it reboots")
+	block := keyword.Block{
+		Header: keyword.Line{Words: append([]string{"service", "rescue"}, argv...), Literal: true},
+		Lines:  []keyword.Line{{Words: []string{"console"}}, {Words: []string{"disabled"}}},
+	}
+	if err := e.declare(block); err != nil {
+		return false
+	}
+	shell, err := e.Services.Find("rescue")
+	if err != nil {
+		return false
+	}
+	began := e.Loop.Now()
+	err = shell.RunOnce(t)
+	// A shell that fails at once had no console to run on.
+	return err == nil || e.Loop.Now()-began > time.Second
+}
+
+// findShell returns the command line of the first shell that exists, or nil.
+func findShell(t *loop.Task, findProgram func(path string) error) []string {
+	for _, argv := range [][]string{{"/bin/sh"}, {"/system/bin/sh"}, {"/sbin/sh"}, {"/bin/busybox", "sh"}} {
+		if err := t.Do(func() error { return findProgram(argv[0]) }); err == nil {
+			return argv
+		}
+	}
+	return nil
 }

@@ -11,115 +11,145 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// Every part of the shutdown is bounded, so that it always ends.
+// Every part of the shutdown has a timeout, so that it always ends.
 const (
-	// shutdownActionLimit is for the actions on shutdown.
-	shutdownActionLimit = 5 * time.Second
-	// strayGrace is for the processes that are no service's, after each signal.
-	strayGrace = 2 * time.Second
-	// diskLimit is for each of the steps that write to the disks.
-	diskLimit = 30 * time.Second
+	// shutdownActionTimeout is for the actions on shutdown.
+	shutdownActionTimeout = 5 * time.Second
+	// killTimeout is for the processes that belong to no service, after each signal.
+	killTimeout = 2 * time.Second
+	// diskTimeout is for each of the steps that write to the disks.
+	diskTimeout = 30 * time.Second
 )
 
 // Shutdown implements [builtin.Boot].
 func (e *Engine) Shutdown(power system.Power) {
-	if e.next != nil { // the machine is to stop, whichever root it is in
-		e.next, e.closing = nil, &power
+	if e.nextRoot != nil { // a power request wins over a switch of root
+		e.nextRoot = nil
+		e.closing = &power
 	}
-	if e.closing != nil || e.putsOff(power) {
+	if e.Closing() || e.safeMode.DeferShutdown(power) {
 		return
 	}
 	e.closing = &power
 	e.Report.Infof("shutting down: %s", power)
-	// The caller may be the very action that is about to be cancelled.
-	e.Loop.Post(func() { e.Loop.Go(e.shutdown) })
+	shutdown{e}.start()
 }
 
 // switchRoot is a shutdown that leaves the disks mounted and fires no event.
 func (e *Engine) switchRoot(next builtin.Handover) {
-	if e.closing != nil {
+	if e.Closing() {
 		return
 	}
-	e.closing, e.next = &system.Power{Reboot: true}, &next
+	e.closing = &system.Power{Reboot: true}
+	e.nextRoot = &next
 	e.Report.Infof("switching to the root at %s, to run %s", next.Root, next.Argv[0])
-	e.Loop.Post(func() { e.Loop.Go(e.shutdown) })
+	shutdown{e}.start()
 }
 
 // Handover returns the root that the boot goes on in once it has [Engine.Ended],
-// or nil if the power command holds.
-func (e *Engine) Handover() *builtin.Handover { return e.next }
+// or nil if the power command is to be carried out.
+func (e *Engine) Handover() *builtin.Handover { return e.nextRoot }
 
-func (e *Engine) shutdown(t *loop.Task) {
-	// A panic in one part must not keep the others from running.
-	for _, part := range []func(*loop.Task){e.closeDevices, e.lastActions, e.stopProcesses, e.flushWrites, e.releaseDisks, e.releaseWatchdog} {
-		e.Loop.Protect(func() { part(t) })
-	}
-	if e.next == nil {
-		e.Report.Emit(report.Event{Kind: report.Power, Level: report.Info, Value: e.closing.String()})
-	}
-	e.ended = true
+// shutdown is the steps that end a boot.
+type shutdown struct{ *Engine }
+
+// start posts the work, since the caller may be the action that is about to be cancelled.
+func (d shutdown) start() {
+	d.Loop.Post(func() { d.Loop.Go(d.run) })
 }
 
-// lastActions drops whatever holds the queue, and runs the actions on shutdown.
-func (e *Engine) lastActions(t *loop.Task) {
-	if e.options.Resume == nil {
-		e.starting.Cancel()
+func (d shutdown) run(t *loop.Task) {
+	// A panic in one step must not keep the others from running.
+	protect := d.Loop.Protect
+	for _, s := range d.subsystems {
+		if s.beginShutdown != nil {
+			protect(s.beginShutdown)
+		}
 	}
-	// A resumed boot has services to stop, so it is left to find them first.
-	for deadline := e.Loop.Now() + shutdownActionLimit; e.starting != nil && e.Loop.Now() < deadline; {
+	protect(func() { d.runLastActions(t) })
+	protect(func() { d.stopProcesses(t) })
+	for _, s := range d.subsystems {
+		if s.stop != nil {
+			protect(s.stop)
+		}
+	}
+	d.flush(t)
+	protect(func() { d.releaseDisks(t) })
+	for _, s := range d.subsystems {
+		if s.release != nil {
+			protect(func() { s.release(t) })
+		}
+	}
+	if d.nextRoot == nil {
+		d.Report.Emit(report.Event{Kind: report.Power, Level: report.Info, Value: d.closing.String()})
+	}
+	d.ended = true
+}
+
+// runLastActions drops whatever holds the queue, and runs the actions on shutdown.
+func (d shutdown) runLastActions(t *loop.Task) {
+	// A resumed boot has services to stop, so it may first finish restoring them.
+	if d.options.Resume == nil {
+		d.starting.Cancel()
+	}
+	deadline := d.Loop.Now() + shutdownActionTimeout
+	for d.starting != nil && d.Loop.Now() < deadline {
 		_ = t.Sleep(10 * time.Millisecond) // nothing cancels this task
 	}
-	e.live = true
-	e.Queue.Abort()
-	e.Scripts.StopTasks()
-	e.Services.BeginShutdown()
-	if e.next == nil {
-		_ = e.Queue.Trigger(nil, "shutdown") // the queue is empty
+	d.live = true
+	d.Queue.Abort()
+	d.Scripts.StopTasks()
+	d.Services.BeginShutdown()
+	if d.nextRoot == nil {
+		d.fire("shutdown")
 	}
-	if e.Queue.Changed.Until(t, shutdownActionLimit, e.Queue.Idle) != nil {
+	if err := d.Queue.Changed.Until(t, shutdownActionTimeout, d.Queue.Idle); err != nil {
 		var pos source.Pos
-		if a := e.Queue.Running(); a != nil {
-			pos = a.Pos
+		if running := d.Queue.Running(); running != nil {
+			pos = running.Pos
 		}
-		e.Report.Warnf(pos, "the actions on shutdown took more than %v, and are cut short", shutdownActionLimit)
+		d.Report.Warnf(pos, "the actions on shutdown took more than %v, and are cut short", shutdownActionTimeout)
 	}
-	e.Queue.Abort()
-	e.Queue.Load(nil)
-	e.Scripts.StopTasks()
+	d.Queue.Abort()
+	d.Queue.Load(nil)
+	d.Scripts.StopTasks()
 }
 
-func (e *Engine) stopProcesses(t *loop.Task) {
-	e.Services.StopAll(t, e.Loop.Now()+setting.ShutdownTimeout.Get(e.Props))
-	e.Services.KillAll(t, strayGrace)
+func (d shutdown) stopProcesses(t *loop.Task) {
+	d.Services.StopAll(t, d.Loop.Now()+setting.ShutdownTimeout.Get(d.Props))
+	d.Services.KillAll(t, killTimeout)
 }
 
-func (e *Engine) flushWrites(t *loop.Task) {
-	for _, s := range e.servers {
-		if s != nil {
-			s.Pause()
+func (d shutdown) flush(t *loop.Task) {
+	for _, s := range d.subsystems {
+		if s.flush == nil {
+			continue
 		}
-	}
-	if e.Props.Drained().Until(t, diskLimit, func() bool { return !e.Props.Busy() }) != nil ||
-		e.Logs.Written.Until(t, diskLimit, func() bool { return !e.Logs.Writing() }) != nil {
-		e.Report.Errorf(source.Pos{}, "the disk did not take the last writes within %v", diskLimit)
+		var err error
+		d.Loop.Protect(func() { err = s.flush(t) })
+		if err != nil {
+			d.Report.Errorf(source.Pos{}, "the last writes did not reach the disk within %v", diskTimeout)
+			return
+		}
 	}
 }
 
 // releaseDisks syncs first, so that a mount which hangs costs no data elsewhere.
-func (e *Engine) releaseDisks(t *loop.Task) {
-	if e.next != nil || e.Sys.Container() {
+func (d shutdown) releaseDisks(t *loop.Task) {
+	if d.nextRoot != nil || d.Sys.Container() {
 		return
 	}
-	e.sync(t)
-	e.Disks(t).Release(diskLimit)
-	e.sync(t)
+	d.sync(t)
+	d.Disks(t).Release(diskTimeout)
+	d.sync(t)
 }
 
-func (e *Engine) sync(t *loop.Task) {
-	if _, err := loop.GetWithin(t, diskLimit, func() (struct{}, error) {
-		e.Sys.Sync()
-		return struct{}{}, nil
-	}); err != nil {
-		e.Report.Errorf(source.Pos{}, "the disks did not sync within %v", diskLimit)
+func (d shutdown) sync(t *loop.Task) {
+	err := doWithin(t, diskTimeout, func() error {
+		d.Sys.Sync()
+		return nil
+	})
+	if err != nil {
+		d.Report.Errorf(source.Pos{}, "the disks did not sync within %v", diskTimeout)
 	}
 }

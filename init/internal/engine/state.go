@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/engine/safemode"
 	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/output"
@@ -39,7 +40,7 @@ type State struct {
 	Loads []*load `json:"loads"`
 	// Errors are those that the files had, without their line numbers.
 	Errors   []string          `json:"errors,omitempty"`
-	Safe     safeMode          `json:"safe_mode"`
+	Safe     safemode.State    `json:"safe_mode"`
 	LogLevel report.Level      `json:"log_level"`
 	Timeline protocol.Timeline `json:"timeline"`
 
@@ -47,8 +48,43 @@ type State struct {
 
 	// Sockets are the property socket and the control socket.
 	Sockets [2]system.FD `json:"sockets"`
-	// Client is the connection that asked for the re-exec, and awaits its answer.
+	// Client is the connection that asked for the re-exec, and waits for its answer.
 	Client system.FD `json:"client,omitempty"`
+
+	// Sections holds the state of each subsystem that has no field above. See [PutSection].
+	Sections map[string]json.RawMessage `json:"sections,omitempty"`
+	// sectionErr is why a section could not be encoded. It refuses the re-exec.
+	sectionErr error
+}
+
+// PutSection saves a subsystem's state under a name, which must never change.
+func PutSection[T any](state *State, name string, value T) {
+	data, err := json.Marshal(mapStrings(value, escapeBytes))
+	if err != nil {
+		state.sectionErr = fmt.Errorf("cannot save the state of %s: %w", name, err)
+		return
+	}
+	if state.Sections == nil {
+		state.Sections = map[string]json.RawMessage{}
+	}
+	state.Sections[name] = data
+}
+
+// GetSection returns what [PutSection] saved. It reports false if the previous binary
+// saved nothing of this name and form. The subsystem must then start from nothing.
+func GetSection[T any](state *State, name string) (T, bool) {
+	var value, zero T
+	if json.Unmarshal(state.Sections[name], &value) != nil {
+		return zero, false
+	}
+	return mapStrings(value, unescapeBytes), true
+}
+
+func (s *State) encode() ([]byte, error) {
+	if s.sectionErr != nil {
+		return nil, s.sectionErr
+	}
+	return json.Marshal(mapStrings(*s, escapeBytes))
 }
 
 // DecodeState reads a handed-over state, or says why this binary cannot.
@@ -60,60 +96,21 @@ func DecodeState(data []byte) (*State, error) {
 		return nil, fmt.Errorf("cannot read the state: %w", err)
 	}
 	if header.Version < 1 || header.Version > StateVersion {
-		return nil, fmt.Errorf("cannot read the state: it is version %d, and this binary reads 1 to %d", header.Version, StateVersion)
+		return nil, fmt.Errorf("cannot read the state: it is version %d, and this binary reads 1 to %d",
+			header.Version, StateVersion)
 	}
-	state := &State{}
-	if err := json.Unmarshal(data, state); err != nil {
+	var state State
+	if err := json.Unmarshal(data, &state); err != nil {
 		return nil, fmt.Errorf("cannot read the state: %w", err)
 	}
-	*state = mapStrings(*state, unescapeBytes)
+	state = mapStrings(state, unescapeBytes)
 	if len(state.Loads) == 0 || slices.Contains(state.Loads, nil) || slices.Contains(state.Logs.Streams, nil) {
 		return nil, errors.New("cannot read the state: parts of it are missing")
 	}
-	if slices.ContainsFunc(state.Services.Services, func(s service.SavedService) bool { return !s.Valid() }) {
-		return nil, errors.New("cannot read the state: a service in it is malformed")
+	for _, s := range state.Services.Services {
+		if !s.Valid() {
+			return nil, errors.New("cannot read the state: a service in it is malformed")
+		}
 	}
-	return state, nil
-}
-
-// save returns the state, and the descriptors that it names.
-func (e *Engine) save(program string, client system.FD) ([]byte, []system.FD, error) {
-	state := State{
-		Version: StateVersion, Program: program,
-		Properties: e.Props.Save(), Logs: e.Logs.Save(), Grants: e.Access.Grants, Events: e.Queue.Pending(), Limits: e.Sys.ChildLimits(),
-		Loads: e.loads, Errors: errorGists(e.Config), Safe: e.safe, LogLevel: e.logLevel, Timeline: e.Timeline.Report(e.Loop.Now()),
-		Sockets: [2]system.FD{e.servers[0].FD, e.servers[1].FD}, Client: client,
-	}
-	var keep, devices []system.FD
-	state.Services, keep = e.Services.Save()
-	state.Devices, devices = e.saveDevices()
-	keep = append(keep, devices...)
-	keep = append(keep, state.Sockets[0], state.Sockets[1], client)
-	for _, s := range state.Logs.Streams {
-		keep = append(keep, s.FD)
-	}
-	data, err := json.Marshal(mapStrings(state, escapeBytes))
-	return data, slices.DeleteFunc(keep, func(fd system.FD) bool { return fd == system.NoFD }), err
-}
-
-// restore takes over all that needs no file to be read.
-func (e *Engine) restore(state *State) {
-	e.options.Program = state.Program
-	e.Props.Restore(state.Properties)
-	e.Logs.Restore(state.Logs)
-	e.Access.Grants = state.Grants
-	e.loads = state.Loads
-	e.safe = state.Safe
-	e.logLevel = state.LogLevel
-	e.Timeline.Restore(state.Timeline)
-	for _, l := range state.Limits {
-		_ = e.Sys.SetLimit(l) // it was allowed before
-	}
-	e.Queue.Pause()
-	e.Queue.Restore(state.Events)
-	e.Services.Restore(state.Services, e.serviceOptions)
-	e.makeServers(state.Sockets)
-	e.applyLogSettings()
-	e.awaitSuccess()
-	e.restoreDevices(state.Devices)
+	return &state, nil
 }

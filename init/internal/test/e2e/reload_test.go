@@ -132,8 +132,8 @@ func TestReexecTriesTheNewBinaryFirst(t *testing.T) {
 	web := s.ready("web")
 	s.Sh("cd /new; cp /sbin/moonrise .; cat moonrise >unmarked; head -c 2000000 moonrise >truncated; chmod +x truncated")
 	for program, why := range map[string]string{
-		"/new/older": "it is version 999, and this binary reads 1 to", "/bin/true": "did not answer as Moonrise does", "/bin/false": "exited with status 1",
-		"/new/truncated": "is refused", "/new/unmarked": "permission denied", "/new/text": "exec format error", "/new/absent": "no such file", "/new": "is refused",
+		"/new/older": "it is version 999, and this binary reads 1 to", "/bin/true": "cannot re-exec /bin/true: it is not a Moonrise binary", "/bin/false": "exited with status 1",
+		"/new/truncated": "cannot re-exec /new/truncated: ", "/new/unmarked": "permission denied", "/new/text": "exec format error", "/new/absent": "no such file", "/new": "cannot re-exec /new: ",
 	} {
 		s.refuses(why, "moonrise", "reexec", program)
 	}

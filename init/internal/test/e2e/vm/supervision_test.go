@@ -111,7 +111,7 @@ on safe-mode
 -- vendor/etc/init/bad.lua --
 on("init", function() powerctl("reboot") end)
 `})
-	m.Console.Expect("reboot is put off until safe mode has counted this boot")
+	m.Console.Expect("reboot is delayed until safe mode has counted this boot")
 	m.WaitReset()
 	m.Console.Expect("safe mode: .* never reported success")
 	m.WaitPowerOff()

@@ -33,14 +33,16 @@ func unescapeBytes(s string) string {
 			return string(out) + plain
 		}
 		r, size := utf8.DecodeRuneInString(rest)
-		out, s = append(append(out, plain...), byte(r)), rest[size:]
+		out = append(out, plain...)
+		out = append(out, byte(r))
+		s = rest[size:]
 	}
 }
 
-// mapStrings returns the state with f applied to every string. It goes by
-// reflection so that no field, today's or a later one, can be forgotten, and it
-// copies as it goes, because the state shares its slices with the running init.
-func mapStrings(state State, f func(string) string) State {
+// mapStrings returns a state with f applied to every string. It uses reflection, so
+// that no field can be forgotten. It makes copies, because the state shares its slices
+// with the running init.
+func mapStrings[T any](state T, f func(string) string) T {
 	rewrite(reflect.ValueOf(&state).Elem(), f)
 	return state
 }
@@ -52,7 +54,8 @@ func rewrite(v reflect.Value, f func(string) string) {
 		rewrite(to, f)
 		return to
 	}
-	switch kind := v.Kind(); {
+	kind := v.Kind()
+	switch {
 	case kind == reflect.Struct: // an embedded one cannot be set, but its fields can
 		for i := range v.NumField() {
 			rewrite(v.Field(i), f)
