@@ -19,6 +19,9 @@ type MountCall struct {
 	Type   string
 	Flags  uintptr
 	Data   string
+
+	// fromFstab is set for a line of an fstab, whose `wait` flag applies only to disks.
+	fromFstab bool
 }
 
 // Mount is the mount command. The source may also be a tag, mtd@NAME or loop@FILE.

@@ -23,6 +23,7 @@ func (c MountCall) explain(sys System, err error) error {
 		return system.Reworded(err, "the kernel has no "+c.Type+"; load its module first")
 	}
 	const notMounted = "nothing is mounted there, or an option is wrong"
+	// The kernel tests the flags in this order, and does only the first that is set.
 	switch {
 	case c.Flags&system.MountRemount != 0:
 		return system.Meanings{
@@ -31,13 +32,13 @@ func (c MountCall) explain(sys System, err error) error {
 			syscall.EACCES: "its disk is write-protected, or the security policy forbids it",
 			syscall.EROFS:  "it cannot be made writable; the kernel's log may say why",
 		}.Explain(err)
+	case c.Flags&system.MountBind != 0:
+		return system.Meanings{syscall.EINVAL: "the source is unbindable, or needs `rec`"}.Explain(err)
 	case c.Flags&(system.MountMove|system.MountPropagation) != 0:
 		return system.Meanings{
 			syscall.EINVAL: "it is not a mount point, or the mount above it is shared",
 			syscall.ELOOP:  "a mount cannot move to a place inside itself",
 		}.Explain(err)
-	case c.Flags&system.MountBind != 0:
-		return system.Meanings{syscall.EINVAL: "the source is unbindable, or needs `rec`"}.Explain(err)
 	case system.Diskless(c.Type):
 		return system.Meanings{
 			syscall.EINVAL: "an option is wrong; the kernel's log may say which",
@@ -58,7 +59,11 @@ func (c MountCall) explain(sys System, err error) error {
 // explainMissing says which of a mount's paths the kernel could not use.
 func (c MountCall) explainMissing(sys System, err error) error {
 	if _, statErr := sys.Stat(c.Source); system.Missing(statErr) && c.needsSource() {
-		return fmt.Errorf("%w: %s does not exist; %s", err, c.Source, adviceFor(c.Source, waitAdvice))
+		advice := waitAdvice
+		if c.fromFstab && c.Flags&(system.MountBind|system.MountMove) != 0 {
+			advice = "mount or make it before this line"
+		}
+		return fmt.Errorf("%w: %s does not exist; %s", err, c.Source, adviceFor(c.Source, advice))
 	}
 	if _, statErr := sys.Stat(c.Target); system.Missing(statErr) {
 		return fmt.Errorf("%w: the mount point %s does not exist; make it first, with mkdir", err, c.Target)

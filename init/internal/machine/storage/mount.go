@@ -219,7 +219,7 @@ func (s *Session) mountAs(e *fstab.Entry, device, fstype string, flags uintptr) 
 	// propagation flag would replace the mount.
 	propagation := flags & (system.MountPropagation | system.MountRec)
 	flags &^= system.MountPropagation
-	call := MountCall{Source: device, Target: e.Target, Type: fstype, Flags: flags, Data: e.Data}
+	call := MountCall{Source: device, Target: e.Target, Type: fstype, Flags: flags, Data: e.Data, fromFstab: true}
 	return s.withWarning(e.Pos, func(warning *string) error {
 		_ = system.MkdirAll(s.Sys, e.Target, 0o755) // if it is missing, the mount fails
 		if fstype != "none" || flags&^system.MountRec != 0 {

@@ -1,6 +1,7 @@
 package storage_test
 
 import (
+	"syscall"
 	"testing"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -76,4 +77,20 @@ func TestPathsThatNothingMakes(t *testing.T) {
 		stories = append(stories, story{name: device, rc: rc, said: []string{device + " does not exist"}})
 	}
 	tell(t, stories)
+}
+
+func TestAdviceForBindMounts(t *testing.T) {
+	missing := map[string]syscall.Errno{"Mount /b": syscall.ENOENT, "Stat /a": syscall.ENOENT}
+	tell(t, []story{{
+		name: "an fstab cannot wait for the source", fstab: "/a /b none bind wait", failing: missing,
+		did:  "Trigger nonencrypted",
+		said: []string{"/a does not exist; mount or make it before this line"},
+	}, {
+		name: "the command can", rc: "mount none /a /b bind", failing: missing,
+		said: []string{"/a does not exist; if it appears late, add `wait`"},
+	}, {
+		name: "the kernel ignores propagation beside bind", rc: "mount none /a /b bind shared",
+		failing: map[string]syscall.Errno{"Mount /b": syscall.EINVAL},
+		said:    []string{"the source is unbindable"},
+	}})
 }
