@@ -22,7 +22,9 @@ func TestNothingIsNoSuccess(t *testing.T) {
 		"asserts.lua":   "assert(getprop('p') == '1')\n",
 		"timer.lua":     "at(5, function() expect('p=1') end)\n",
 		"library.lua":   "assert(require('two') == 2)\n",
-		"two.lua":       "return 2\n",
+		"shared.lua": "local two = require('two')\nscenario('good', function() assert(two == 2) end)\n" +
+			"scenario('to do', function()\n-- later\nend)\n",
+		"two.lua": "return 2\n",
 	} {
 		plant(t, file, text)
 	}
@@ -41,6 +43,8 @@ func TestNothingIsNoSuccess(t *testing.T) {
 		{"test --root a setup.lua", 1, "tests nothing"},
 		{"test --root a bodies.lua", 1, "bodies.lua:3: error: this scenario tests nothing"},
 		{"test --root a bodies.lua --run good", 0, "1 passed"},
+		{"test --root a shared.lua", 1, "shared.lua:3: error: this scenario tests nothing"},
+		{"test --root a shared.lua --run good", 0, "1 passed"},
 		{"test --root a boots.lua", 0, "boots.lua:1: warning: this scenario asserts nothing"},
 		{"test --root a asserts.lua timer.lua library.lua", 0, "3 passed"},
 		{"test --root a bodies.lua --run absent", 2, "no scenario has"},

@@ -188,10 +188,12 @@ func (s *session) play(text string) {
 		return
 	}
 	if err == nil && len(s.declared) > 0 {
+		body := s.declared[s.index].body
 		if !s.options.Whole { // the top level is only the set-up
-			s.activity = activity{required: s.required}
+			// The body may test a module that the top level loaded, unless it has no code.
+			s.activity = activity{required: s.required && !body.Empty()}
 		}
-		_, err = s.declared[s.index].body.Call(&thread{s})
+		_, err = body.Call(&thread{s})
 	}
 	s.fail(err)
 	empty := s.failure == nil && s.testsNothing()
