@@ -31,7 +31,7 @@ test-race *flags:
     GORACE=atexit_sleep_ms=0 go test -race ./... {{ flags }}
 
 # Run the tests that boot a real kernel in QEMU
-test-vm *flags: vm-fetch
+test-vm *flags: vm-fetch debian-root
     go test -tags vm -p 1 -timeout 15m $(grep -rlE '^//go:build.*\bvm\b' --include='*_test.go' . | xargs -n1 dirname | sort -u) {{ flags }}
 
 # Test that this tree keeps the promises of each released commit (needs git history and apidiff)
@@ -41,6 +41,10 @@ test-release *flags:
 # Unpack Debian's kernels and BusyBox into the cache, once
 vm-fetch *archs:
     init/internal/test/rig/vm/fetch.sh {{ archs }}
+
+# Build a Debian root with a gateway's daemons into the cache, once (needs mmdebstrap, and root or sudo)
+debian-root name="gateway" *packages: (vm-fetch "amd64")
+    init/internal/test/rig/debian/build.sh {{ name }} {{ packages }}
 
 # Run go vet, golangci-lint and luacheck
 lint:
