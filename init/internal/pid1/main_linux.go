@@ -36,13 +36,13 @@ func Main(words []string) (int, error) {
 	p := &process{sys: sys, log: initlog.New()}
 	p.faulted = len(words) == 1 && strings.HasPrefix(words[0], faultWord)
 	if !sys.Container() && !p.faulted {
-		outliveRuntime()
+		installCrashHandler()
 	}
 	power, failed := p.boot(words)
 	return p.end(power, failed), nil
 }
 
-func (p *process) say(level report.Level, format string, args ...any) {
+func (p *process) logf(level report.Level, format string, args ...any) {
 	p.log.Event(report.Event{Kind: report.Log, Level: level, Time: p.sys.Now(), Message: fmt.Sprintf(format, args...)})
 }
 
@@ -50,56 +50,65 @@ func (p *process) say(level report.Level, format string, args ...any) {
 func (p *process) boot(words []string) (power system.Power, failed bool) {
 	defer func() {
 		if fault := recover(); fault != nil {
-			p.say(report.Error, "%s", debug.Stack())
-			p.abandon(fmt.Sprintf("init cannot go on: %.1000v", fault))
+			p.logf(report.Error, "%s", debug.Stack())
+			p.restartForFault(fmt.Sprintf("init cannot go on: %.1000v", fault))
 			power, failed = system.Power{Reboot: true}, true
 		}
 	}()
-	options := engine.Options{Sys: p.sys, Log: p.log, Words: words, Name: os.Args[0]}
-	stash, resuming := resumeFD(words)
+	options, err := p.setUp(words)
+	if err != nil {
+		// Booting afresh would start every service a second time.
+		p.restartForFault(err.Error())
+		return system.Power{Reboot: true}, true
+	}
+
+	e := engine.New(options)
+	e.Start()
+	power, ended := e.Ended()
+	for !ended {
+		e.Loop.Turn(system.Forever)
+		power, ended = e.Ended()
+	}
+	if next := e.Handover(); next != nil {
+		err := p.switchRoot(*next)
+		p.restartForFault(err.Error())
+		return system.Power{Reboot: true}, true
+	}
+	return power, e.Rescued() && p.sys.Container()
+}
+
+// setUp does what comes before the engine, and says what kind of boot this is. It fails
+// only if the state of a re-exec cannot be read.
+func (p *process) setUp(words []string) (options engine.Options, err error) {
+	options = engine.Options{Sys: p.sys, Log: p.log, Words: words, Name: os.Args[0]}
+	stateFD, resuming := resumeFD(words)
 	var problems []error
 	if !resuming {
 		problems = p.prepare()
 	}
 	p.openLog()
-	for _, err := range problems {
-		p.say(report.Warning, "%v", err)
+	for _, problem := range problems {
+		p.logf(report.Warning, "%v", problem)
 	}
-	p.sealDescriptors()
-	options.Program, _ = os.Executable()
+	p.closeInheritedOnExec()
+	options.Program, _ = os.Executable() // it needs /proc
 	if options.Program == "" {
 		options.Program = os.Args[0]
 	}
-	if resuming {
-		var err error
-		options.Resume, err = readState(stash)
-		if err != nil {
-			// Booting afresh would start every service a second time.
-			p.abandon(err.Error())
-			return system.Power{Reboot: true}, true
-		}
-	} else if p.faulted {
-		options.Fault = &engine.Fault{Why: strings.TrimPrefix(words[0], faultWord), Power: system.Power{Reboot: true}}
-	} else if !p.sys.Container() && !slices.Contains(words, engine.SecondStageWord) {
+
+	switch {
+	case resuming:
+		options.Resume, err = readState(stateFD)
+	case p.faulted:
+		why := strings.TrimPrefix(words[0], faultWord)
+		options.Fault = &engine.Fault{Why: why, Power: system.Power{Reboot: true}}
+	case !p.sys.Container() && !slices.Contains(words, engine.SecondStageWord):
 		p.rebootOnPanic()
 		if err := p.loadPolicy(options.Program, words); err != nil {
 			options.Fault = engine.PolicyFault(err)
 		}
 	}
-
-	e := engine.New(options)
-	e.Start()
-	for {
-		power, ended := e.Ended()
-		if !ended {
-			e.Loop.Turn(system.Forever)
-		} else if next := e.Handover(); next != nil {
-			p.abandon(p.switchRoot(*next).Error())
-			return system.Power{Reboot: true}, true
-		} else {
-			return power, e.Rescued() && p.sys.Container()
-		}
-	}
+	return options, err
 }
 
 func resumeFD(words []string) (int, bool) {
@@ -136,7 +145,7 @@ func (p *process) end(power system.Power, failed bool) int {
 	}
 	for {
 		err := p.sys.Reboot(power)
-		p.say(report.Error, "cannot %s: %v", power, err)
+		p.logf(report.Error, "cannot %s: %v", power, err)
 		time.Sleep(time.Minute)
 	}
 }

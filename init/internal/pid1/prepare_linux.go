@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"path"
 	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -23,31 +20,49 @@ type earlyMount struct {
 	types  []string // the first that the kernel has is used
 	flags  uintptr
 	data   string
-	// optional ones are absent from many kernels, which is nobody's fault.
+	// optional ones are absent from many kernels, so a failure is not reported.
 	optional bool
 }
 
-// prepare makes the mounts and nodes that everything else assumes. A container
-// keeps what it was given, and gets only what it lacks of /proc and /dev.
+// kernelFlags are for the filesystems that hold neither programs nor devices.
+const kernelFlags = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
+
+func procMount() earlyMount {
+	return earlyMount{target: "/proc", types: []string{"proc"}, flags: kernelFlags}
+}
+
+func devMount(types ...string) earlyMount {
+	return earlyMount{target: "/dev", types: types, flags: unix.MS_NOSUID, data: "mode=0755"}
+}
+
+// prepareContainer keeps what the container was given, and adds what it lacks of /proc and /dev.
+func (p *process) prepareContainer() {
+	_ = p.mount(procMount())       // it may lack the privilege
+	_ = p.sys.Mkdir("/dev", 0o755) // whatever needs it reports its own error
+	// The sockets and the properties need a writable /dev. A mount on an empty one hides nothing.
+	entries, err := p.sys.ReadDir("/dev")
+	empty := err == nil && len(entries) == 0
+	if empty && errors.Is(unix.Access("/dev", unix.W_OK), unix.EROFS) {
+		_ = p.mount(devMount("tmpfs"))
+	}
+	_ = p.completeDev() // its /dev may be read-only
+}
+
+// prepare makes the mounts and nodes that everything else assumes.
 func (p *process) prepare() (problems []error) {
-	const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
-	proc := earlyMount{target: "/proc", types: []string{"proc"}, flags: inert}
 	if p.sys.Container() {
-		_ = p.mount(proc)              // it may lack the privilege
-		_ = p.sys.Mkdir("/dev", 0o755) // what needs it says so
-		// The sockets and the properties need a place, and an empty folder has nothing to hide.
-		if given, err := p.sys.ReadDir("/dev"); err == nil && len(given) == 0 && errors.Is(unix.Access("/dev", unix.W_OK), unix.EROFS) {
-			_ = p.mount(earlyMount{target: "/dev", types: []string{"tmpfs"}, flags: unix.MS_NOSUID, data: "mode=0755"})
-		}
-		_ = p.completeDev() // its /dev may be read-only
+		p.prepareContainer()
 		return nil
 	}
 	for _, m := range []earlyMount{
-		{target: "/dev", types: []string{"devtmpfs", "tmpfs"}, flags: unix.MS_NOSUID, data: "mode=0755"},
-		{target: "/dev/pts", types: []string{"devpts"}, flags: unix.MS_NOSUID | unix.MS_NOEXEC, data: "mode=0620,ptmxmode=0666", optional: true},
-		proc,
-		{target: "/sys", types: []string{"sysfs"}, flags: inert},
-		{target: "/sys/fs/cgroup", types: []string{"cgroup2"}, flags: inert, optional: true},
+		devMount("devtmpfs", "tmpfs"),
+		{
+			target: "/dev/pts", types: []string{"devpts"}, optional: true,
+			flags: unix.MS_NOSUID | unix.MS_NOEXEC, data: "mode=0620,ptmxmode=0666",
+		},
+		procMount(),
+		{target: "/sys", types: []string{"sysfs"}, flags: kernelFlags},
+		{target: "/sys/fs/cgroup", types: []string{"cgroup2"}, flags: kernelFlags, optional: true},
 	} {
 		if err := p.mount(m); err != nil && !m.optional {
 			problems = append(problems, fmt.Errorf("cannot mount %s: %w", m.target, err))
@@ -93,7 +108,8 @@ func (p *process) completeDev() (problems []error) {
 
 func (p *process) mount(m earlyMount) (err error) {
 	at, _ := p.sys.Stat(m.target)
-	if above, _ := p.sys.Stat(path.Dir(m.target)); at.ID.Device != 0 && at.ID.Device != above.ID.Device {
+	parent, _ := p.sys.Stat(path.Dir(m.target))
+	if at.ID.Device != 0 && at.ID.Device != parent.ID.Device {
 		return nil // it is mounted already
 	}
 	_ = p.sys.Mkdir(m.target, 0o755) // the mount tells if it is missing
@@ -106,56 +122,8 @@ func (p *process) mount(m earlyMount) (err error) {
 	return err
 }
 
-// openLog sends the log to a container's standard output, or to the kernel's
-// log and the console.
-func (p *process) openLog() {
-	if p.sys.Container() {
-		p.log.ToStream(os.Stdout, nil)
-		return
-	}
-	var printedByKernel func() report.Level
-	// Unless told otherwise, the kernel drops all but ten lines in five seconds.
-	_ = p.sys.WriteFile("/proc/sys/kernel/printk_devkmsg", []byte("on\n")) // the command line may have locked it
-	kmsg, err := os.OpenFile("/dev/kmsg", os.O_WRONLY, 0)
-	if err == nil {
-		p.log.ToKernel(kmsg)
-		printedByKernel = func() report.Level {
-			first, _, _ := strings.Cut(system.ReadText(p.sys, "/proc/sys/kernel/printk"), "\t")
-			level, _ := strconv.Atoi(first)
-			return report.Level(level)
-		}
-	}
-	p.log.ToStream(&console{}, printedByKernel)
-
-	// Nothing reads or writes the standard streams but the Go runtime as it dies,
-	// and the kernel's log is where that can still be found.
-	if null, err := unix.Open("/dev/null", unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {
-		for fd := range 3 {
-			_ = unix.Dup3(null, fd, 0) // the old ones do no harm
-		}
-		_ = unix.Close(null)
-	}
-	if kmsg != nil {
-		_ = unix.Dup3(int(kmsg.Fd()), 2, 0)
-	}
-}
-
-// console is opened for each write: a hang-up, as when a shell on it ends, makes
-// older descriptors useless, and its driver may load late.
-type console struct{}
-
-func (console) Write(p []byte) (int, error) {
-	fd, err := unix.Open(system.Console, unix.O_WRONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return 0, err
-	}
-	file := os.NewFile(uintptr(fd), system.Console)
-	defer file.Close()
-	return file.Write(p)
-}
-
-// sealDescriptors keeps whatever init was started with from reaching a child.
-func (p *process) sealDescriptors() {
+// closeInheritedOnExec keeps whatever init was started with from reaching a child.
+func (p *process) closeInheritedOnExec() {
 	if unix.CloseRange(3, math.MaxInt32, unix.CLOSE_RANGE_CLOEXEC) == nil {
 		return
 	}
