@@ -93,11 +93,13 @@ func applyListen(s *Spec, args []string) (err error) {
 
 // setAddress reads an address. With no kind, a path is a Unix stream and the rest is TCP.
 func (l *Listener) setAddress(kind, address string) (err error) {
-	l.Type = system.Stream
-	if kind == "udp" || kind == "unixgram" {
+	switch kind {
+	case "udp", "unixgram":
 		l.Type = system.Datagram
-	} else if kind == "unixpacket" {
+	case "unixpacket":
 		l.Type = system.SeqPacket
+	default:
+		l.Type = system.Stream
 	}
 	isUnix := strings.HasPrefix(kind, "unix") || (kind == "" && path.IsAbs(address))
 	switch {
@@ -121,9 +123,10 @@ func parseAddress(word, defaultHost string) (netip.AddrPort, error) {
 	host, port := defaultHost, word
 	if i := strings.LastIndexByte(word, ':'); i >= 0 {
 		host, port = word[:i], word[i+1:]
-		if host == "" || host == "*" {
+		switch host {
+		case "", "*":
 			host = defaultHost
-		} else if host == "localhost" {
+		case "localhost":
 			host = "127.0.0.1"
 		}
 	}
