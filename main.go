@@ -1,5 +1,5 @@
 // Moonrise is an init for Linux appliances. It boots Android init.rc files and
-// Lua scripts as PID 1, and rehearses the same boot on a desktop.
+// Lua scripts as PID 1, and simulates the same boot on a desktop.
 package main
 
 import (

@@ -66,7 +66,7 @@ func (c *call) printDiff(changes []explain.Change) {
 				c.printf("  %s\n", style.Notable(change.Within))
 			}
 		}
-		text, paint := "~ "+change.Text, style.Doubtful
+		text, paint := "~ "+change.Text, style.Warning
 		counts[change.Change]++
 		switch change.Change {
 		case explain.Added:

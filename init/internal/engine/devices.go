@@ -76,7 +76,7 @@ func deviceSubsystem(e *Engine) subsystem {
 			timer := d.Loop.After(deviceTimeout, t.Cancel) // a driver may hang
 			defer timer.Stop()
 			// The init of the next root may know nothing of watchdogs.
-			d.Watchdog.Release(t, e.closing.Reboot && e.nextRoot == nil)
+			d.Watchdog.FinishShutdown(t, e.closing.Reboot && e.nextRoot == nil)
 		},
 	}
 }
@@ -124,19 +124,19 @@ func (d *devices) configureKeys() {
 }
 
 // added gives a new device to the part of init that waits for it.
-func (d *devices) added(event device.News) {
+func (d *devices) added(event device.Event) {
 	if len(event.Paths) == 0 {
 		return
 	}
 	node := event.Paths[0]
-	kind := event.Event.Subsystem()
+	kind := event.Uevent.Subsystem()
 	isWatchdog := kind == "watchdog" || strings.HasSuffix(node, "/watchdog") ||
 		slices.Contains(event.Paths, d.Watchdog.Path)
 
 	var use func(t *loop.Task)
 	switch {
 	case kind == "input" && d.keysOpen:
-		use = func(*loop.Task) { d.keys.Look() }
+		use = func(*loop.Task) { d.keys.Scan() }
 	case kind == "graphics" && d.logoPending:
 		use = d.showLogo
 	case isWatchdog && d.Watchdog.Waiting():
@@ -186,7 +186,7 @@ func (d *devices) beginShutdown() {
 	d.keys.Close()
 	_ = d.Bootchart.Stop(nil) // it does not wait
 	if !d.Sys.Container() && slices.ContainsFunc(d.Services.All(), isRunningWatchdogd) {
-		d.Watchdog.Relieve()
+		d.Watchdog.TakeOver()
 	}
 }
 

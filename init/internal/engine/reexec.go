@@ -193,7 +193,7 @@ func (r reexec) exec() error {
 	if err != nil {
 		return err
 	}
-	stateFD, err := r.Sys.Stash(data)
+	stateFD, err := r.Sys.MemoryFile(data)
 	if err != nil {
 		return err
 	}

@@ -140,7 +140,7 @@ func (d shutdown) releaseDisks(t *loop.Task) {
 		return
 	}
 	d.sync(t)
-	d.Disks(t).Release(diskTimeout)
+	d.Disks(t).Shutdown(diskTimeout)
 	d.sync(t)
 }
 

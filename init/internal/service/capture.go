@@ -25,7 +25,7 @@ func (sup *Supervisor) Capture(t *loop.Task, job Job, input []byte, limit int) (
 		job.stdio[2], err = stderr.open()
 	}
 	if err == nil && len(input) > 0 {
-		job.stdio[0], err = sup.Sys.Stash(input)
+		job.stdio[0], err = sup.Sys.MemoryFile(input)
 	}
 	if err == nil {
 		result.Exit, err = sup.Wait(t, job)

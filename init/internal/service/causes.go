@@ -81,7 +81,7 @@ func (sup *Supervisor) ChainOfClient(pid int) report.Chain {
 		if _, ours := sup.children.origins[pid]; ours {
 			return sup.children.chainOfChild(pid)
 		}
-		parent, group, err := sup.Sys.Lineage(pid)
+		parent, group, err := sup.Sys.ParentAndGroup(pid)
 		if _, ours := sup.children.origins[group]; ours {
 			return sup.children.chainOfChild(group)
 		}

@@ -101,7 +101,7 @@ func (ct *childTable) signal(pid int, alive bool, sig system.Signal) {
 		return
 	}
 	// A child that is still being launched may not have made its group yet.
-	_, group, err := sup.Sys.Lineage(pid)
+	_, group, err := sup.Sys.ParentAndGroup(pid)
 	inOtherGroup := err == nil && group != pid
 	groupErr := sup.Sys.KillGroup(pid, sig)
 	if groupErr != nil || inOtherGroup {

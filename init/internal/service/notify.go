@@ -108,7 +108,7 @@ func (nr *notifyReader) belongsToRun(r *run, sender system.Peer) bool {
 		if pid == r.PID {
 			return true
 		}
-		parent, group, err := sup.Sys.Lineage(pid)
+		parent, group, err := sup.Sys.ParentAndGroup(pid)
 		if err != nil && hops == 0 {
 			// A helper that has sent its message and been reaped can no longer be
 			// traced, but only the service's own user can have reached this socket.

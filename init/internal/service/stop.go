@@ -131,7 +131,7 @@ func (sp *stopper) askToEnd(r *run) {
 func (sp *stopper) outsideGroup(r *run) []int {
 	s := sp.s
 	return slices.DeleteFunc(s.sup.cgroups.Processes(r.Cgroup), func(pid int) bool {
-		_, group, err := s.sup.Sys.Lineage(pid)
+		_, group, err := s.sup.Sys.ParentAndGroup(pid)
 		return err != nil || group == r.PID || pid == r.PID
 	})
 }

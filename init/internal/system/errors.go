@@ -9,12 +9,12 @@ import (
 // ErrLongName is the kernel's refusal of a host name or domain name.
 var ErrLongName = fmt.Errorf("%w: the name is longer than the kernel's limit of 64 bytes", syscall.EINVAL)
 
-// Meanings says what errnos mean for one call. The kernel has few of them, so
+// ErrnoHints says what errnos mean for one call. The kernel has few of them, so
 // their usual text often names the wrong cause.
-type Meanings map[syscall.Errno]string
+type ErrnoHints map[syscall.Errno]string
 
 // Explain puts the meaning of an error, if there is one, after its usual text.
-func (m Meanings) Explain(err error) error {
+func (m ErrnoHints) Explain(err error) error {
 	var errno syscall.Errno
 	if !errors.As(err, &errno) || m[errno] == "" {
 		return err

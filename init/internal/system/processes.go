@@ -24,11 +24,11 @@ type Processes interface {
 	KillGroup(pgid int, sig Signal) error
 	// KillAll signals every process but init.
 	KillAll(sig Signal) error
-	// Lineage returns the parent and the process group of a process.
-	Lineage(pid int) (parent, group int, err error)
+	// ParentAndGroup returns the parent and the process group of a process.
+	ParentAndGroup(pid int) (parent, group int, err error)
 
-	// Stash puts data where a child or the next binary can read it.
-	Stash(data []byte) (FD, error)
+	// MemoryFile puts data where a child or the next binary can read it.
+	MemoryFile(data []byte) (FD, error)
 	// Exec replaces init's program, and returns only if it cannot: with EINTR
 	// if a signal has come that the loop has yet to see.
 	Exec(path string, argv []string, keep []FD) error

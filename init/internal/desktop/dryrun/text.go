@@ -90,7 +90,7 @@ func paint(s style.Style, e *report.Event, text string) string {
 	case e.Level <= report.Error:
 		return s.Bad(text)
 	case e.Level == report.Warning || e.Kind == report.Held || (e.Kind == report.Service && e.Value == "restarting"):
-		return s.Doubtful(text)
+		return s.Warning(text)
 	case e.Kind == report.Action || e.Kind == report.Power:
 		return s.Notable(text)
 	case e.Kind == report.Ready || (e.Kind == report.Service && e.Value == "running"):

@@ -86,7 +86,7 @@ func onFstab(name, doc string, run func(*storage.Session, []fstab.Entry) error) 
 		if len(c.Args) > 0 {
 			file = c.Args[0]
 		}
-		entries, err := disks.Table(file)
+		entries, err := disks.ReadFstab(file)
 		if err != nil {
 			return err
 		}
@@ -151,7 +151,7 @@ func mountAll(c *Call) error {
 	r, _ := parseMountAll(c.Args)
 	disks := c.Disks(c.Task)
 	crypto := storage.Unsupported
-	entries, err := disks.Table(r.table)
+	entries, err := disks.ReadFstab(r.table)
 	disks.WantAll(entries, r.pass, err)
 	if err == nil {
 		c.Boot.BeforeMount(c.Task)

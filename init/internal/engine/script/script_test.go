@@ -10,22 +10,22 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
-type rehearsal struct {
+type booted struct {
 	*dryrun.DryRun
 	t *testing.T
 }
 
-// boot rehearses a root with the given /init.lua, and further files as pairs of name and text.
-func boot(t *testing.T, script string, files ...string) rehearsal {
+// boot dry-runs a root with the given /init.lua, and further files as pairs of name and text.
+func boot(t *testing.T, script string, files ...string) booted {
 	root := fstest.MapFS{"init.lua": {Data: []byte(script)}}
 	for pair := range slices.Chunk(files, 2) {
 		root[pair[0]] = &fstest.MapFile{Data: []byte(pair[1])}
 	}
-	return rehearsal{dryrun.Run(dryrun.Options{Root: root}), t}
+	return booted{dryrun.Run(dryrun.Options{Root: root}), t}
 }
 
 // said returns what the scripts logged, and every diagnostic.
-func (r rehearsal) said() (lines []string) {
+func (r booted) said() (lines []string) {
 	for _, e := range r.Events {
 		if e.Kind == report.Diagnostic || (e.Kind == report.Log && strings.HasSuffix(e.Pos.File, ".lua")) {
 			lines = append(lines, e.Message)
@@ -35,7 +35,7 @@ func (r rehearsal) said() (lines []string) {
 }
 
 // expect compares the starts of the lines.
-func (r rehearsal) expect(want ...string) {
+func (r booted) expect(want ...string) {
 	r.t.Helper()
 	if got := r.said(); !slices.EqualFunc(got, want, strings.HasPrefix) {
 		r.t.Errorf("got  %q\nwant %q", got, want)

@@ -90,7 +90,7 @@ func (w *Watcher) Configure(actions []*action.Action) {
 		}
 	}
 	if changed {
-		w.Look()
+		w.Scan()
 	}
 }
 
@@ -110,8 +110,8 @@ func ParseEvent(event string) (code uint16, ok bool) {
 // Close is for the shutdown: keys do nothing from then on.
 func (w *Watcher) Close() { w.closed = true }
 
-// Look opens the input devices that are new.
-func (w *Watcher) Look() {
+// Scan opens the input devices that are new.
+func (w *Watcher) Scan() {
 	w.rescan = len(w.wanted) > 0
 	if w.scanning || !w.rescan {
 		return

@@ -18,12 +18,12 @@ const (
 // fire nothing until the queue is armed, so that handlers find the filesystems
 // mounted. Unlike those changes, they are kept until then.
 type announcer struct {
-	backlog  []News
+	backlog  []Event
 	feeding  bool // the task that empties the backlog is running
 	dropping bool // the full backlog has been reported
 }
 
-func (m *Manager) announce(events []News) {
+func (m *Manager) announce(events []Event) {
 	if m.closed {
 		return
 	}
@@ -36,7 +36,7 @@ func (m *Manager) announce(events []News) {
 		}
 	}
 	for _, n := range events {
-		n.chain = m.Report.UeventChain(n.Event.Path())
+		n.chain = m.Report.UeventChain(n.Uevent.Path())
 		m.backlog = append(m.backlog, n)
 	}
 	if len(m.backlog) > 0 && !m.feeding {
@@ -64,9 +64,9 @@ func (m *Manager) feed(t *loop.Task) {
 		event := m.backlog[0]
 		m.backlog = m.backlog[1:]
 		m.Report.Chain = event.chain
-		m.Queue.Uevent(event.Event.fields())
+		m.Queue.Uevent(event.Uevent.fields())
 		prefix := "device-added-"
-		if event.Event.Action() == "remove" {
+		if event.Uevent.Action() == "remove" {
 			prefix = "device-removed-"
 		}
 		for _, name := range event.Paths {

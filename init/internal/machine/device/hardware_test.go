@@ -116,7 +116,7 @@ service chord /bin/chord
 
 func TestWatchdog(t *testing.T) {
 	const rc = "-- init.rc --\non on\n  hardware_watchdog 8\non off\n  hardware_watchdog off\non hang\n  wait_for_prop never 1\n"
-	meals := func(b *board) string { return strconv.Quote(b.WatchdogFood()) }
+	meals := func(b *board) string { return strconv.Quote(b.WatchdogWrites()) }
 
 	b := newBoard(t, rc).boot()
 	b.trigger("on")
@@ -153,7 +153,7 @@ func TestAWatchdogThatComesLate(t *testing.T) {
 	}
 	b.boot("moonrise.watchdog=8").expectComplaints("it will be fed once it appears")
 	b.plug("DEVNAME=watchdog")
-	b.expect("food", b.WatchdogFood(), "\x00")
+	b.expect("food", b.WatchdogWrites(), "\x00")
 }
 
 func TestAShutdownRelievesWatchdogd(t *testing.T) {
@@ -166,7 +166,7 @@ func TestAShutdownRelievesWatchdogd(t *testing.T) {
 		return nil
 	}
 	b.boot().engine.Shutdown(system.Power{Reason: system.Halt})
-	if food := b.advance(time.Minute).WatchdogFood(); len(food) < 10 || !strings.HasSuffix(food, "V") {
+	if food := b.advance(time.Minute).WatchdogWrites(); len(food) < 10 || !strings.HasSuffix(food, "V") {
 		t.Errorf("the watchdog got %q in a shutdown of 3 s", food)
 	}
 	b.expectComplaints()

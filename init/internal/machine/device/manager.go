@@ -67,7 +67,7 @@ type World struct {
 	// Passive reports whether another ueventd is doing the work at this moment.
 	Passive func() bool
 	// Added is called for each new device as soon as it has its files.
-	Added func(News)
+	Added func(Event)
 	// DryRun is set in a dry run, whose root may lack the modules.
 	DryRun bool
 }
@@ -305,7 +305,7 @@ func (m *Manager) onTree(t *loop.Task, work func()) {
 		}
 	}
 	for _, event := range out.events {
-		e := event.Event
+		e := event.Uevent
 		if e.Action() != "add" {
 			continue
 		}

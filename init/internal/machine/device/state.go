@@ -11,7 +11,7 @@ type State struct {
 	Socket  system.FD      `json:"socket,omitempty"`
 	Rules   []ueventd.Rule `json:"rules,omitempty"`
 	Devices []*record      `json:"devices,omitempty"`
-	Backlog []News         `json:"backlog,omitempty"`
+	Backlog []Event        `json:"backlog,omitempty"`
 }
 
 // Save returns the state, which is whole only while the manager is not Busy.

@@ -34,17 +34,17 @@ func (r *record) paths() (paths []string) {
 	return paths
 }
 
-// News is a uevent that has been acted on, and the device's names in /dev.
-type News struct {
-	Event Uevent   `json:"event"`
-	Paths []string `json:"paths,omitempty"`
+// Event is a uevent that has been acted on, and the device's names in /dev.
+type Event struct {
+	Uevent Uevent   `json:"event"`
+	Paths  []string `json:"paths,omitempty"`
 
 	chain report.Chain // of the command that asked for the event, if one did
 }
 
 // outcome is what a round of work leaves for the loop.
 type outcome struct {
-	events   []News
+	events   []Event
 	created  [][]string // files that are to be labelled, each followed by the links to it
 	problems []error
 }
@@ -99,7 +99,7 @@ func (t *tree) handle(e Uevent) {
 		r.Left = t.passive
 		t.updateFiles(r, true)
 	case "remove":
-		event := News{Event: e}
+		event := Event{Uevent: e}
 		if r != nil {
 			event.Paths = r.paths()
 			t.removeFiles(r, nil)
@@ -129,7 +129,7 @@ func (t *tree) handle(e Uevent) {
 	if action != "unbind" && action != "offline" {
 		t.applySysfsRules(e, nil)
 	}
-	event := News{Event: e}
+	event := Event{Uevent: e}
 	if action == "add" {
 		event.Paths = r.paths()
 	}

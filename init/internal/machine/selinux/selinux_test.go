@@ -65,7 +65,7 @@ func kernel(file, question string) (string, error) {
 	return "1", nil
 }
 
-// boot returns the rehearsal, and its errors and warnings.
+// boot returns the dry run, and its errors and warnings.
 func boot(files map[string]string, prepare func(*sim.System)) (r *dryrun.DryRun, said []string) {
 	r = dryrun.New(dryrun.Options{Root: root(files)})
 	r.Sys.Policy = kernel

@@ -26,26 +26,26 @@ func (c MountCall) explain(sys System, err error) error {
 	// The kernel tests the flags in this order, and does only the first that is set.
 	switch {
 	case c.Flags&system.MountRemount != 0:
-		return system.Meanings{
+		return system.ErrnoHints{
 			syscall.EINVAL: notMounted,
 			syscall.EBUSY:  "a file on it is open for writing; stop the programs that use it first",
 			syscall.EACCES: "its disk is write-protected, or the security policy forbids it",
 			syscall.EROFS:  "it cannot be made writable; the kernel's log may say why",
 		}.Explain(err)
 	case c.Flags&system.MountBind != 0:
-		return system.Meanings{syscall.EINVAL: "the source is unbindable, or needs `rec`"}.Explain(err)
+		return system.ErrnoHints{syscall.EINVAL: "the source is unbindable, or needs `rec`"}.Explain(err)
 	case c.Flags&(system.MountMove|system.MountPropagation) != 0:
-		return system.Meanings{
+		return system.ErrnoHints{
 			syscall.EINVAL: "it is not a mount point, or the mount above it is shared",
 			syscall.ELOOP:  "a mount cannot move to a place inside itself",
 		}.Explain(err)
 	case system.Diskless(c.Type):
-		return system.Meanings{
+		return system.ErrnoHints{
 			syscall.EINVAL: "an option is wrong; the kernel's log may say which",
 			syscall.EBUSY:  "it is mounted already",
 		}.Explain(err)
 	}
-	return system.Meanings{
+	return system.ErrnoHints{
 		syscall.EINVAL:  "the filesystem is damaged or an option is wrong; the kernel's log says which",
 		syscall.EBUSY:   c.Source + " is mounted already, or is in use by swap or a mapped disk",
 		syscall.ENXIO:   "no disk is behind the node " + c.Source + "; load its driver first",
@@ -68,7 +68,7 @@ func (c MountCall) explainMissing(sys System, err error) error {
 	if _, statErr := sys.Stat(c.Target); system.Missing(statErr) {
 		return fmt.Errorf("%w: the mount point %s does not exist; make it first, with mkdir", err, c.Target)
 	}
-	return system.Meanings{
+	return system.ErrnoHints{
 		syscall.ENOTDIR: "a folder can be mounted only on a folder, and a file only on a file",
 		syscall.ENOENT: "the filesystem needs a path in its options that does not exist, " +
 			"or a module that is not loaded; the kernel's log says which",

@@ -25,9 +25,9 @@ type shutdown struct {
 	hung     []string
 }
 
-// Release turns swap off and unmounts every filesystem, or else makes it
+// Shutdown turns swap off and unmounts every filesystem, or else makes it
 // read-only. It gives up on what is left once limit has passed.
-func (s *Session) Release(limit time.Duration) {
+func (s *Session) Shutdown(limit time.Duration) {
 	if s.Sys.Container() {
 		return
 	}

@@ -65,8 +65,8 @@ func (s *Session) defaultFstabs() (files []string) {
 	return append(files, "/etc/fstab")
 }
 
-// Table reads an fstab, or for "" the default one, and reports its bad lines.
-func (s *Session) Table(file string) ([]fstab.Entry, error) {
+// ReadFstab reads an fstab, or for "" the default one, and reports its bad lines.
+func (s *Session) ReadFstab(file string) ([]fstab.Entry, error) {
 	candidates := []string{path.Join("/", file)}
 	if file == "" {
 		candidates = s.defaultFstabs()

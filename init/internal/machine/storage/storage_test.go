@@ -45,7 +45,7 @@ func holding(fstype, label string) system.Disk {
 
 func blank() system.Disk { return system.Disk{Blank: true, Size: 1 << 20} }
 
-func (s story) rehearse() *dryrun.DryRun {
+func (s story) dryRun() *dryrun.DryRun {
 	if s.rc == "" {
 		s.rc = "mount_all"
 	}
@@ -84,7 +84,7 @@ func (s story) rehearse() *dryrun.DryRun {
 func tell(t *testing.T, stories []story) {
 	for _, s := range stories {
 		t.Run(s.name, func(t *testing.T) {
-			r := s.rehearse()
+			r := s.dryRun()
 			var did, said []string
 			for _, words := range r.Sys.Effects {
 				did = append(did, strings.Join(strings.Fields(strings.Join(words, " ")), " "))
@@ -285,7 +285,7 @@ func TestSwap(t *testing.T) {
 		said:  []string{"/dev/b: it is not a swap area", "/dev/b: it is not a swap area"},
 	}
 	tell(t, []story{s})
-	if size := system.ReadText(s.rehearse().Sys, "/sys/block/zram0/disksize"); size != "524288" {
+	if size := system.ReadText(s.dryRun().Sys, "/sys/block/zram0/disksize"); size != "524288" {
 		t.Errorf("half of 1 MiB is %q bytes", size)
 	}
 }

@@ -166,9 +166,9 @@ func (f *Feeder) write(data string) {
 	f.failing = err != nil
 }
 
-// Relieve takes the watchdog over from a daemon that the shutdown is about to
+// TakeOver takes the watchdog over from a daemon that the shutdown is about to
 // end, so that it does not reset the board while the disks are being written.
-func (f *Feeder) Relieve() {
+func (f *Feeder) TakeOver() {
 	if f.Path != "" {
 		return
 	}
@@ -186,9 +186,9 @@ func (f *Feeder) Relieve() {
 	})
 }
 
-// Release ends a shutdown. A reboot stays guarded, in case the kernel hangs in
+// FinishShutdown ends a shutdown. A reboot stays guarded, in case the kernel hangs in
 // it; a machine that halts must not come back.
-func (f *Feeder) Release(t *loop.Task, reboot bool) {
+func (f *Feeder) FinishShutdown(t *loop.Task, reboot bool) {
 	f.takingOver = true
 	if err := f.open(t); err != nil || f.FD == system.NoFD {
 		return

@@ -40,8 +40,8 @@ func (s Style) Bad(text string) string { return s.paint("31", text) }
 // Good is for success and for what is new.
 func (s Style) Good(text string) string { return s.paint("32", text) }
 
-// Doubtful is for warnings and for what has changed.
-func (s Style) Doubtful(text string) string { return s.paint("33", text) }
+// Warning is for warnings and for what has changed.
+func (s Style) Warning(text string) string { return s.paint("33", text) }
 
 // Notable is for triggers.
 func (s Style) Notable(text string) string { return s.paint("36", text) }

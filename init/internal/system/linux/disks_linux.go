@@ -233,7 +233,7 @@ func (*System) SwapOn(path string, priority int, discard bool) error {
 	if discard {
 		flags |= flagDiscard
 	}
-	return system.Meanings{
+	return system.ErrnoHints{
 		unix.EINVAL: "its header does not fit it or this kernel, or it is a file with holes " +
 			"or on a filesystem that cannot swap; the kernel's log says which",
 		unix.EBUSY:  "it is mounted, or in use by something else",
@@ -244,7 +244,7 @@ func (*System) SwapOn(path string, priority int, discard bool) error {
 
 // SwapOff implements [system.Disks].
 func (*System) SwapOff(path string) error {
-	return system.Meanings{
+	return system.ErrnoHints{
 		unix.EINVAL: "it is not in use as swap",
 		unix.ENOMEM: "what it holds does not fit in memory; stop some services first",
 	}.Explain(retry(func() error { return swapCall(unix.SYS_SWAPOFF, path, 0) }))

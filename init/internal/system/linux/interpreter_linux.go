@@ -34,7 +34,7 @@ func (s *System) explainExec(program string, err error) error {
 			return system.Reworded(err, missing.Error())
 		}
 	}
-	return system.Meanings{
+	return system.ErrnoHints{
 		unix.ENOEXEC: "it is a program for another processor, or a script without a #! line",
 		unix.EACCES: "it or its interpreter is not an executable file for this user, " +
 			"or its filesystem is mounted noexec",

@@ -41,7 +41,7 @@ func (*System) Mount(source, target, fstype string, flags uintptr, data string) 
 
 // Unmount implements [system.Machine].
 func (*System) Unmount(target string, flags int) error {
-	return system.Meanings{
+	return system.ErrnoHints{
 		unix.EINVAL: "nothing is mounted there",
 		unix.EBUSY:  "a program still uses it, or something is mounted inside it",
 	}.Explain(unmountChecked(target, flags))
@@ -62,7 +62,7 @@ func (*System) SetDomainname(name string) error { return explainName(unix.Setdom
 
 // InterfaceUp implements [system.Machine].
 func (*System) InterfaceUp(name string) error {
-	return system.Meanings{
+	return system.ErrnoHints{
 		unix.ENODEV:        "no network interface has that name; load its driver first",
 		unix.ENOENT:        "its driver cannot find its firmware; the kernel's log names the file",
 		unix.EADDRNOTAVAIL: "it has no valid MAC address; set one first",

@@ -44,12 +44,12 @@ func (s *System) LoadModule(file, options string, force bool) error {
 	return moduleMeanings(compressed).Explain(err)
 }
 
-func moduleMeanings(compressed bool) system.Meanings {
+func moduleMeanings(compressed bool) system.ErrnoHints {
 	const (
 		noHardware = "its driver found no hardware that it can use"
 		badOption  = "the value of an option is too large or too long"
 	)
-	meanings := system.Meanings{
+	meanings := system.ErrnoHints{
 		unix.ENOEXEC: "it is not a module, or was built for another kernel; use the one that came with this kernel",
 		unix.EINVAL: "an option is wrong, or it is not a module for this build of the kernel; " +
 			"the kernel's log says which",

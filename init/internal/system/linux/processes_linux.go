@@ -140,8 +140,8 @@ func (*System) KillAll(sig system.Signal) error {
 	return unix.Kill(-1, unix.Signal(sig))
 }
 
-// Lineage implements [system.Processes].
-func (s *System) Lineage(pid int) (parent, group int, err error) {
+// ParentAndGroup implements [system.Processes].
+func (s *System) ParentAndGroup(pid int) (parent, group int, err error) {
 	if pid <= 0 {
 		return 0, 0, unix.EINVAL
 	}
@@ -155,8 +155,8 @@ func (s *System) Lineage(pid int) (parent, group int, err error) {
 	return parent, group, nil
 }
 
-// Stash implements [system.Processes].
-func (*System) Stash(data []byte) (system.FD, error) {
+// MemoryFile implements [system.Processes].
+func (*System) MemoryFile(data []byte) (system.FD, error) {
 	fd, err := unix.MemfdCreate("moonrise", unix.MFD_CLOEXEC)
 	if errors.Is(err, unix.ENOSYS) {
 		fd, err = open("/dev", unix.O_RDWR|unix.O_TMPFILE, 0o600)

@@ -91,9 +91,9 @@ func (s *System) Pipe() (r, w system.FD, err error) {
 	return r, s.number(&descriptor{out: p}), nil
 }
 
-// Stash implements [system.Processes].
-func (s *System) Stash(data []byte) (system.FD, error) {
-	return s.open("Stash", "", &descriptor{in: &pipe{data: slices.Clone(data), readers: 1}})
+// MemoryFile implements [system.Processes].
+func (s *System) MemoryFile(data []byte) (system.FD, error) {
+	return s.open("MemoryFile", "", &descriptor{in: &pipe{data: slices.Clone(data), readers: 1}})
 }
 
 // Bind implements [system.Descriptors].

@@ -225,9 +225,9 @@ func (s *System) OpenWatchdog(path string, timeout time.Duration) (system.FD, ti
 	return fd, timeout, err
 }
 
-// WatchdogFood returns what the watchdog was fed since it was last opened, a
+// WatchdogWrites returns what the watchdog was fed since it was last opened, a
 // byte each time.
-func (s *System) WatchdogFood() string {
+func (s *System) WatchdogWrites() string {
 	if s.watchdog == nil {
 		return ""
 	}

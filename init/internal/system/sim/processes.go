@@ -201,8 +201,8 @@ func (s *System) KillAll(sig system.Signal) error {
 	return nil
 }
 
-// Lineage implements [system.Processes].
-func (s *System) Lineage(pid int) (parent, group int, err error) {
+// ParentAndGroup implements [system.Processes].
+func (s *System) ParentAndGroup(pid int) (parent, group int, err error) {
 	if s.process(pid) == nil {
 		return 0, 0, syscall.ESRCH
 	}

@@ -58,7 +58,7 @@ func onDesktop(t *testing.T, files rig.Files, args ...string) (output string, co
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	t.Parallel()
 	const scenario = "boot()\nuevent { DEVNAME = \"ttyACME\", SUBSYSTEM = \"tty\" }\nexpect(\"from.lua=c+d\") -- Café\n"
-	rehearse := func(files rig.Files, scenario string) string {
+	dryRun := func(files rig.Files, scenario string) string {
 		files["x_test.lua"] = scenario
 		defer delete(files, "x_test.lua")
 		out, code := onDesktop(t, files, "dry-run", "--root", ".", "--json", "--scenario", "x_test.lua")
@@ -67,7 +67,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		}
 		return out
 	}
-	clean := rehearse(savedRoot(), scenario)
+	clean := dryRun(savedRoot(), scenario)
 	converted, _ := onDesktop(t, savedRoot(), "convert", "init.rc")
 	replace := func(old, with string) func(string) string {
 		return func(text string) string { return strings.ReplaceAll(text, old, with) }
@@ -92,7 +92,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			for name, text := range files {
 				files[name] = c.save(text)
 			}
-			if got := rehearse(files, c.save(scenario)); got != clean {
+			if got := dryRun(files, c.save(scenario)); got != clean {
 				t.Errorf("the dry run is\n%s\nand not\n%s", got, clean)
 			}
 			if got, _ := onDesktop(t, files, "convert", "init.rc"); !strings.HasSuffix(got, converted) { // after any warning
@@ -129,9 +129,9 @@ func TestAmbiguousLinesNameTheirCause(t *testing.T) {
 		s := ns.Boot(t, ns.Config{Files: files})
 		s.WaitProp("went.on", "1")
 		checked, _ := onDesktop(t, files, "check", "init.rc")
-		rehearsed, _ := onDesktop(t, files, "dry-run", "init.rc")
+		simulated, _ := onDesktop(t, files, "dry-run", "init.rc")
 		s.Log.Wait("init.rc:2: .*" + cause)
-		for _, out := range []string{checked, rehearsed} {
+		for _, out := range []string{checked, simulated} {
 			if !strings.Contains(out, "init.rc:2") || !strings.Contains(out, cause) {
 				t.Errorf("for %s, nothing says %q:\n%s", line, cause, out)
 			}

@@ -91,7 +91,7 @@ func TestTheSimulationTheSandboxAndAMachineAgree(t *testing.T) {
 			sandbox := ns.Boot(t, ns.Config{Txtar: root, Files: withShell, Bare: true})
 			sandbox.Log.Wait("seen: the end")
 			machine.Console.Wait("seen: the end")
-			simulated := readSurvey(rehearse(t, root, survey))
+			simulated := readSurvey(dryRun(t, root, survey))
 			sandboxed := readSurvey(sandbox.Log.String())
 			booted := readSurvey(machine.Console.String())
 			if len(booted) < 100 || len(booted) != len(sandboxed) || len(booted) != len(simulated) {
@@ -114,8 +114,8 @@ func TestTheSimulationTheSandboxAndAMachineAgree(t *testing.T) {
 	}
 }
 
-// rehearse returns the messages of a dry run, one a line.
-func rehearse(t *testing.T, txtar string, files rig.Files) string {
+// dryRun returns the messages of a dry run, one a line.
+func dryRun(t *testing.T, txtar string, files rig.Files) string {
 	t.Helper()
 	root, err := rig.Root(txtar, files)
 	if err != nil {
