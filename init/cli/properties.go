@@ -90,6 +90,9 @@ func watchprops(s *session) error {
 		} else if err := s.printJSON(map[string]string{name: value}); err != nil {
 			return err
 		}
+		if s.writeErr != nil {
+			break // the caller reports it
+		}
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -65,7 +66,8 @@ func (p *process) switchRoot(next builtin.Handover) error {
 func (p *process) restartForFault(why string) {
 	if !p.sys.Container() && !p.faulted {
 		p.log.Flush(flushTimeout)
-		argv := []string{os.Args[0], "boot", faultWord + why}
+		// An argument cannot hold a NUL.
+		argv := []string{os.Args[0], "boot", faultWord + strings.ReplaceAll(why, "\x00", `\x00`)}
 		_ = p.sys.ExecAs("", "/proc/self/exe", argv) // if this fails, the first fault is the one to log
 	}
 	p.logf(report.Error, "%s", why)

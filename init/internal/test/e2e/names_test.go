@@ -59,6 +59,7 @@ expect_prop("up", 1)
 		{"moonrise test --json /a_test.lua >/dev/full", 1, "no space left"},
 		{"moonrise logs -f init >/dev/full", 1, "no space left"},
 		{"getprop up >/dev/full", 1, "no space left"},
+		{"watchprops >/dev/full & while kill -0 $! 2>/dev/null; do setprop tick $((n = n + 1)); done; wait $!", 1, "no space left"},
 
 		{"moonrise -h", 0, "Usage"},
 		{"moonrise --help reboot", 0, "Usage: moonrise reboot"},
