@@ -58,7 +58,8 @@ func Daemons() []Daemon {
 	}
 }
 
-// WaitDaemons waits until each named daemon answers inside the guest. Without names it waits for all.
+// WaitDaemons waits until each named daemon answers inside the guest. Without names it waits for all,
+// except for dhcpcd in a Sandbox: it takes no interface where /proc/sys is read-only.
 func WaitDaemons(t testing.TB, g Guest, names ...string) {
 	t.Helper()
 	daemons := Daemons()
@@ -66,6 +67,9 @@ func WaitDaemons(t testing.TB, g Guest, names ...string) {
 		if !slices.ContainsFunc(daemons, func(d Daemon) bool { return d.Name == name }) {
 			t.Fatalf("the gateway has no daemon %q; see Daemons for the names", name)
 		}
+	}
+	if _, sandboxed := g.(*Sandbox); sandboxed && len(names) == 0 {
+		daemons = slices.DeleteFunc(daemons, func(d Daemon) bool { return d.Name == "dhcpcd" })
 	}
 	patience := bootPatience
 	for _, d := range daemons {

@@ -32,11 +32,10 @@ chronyd -x
 mosquitto -d -c /etc/mosquitto/mosquitto.conf
 dbus-daemon --system
 cron
-dhcpcd -b
 wait
 `
 
-func TestEveryDaemonAnswersInTheSandbox(t *testing.T) {
+func TestTheDaemonsAnswerInTheSandbox(t *testing.T) {
 	lap := stopwatch(t)
 	tree := debian.Tree(t, debian.Config{Txtar: byHand})
 	lap("tree")
