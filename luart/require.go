@@ -9,6 +9,10 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
+// ModuleNotFound is part of the error that require raises for a module that the host does not have.
+// Scripts can catch a Lua error and raise it again, so only its text tells its kind.
+const ModuleNotFound = "not found in /etc/moonrise/lib or the shipped library"
+
 // require loads a module once for each script, with that script's globals.
 func require(t *vm.Thread) int {
 	name, c := checkName(t, "name"), currentCall(t)
@@ -24,7 +28,7 @@ func require(t *vm.Thread) int {
 		return source, err
 	}, name)
 	if errors.Is(err, fs.ErrNotExist) {
-		t.Errorf("module '%s' not found in /etc/moonrise/lib or the shipped library", name)
+		t.Errorf("module '%s' %s", name, ModuleNotFound)
 	} else if err != nil {
 		t.Errorf("cannot load module '%s': %v", name, err)
 	}

@@ -50,7 +50,7 @@ func (s *session) writeBlamePage(file string, timeline client.Timeline) error {
 func (c *call) printBlame(t client.Timeline) {
 	c.printf("Init began %s after the kernel", formatSeconds(t.Began))
 	if t.Settled > 0 {
-		c.printf(", and its queue first fell idle %s later", formatSeconds(t.Settled-t.Began))
+		c.printf(", and finished the boot's actions %s later", formatSeconds(t.Settled-t.Began))
 	}
 	slowest := slices.Clone(t.Spans)
 	slices.SortStableFunc(slowest, func(a, b client.Span) int { return cmp.Compare(b.End-b.Start, a.End-a.Start) })

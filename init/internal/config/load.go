@@ -107,7 +107,7 @@ type content struct {
 var (
 	errCycle   = errors.New("it is already being loaded, so the imports form a cycle")
 	errTooDeep = errors.New("imports nest more than 32 deep")
-	errTooBig  = errors.New("it is larger than the limit of 4 MiB")
+	errTooBig  = errors.New("it is larger than the limit of 4 MiB; split it into smaller files")
 )
 
 func (l *loader) read(file string) (content, error) {

@@ -156,7 +156,7 @@ func (e *Engine) queueLateInit() {
 
 // fire queues one of init's own events.
 func (e *Engine) fire(event string) {
-	_ = e.Queue.Trigger(nil, event) // the queue has reported any refusal
+	_ = e.Queue.Trigger(event) // the queue has reported any refusal
 }
 
 // loadPersistentProperties does what files before Android 4.0 leave to init.

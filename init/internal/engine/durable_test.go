@@ -83,7 +83,7 @@ func TestBootOKWaitsForTheDiskAndReportsItsFailure(t *testing.T) {
 		}
 		return nil
 	}
-	must(t, m.engine.Queue.Trigger(nil, "good"))
+	must(t, m.engine.Queue.Trigger("good"))
 	must(t, m.advance(time.Second))
 	if !slices.ContainsFunc(m.events, func(e report.Event) bool {
 		return e.Kind == report.Done && strings.Contains(e.Message, "cannot record in "+counterPath)
@@ -91,7 +91,7 @@ func TestBootOKWaitsForTheDiskAndReportsItsFailure(t *testing.T) {
 		t.Error("boot_ok did not fail with the disk")
 	}
 	m.sys.Fault = nil
-	must(t, m.engine.Queue.Trigger(nil, "good"))
+	must(t, m.engine.Queue.Trigger("good"))
 	must(t, m.advance(time.Second))
 	if got := system.ReadText(m.sys, counterPath); got != "0" {
 		t.Errorf("after a second boot_ok the counter is %q", got)

@@ -173,8 +173,8 @@ func (e *Engine) Rescued() bool { return e.rescued }
 // Settled reports whether the files have loaded and the queue is idle.
 func (e *Engine) Settled() bool { return e.live && e.Queue.Idle() }
 
-func (e *Engine) propertySet(from *loop.Task, name, value string) {
-	_ = e.Queue.PropertyChanged(from, name, value) // the queue has reported it, and the property stays set
+func (e *Engine) propertySet(name, value string) {
+	_ = e.Queue.PropertyChanged(name, value) // the queue has reported it, and the property stays set
 	e.Services.PropertySet(name, value)
 	// A prop file sets it without a call to RecordSuccess.
 	if name == property.BootCompleted && value == "1" {

@@ -74,14 +74,14 @@ func TestLoopsThroughTheOutsideAreSlowed(t *testing.T) {
 			log := &lineCounter{}
 			m.start(engine.Options{Log: log})
 			m.mustAdvance(t, 0)
-			_ = m.engine.Queue.Trigger(nil, "go")
+			_ = m.engine.Queue.Trigger("go")
 			m.mustAdvance(t, time.Second)
 			if n := m.count(report.Diagnostic, "loop slowed"); n != 1 || log.lines > 300 {
 				t.Fatalf("the loop was named %d times, among %d lines of log", n, log.lines)
 			}
 
 			m.events = nil
-			_ = m.engine.Queue.Trigger(nil, "other")
+			_ = m.engine.Queue.Trigger("other")
 			m.mustAdvance(t, 0)
 			if m.engine.Props.Get("other") != "1" {
 				t.Error("the loop holds up other actions")

@@ -70,7 +70,7 @@ func (e *Engine) stage(t *loop.Task) (next staged, fileErrors []string, err erro
 // announceReload logs the changes, and tells the scripts that they have started again.
 func (e *Engine) announceReload(done string, c protocol.Changes) {
 	e.Report.Infof("%s: %d services added, %d changed, %d removed", done, len(c.Added), len(c.Changed), len(c.Removed))
-	e.Queue.Announce(nil, ReloadedEvent)
+	e.Queue.Announce(ReloadedEvent)
 	if len(e.Services.LostFunctions()) == 0 {
 		return
 	}

@@ -108,7 +108,7 @@ func takeState(t *testing.T) (state []byte) {
 	}
 	m.start(engine.Options{Program: "/init"})
 	must(t, m.advance(10*time.Second))
-	must(t, m.engine.Queue.Trigger(nil, "slow"))
+	must(t, m.engine.Queue.Trigger("slow"))
 	m.engine.Props.Publish("queued", "1")
 	m.engine.Queue.Uevent([]keyword.Field{{Name: "ACTION", Value: "add"}, {Name: "NAME", Value: oddBytes}})
 	_, err := m.request(0, protocol.Request{Op: protocol.OpReexec})

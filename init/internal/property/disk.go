@@ -109,10 +109,10 @@ func (s *Store) persist(t *loop.Task, name, value string, evenIfUnstored bool) e
 			if s.Get(name) != value {
 				s.report.Stored(name, value)
 			}
-			return s.put(t, name, value, essential)
+			return s.put(name, value, essential)
 		}
 		if evenIfUnstored {
-			if putErr := s.put(t, name, value, requested); putErr == nil {
+			if putErr := s.put(name, value, requested); putErr == nil {
 				return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
 			}
 		}

@@ -56,7 +56,7 @@ func (s *Store) setFromFile(e propfile.Entry) (err error) {
 		return nil
 	}
 	line := s.report.Emit(report.Event{Kind: report.Source, Pos: e.Pos, Name: e.Name})
-	s.report.Because(line, func() { err = s.put(nil, e.Name, e.Value, loaded) })
+	s.report.Because(line, func() { err = s.put(e.Name, e.Value, loaded) })
 	return err
 }
 
@@ -108,7 +108,7 @@ func (r *fileReader) readOnce(file, filter string) {
 func (r *fileReader) read(file, filter string) error {
 	data, err := r.store.sys.ReadFile(file, source.MaxFileSize)
 	if errors.Is(err, system.ErrTooLarge) {
-		return errors.New("it is larger than the limit of 4 MiB")
+		return errors.New("it is larger than the limit of 4 MiB; split it into smaller files")
 	} else if err != nil {
 		return err
 	}

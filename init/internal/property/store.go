@@ -31,8 +31,8 @@ type System interface {
 type Store struct {
 	// Changed is notified after every set.
 	Changed loop.Waiters
-	// OnSet is told of every set. From is the task that made it, or nil.
-	OnSet func(from *loop.Task, name, value string)
+	// OnSet is told of every set.
+	OnSet func(name, value string)
 	// Control carries out ctl.VERB. A nil caller is init itself.
 	Control func(t *loop.Task, caller *access.Caller, verb, value string) error
 	// RecordSuccess stores that the boot was good, before sys.boot_completed becomes 1.
@@ -58,7 +58,7 @@ type Store struct {
 func NewStore(l *loop.Loop, sys System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
 	s := &Store{loop: l, sys: sys, report: r, rules: rules}
 	s.handlers = map[string]func(*loop.Task, string) error{}
-	s.OnSet = func(*loop.Task, string, string) {}
+	s.OnSet = func(string, string) {}
 	s.area = area{sys: sys, report: r, table: &s.table}
 	s.area.open(resume)
 	return s
@@ -130,7 +130,7 @@ func (s *Store) Publish(name, value string) { s.publish(name, value, essential) 
 func (s *Store) publish(name, value string, how importance) {
 	err := s.check(name, value)
 	if err == nil {
-		err = s.put(nil, name, value, how)
+		err = s.put(name, value, how)
 	}
 	if err != nil && Code(err) != propwire.ReadOnly {
 		s.report.Errorf(source.Pos{}, "cannot set %s: %v", name, err)
@@ -138,17 +138,17 @@ func (s *Store) publish(name, value string, how importance) {
 }
 
 // put makes a valid value visible, and fires its triggers.
-func (s *Store) put(from *loop.Task, name, value string, how importance) error {
+func (s *Store) put(name, value string, how importance) error {
 	if err := s.area.admit(name, value, how); err != nil {
 		return err
 	}
 	s.area.set(name, value)
 	id := s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value})
 	s.report.Because(id, func() {
-		s.OnSet(from, name, value)
+		s.OnSet(name, value)
 		s.Changed.Notify()
 		if strings.HasPrefix(name, "net.") && name != "net.change" && len(name) <= propwire.MaxValue {
-			_ = s.put(from, "net.change", name, essential) // which cannot fail
+			_ = s.put("net.change", name, essential) // which cannot fail
 		}
 	})
 	return nil
@@ -182,12 +182,12 @@ func (s *Store) Set(t *loop.Task, caller *access.Caller, name, value string) err
 	if name == BootCompleted && value == "1" && s.RecordSuccess != nil {
 		// The set holds even if the disk fails, since triggers may depend on it.
 		err := s.RecordSuccess(t)
-		return errors.Join(err, s.put(t, name, value, essential))
+		return errors.Join(err, s.put(name, value, essential))
 	}
 	if s.disk.Loaded && strings.HasPrefix(name, persistPrefix) {
 		// A client's set is all or nothing. The boot's own still takes effect when
 		// the disk fails, since triggers that the device needs may depend on it.
 		return s.persist(t, name, value, caller == nil)
 	}
-	return s.put(t, name, value, how)
+	return s.put(name, value, how)
 }

@@ -85,7 +85,7 @@ func (f *fixture) expect(pairs ...string) {
 func TestRules(t *testing.T) {
 	f := newFixture(t, nil)
 	var fired []string
-	f.OnSet = func(_ *loop.Task, name, _ string) { fired = append(fired, name) }
+	f.OnSet = func(name, _ string) { fired = append(fired, name) }
 	long := strings.Repeat("x", propwire.MaxValue+1)
 	f.set(nil, "a..b", "1", propwire.BadName)
 	f.set(nil, "a", long, propwire.BadValue)
@@ -204,7 +204,7 @@ func TestRestoreFiresNothing(t *testing.T) {
 	old.set(nil, "ro.a", "1", propwire.OK)
 
 	next := newFixture(t, nil)
-	next.OnSet = func(_ *loop.Task, name, _ string) { t.Errorf("%s fired", name) }
+	next.OnSet = func(name, _ string) { t.Errorf("%s fired", name) }
 	next.Restore(old.Save())
 	next.set(nil, "ro.a", "2", propwire.ReadOnly)
 	next.expect("ro.a=1")

@@ -101,7 +101,7 @@ type LogLine struct {
 
 // Timeline is what the boot spent its time on.
 type Timeline struct {
-	// Began is when init started, and Settled when its queue first fell idle.
+	// Began is when init started, and Settled when its queue was first empty.
 	Began   float64 `json:"began"`
 	Settled float64 `json:"settled,omitempty"`
 	Spans   []Span  `json:"spans"`

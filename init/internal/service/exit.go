@@ -98,7 +98,7 @@ func (eh *exitHandler) finish() {
 	s.LastExit = r.Exit
 	s.Runs++
 	if r.launchErr != nil && r.EndReason == exited {
-		reason = "it could not start: " + r.launchErr.Error()
+		reason = couldNotStart + r.launchErr.Error()
 		s.starter.reportFailure(r.launchErr)
 	} else if r.failed() {
 		eh.rebootOnFailure()
@@ -106,7 +106,7 @@ func (eh *exitHandler) finish() {
 	s.deps.release()
 	eh.decideNext(r, reason)
 	if r.launchErr == nil {
-		sup.Announce(nil, "service-exited-"+s.Name())
+		sup.Announce("service-exited-" + s.Name())
 	}
 	s.deps.notifyDependents()
 }

@@ -81,7 +81,7 @@ func (rd *readiness) set(ready bool) {
 	id := sup.Report.Emit(report.Event{Kind: report.Ready, Pos: s.spec.Pos(), Name: s.Name(), Cause: s.startEvent})
 	sup.Report.Because(id, func() {
 		sup.Props.Publish("init.ready."+s.Name(), "1")
-		sup.Announce(nil, "service-ready-"+s.Name())
+		sup.Announce("service-ready-" + s.Name())
 		for _, d := range s.deps.dependents {
 			if d.State == Waiting {
 				d.cause = id

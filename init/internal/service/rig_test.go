@@ -76,7 +76,7 @@ func (r *rig) newSupervisor() {
 		Report:   reporter,
 		Props:    property.NewStore(l, r.sys, reporter, access.New(r.sys), false),
 		Logs:     output.New(l, r.sys, reporter),
-		Announce: func(_ *loop.Task, event string) { r.events = append(r.events, event) },
+		Announce: func(event string) { r.events = append(r.events, event) },
 		Power:    func(p system.Power) { r.powers = append(r.powers, p) },
 		Command: func(_ *loop.Task, line keyword.Line) error {
 			r.commands = append(r.commands, strings.Join(line.Words, " "))
@@ -84,7 +84,7 @@ func (r *rig) newSupervisor() {
 		},
 	}
 	r.sup = service.New(r.world)
-	r.world.Props.OnSet = func(_ *loop.Task, name, value string) { r.sup.PropertySet(name, value) }
+	r.world.Props.OnSet = func(name, value string) { r.sup.PropertySet(name, value) }
 }
 
 // define sets the services. Each is written "NAME; OPTION; OPTION", and runs /bin/daemon.

@@ -190,7 +190,7 @@ func (st *starter) launched(r *run, err error) {
 func (st *starter) cannotStart(err error) {
 	s := st.s
 	st.reportFailure(err)
-	reason := "it could not start: " + err.Error()
+	reason := couldNotStart + err.Error()
 	hasRun := s.Runs > 0 && !s.NewProgram && s.spec.Broken == nil
 	mayPass := hasRun || transient(err)
 	if mayPass && !s.Oneshot && !s.sup.shuttingDown {

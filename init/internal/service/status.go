@@ -2,6 +2,7 @@ package service
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/loop"
@@ -36,6 +37,12 @@ func (s *Service) Status() protocol.Service {
 	}
 	return status
 }
+
+// couldNotStart opens the reason of a service whose program could not be run.
+const couldNotStart = "it could not start: "
+
+// CouldNotStart reports whether the service is in its state because its program could not be run.
+func (s *Service) CouldNotStart() bool { return strings.HasPrefix(s.Reason, couldNotStart) }
 
 // statusReason says why the service is in its state.
 func (s *Service) statusReason() string {

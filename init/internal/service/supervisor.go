@@ -42,7 +42,7 @@ type World struct {
 	Logs   *output.Store
 
 	// Announce queues an event for the actions that it triggers.
-	Announce func(from *loop.Task, event string)
+	Announce func(event string)
 	// Command runs a line of onrestart or of a health check.
 	Command func(t *loop.Task, line keyword.Line) error
 	// Power reboots the machine, or turns it off.

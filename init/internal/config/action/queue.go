@@ -80,7 +80,7 @@ func (q *Queue) Drop(files func(string) bool) {
 }
 
 // Trigger queues an event.
-func (q *Queue) Trigger(_ *loop.Task, name string) error {
+func (q *Queue) Trigger(name string) error {
 	if slices.Contains(q.stages, name) {
 		q.stages = nil
 	}
@@ -90,9 +90,9 @@ func (q *Queue) Trigger(_ *loop.Task, name string) error {
 
 // Announce queues an event only if some action is on it. It is for events that
 // init raises very often.
-func (q *Queue) Announce(from *loop.Task, name string) {
+func (q *Queue) Announce(name string) {
 	if q.Listens(name) {
-		_ = q.Trigger(from, name) // push has reported it
+		_ = q.Trigger(name) // push has reported it
 	}
 }
 
@@ -100,7 +100,7 @@ func (q *Queue) Announce(from *loop.Task, name string) {
 func (q *Queue) Listens(event string) bool { return len(q.index.byEvent[event]) > 0 }
 
 // PropertyChanged queues a change, once the one-time check has been made.
-func (q *Queue) PropertyChanged(_ *loop.Task, name, value string) error {
+func (q *Queue) PropertyChanged(name, value string) error {
 	if !q.propertyTriggers || len(q.index.byProperty[name]) == 0 {
 		return nil
 	}

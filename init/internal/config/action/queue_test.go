@@ -57,7 +57,7 @@ func newFixture(t *testing.T, actions ...string) *fixture {
 func (f *fixture) command(task *loop.Task, line keyword.Line) error {
 	switch line.Words[0] {
 	case "trigger":
-		return f.Trigger(task, line.Words[1])
+		return f.Trigger(line.Words[1])
 	case "sleep":
 		return task.Sleep(time.Hour)
 	}
@@ -67,7 +67,7 @@ func (f *fixture) command(task *loop.Task, line keyword.Line) error {
 
 func (f *fixture) trigger(event string) {
 	f.t.Helper()
-	if err := f.Trigger(nil, event); err != nil {
+	if err := f.Trigger(event); err != nil {
 		f.t.Fatal(err)
 	}
 }
@@ -75,7 +75,7 @@ func (f *fixture) trigger(event string) {
 func (f *fixture) set(name, value string) {
 	f.t.Helper()
 	f.props[name] = value
-	if err := f.PropertyChanged(nil, name, value); err != nil {
+	if err := f.PropertyChanged(name, value); err != nil {
 		f.t.Fatal(err)
 	}
 }
@@ -179,7 +179,7 @@ func TestAFullQueueRefusesEventsAndReportsOnce(t *testing.T) {
 		f.trigger("boot")
 	}
 	for range 3 {
-		if err := f.Trigger(nil, "boot"); !errors.Is(err, action.ErrOverflow) {
+		if err := f.Trigger("boot"); !errors.Is(err, action.ErrOverflow) {
 			t.Fatalf("got %v", err)
 		}
 	}

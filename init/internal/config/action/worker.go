@@ -97,7 +97,7 @@ func (q *Queue) match(e *Event) []*Action {
 		otherValue := e.Kind == Change && c.Name == e.Name
 		if e.Kind != Check && !otherValue {
 			q.report.Emit(report.Event{
-				Kind: report.Unmet, Pos: a.Pos, Name: a.Trigger.String(),
+				Kind: report.Unmet, Pos: a.Pos, Name: a.Trigger.String(), Value: c.Name,
 				Message: fmt.Sprintf("%s is %q, not %q", c.Name, value, c.Value),
 			})
 		}

@@ -18,10 +18,10 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
-	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/luart"
 )
 
 // Run checks a device. If it has Entries, only those are reported on. Rooted
@@ -101,7 +101,8 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 		if d.Circumstantial && d.Severity == source.Warning && !c.rooted {
 			continue
 		}
-		if d.Circumstantial || (!c.rooted && strings.Contains(d.Message, "not found in "+script.LibraryDir)) {
+		missingModule := strings.Contains(d.Message, luart.ModuleNotFound) // the device may have it
+		if d.Circumstantial || (missingModule && !c.rooted) {
 			d.Severity = source.Warning
 		}
 		c.add(d)

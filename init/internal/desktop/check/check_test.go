@@ -83,7 +83,7 @@ func TestJunkIsBounded(t *testing.T) {
 		findings               int
 		allocated              uint64 // at most, in MiB
 	}{
-		{"too large", "a.rc", fill("", "#\n", limit+2), "limit of 4 MiB", 1, 32},
+		{"too large", "a.rc", fill("", "#\n", limit+2), "limit of 4 MiB; split it", 1, 32},
 		{"one-letter lines", "a.rc", fill("on boot\n", "a\n", limit), "limit of 300,000 lines", 1, 32},
 		{"one-letter words", "a.rc", fill("on boot\n", "a ", limit-1), "limit of 1,048,576 words", 1, 32},
 		{"short properties", "a.prop", fill("", "a=\n", limit), "limit of 300,000 lines", 1, 32},

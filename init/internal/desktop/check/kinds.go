@@ -108,7 +108,7 @@ func (c *checker) readOther(f config.Entry, s *survey) {
 	}
 	data, err := c.Sys.ReadFile(f.Path, source.MaxFileSize)
 	if errors.Is(err, system.ErrTooLarge) {
-		err = errors.New("it is larger than the limit of 4 MiB")
+		err = errors.New("it is larger than the limit of 4 MiB; make it smaller")
 	}
 	if err != nil {
 		c.add(source.Errorf(source.Pos{File: name}, "cannot read it: %v", err))

@@ -129,7 +129,7 @@ func (r *DryRun) Finish() {
 			if !r.Engine.Queue.Listens(event) {
 				r.Engine.Report.Warnf(source.Pos{}, "--trigger %s does nothing: no action is on that event", event)
 			}
-			_ = r.Engine.Queue.Trigger(nil, event) // the queue has reported any refusal
+			_ = r.Engine.Queue.Trigger(event) // the queue has reported any refusal
 			r.markProgress()
 			r.Settle()
 		}

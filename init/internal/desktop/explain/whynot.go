@@ -126,7 +126,7 @@ func (q *query) notStarted(depth int, s *service.Service) {
 		}
 		return
 	}
-	if s.State == service.Waiting || strings.HasPrefix(s.Reason, "it could not start") {
+	if s.State == service.Waiting || s.CouldNotStart() {
 		q.add(depth, spec.Pos(), "%s was asked to start, but %s", name, s.Reason)
 		return
 	}
@@ -213,7 +213,7 @@ func (q *query) notRun(depth int, a *action.Action) {
 	if unmet := q.latestAt(report.Unmet, a.Pos); unmet != nil && event != "" {
 		q.add(depth, a.Pos, "on %s: when %s fired, %s", trigger, event, unmet.Message)
 		for _, c := range a.Trigger.Conditions {
-			if strings.HasPrefix(unmet.Message, c.Name+" is ") {
+			if c.Name == unmet.Value {
 				q.notSet(depth+1, c.Name, c.Value)
 			}
 		}

@@ -26,7 +26,7 @@ func propertyCommands() []Command {
 		command("wait_for_prop", "PROPERTY VALUE", "Waits until a property has a value.",
 			waitForProp).checked(checkValue),
 		command("trigger", keyword.Event, "Adds an event to the end of the queue.",
-			func(c *Call) error { return c.Queue.Trigger(c.Task, c.Args[0]) },
+			func(c *Call) error { return c.Queue.Trigger(c.Args[0]) },
 		).checked(func(args []string) error { return CheckEventName(args[0]) }),
 		command("allow_prop", "PREFIX WHO...",
 			"Lets users, or `:groups`, set the properties that start with PREFIX.",

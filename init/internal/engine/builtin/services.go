@@ -87,6 +87,6 @@ func classStart(c *Call) error {
 	if err := c.Services.StartClass(c.Task, class); err != nil {
 		return err
 	}
-	c.Queue.Announce(c.Task, "class_start:"+class)
+	c.Queue.Announce("class_start:" + class)
 	return nil
 }

@@ -63,7 +63,7 @@ func verityLoadState(c *Call) error {
 	if !c.Disks(c.Task).VerityRelaxed() {
 		return nil
 	}
-	return c.Queue.Trigger(c.Task, "verity-logging")
+	return c.Queue.Trigger("verity-logging")
 }
 
 // Disks returns a session in which a task works on disks.
@@ -177,7 +177,7 @@ func mountAll(c *Call) error {
 	// What an early pass finds to be encrypted cannot wait for the late one.
 	if r.pass != storage.Early || crypto == storage.ToEncrypt || crypto == storage.Locked {
 		if event := disks.Announce(crypto); event != "" {
-			err = cmp.Or(err, c.Queue.Trigger(c.Task, event))
+			err = cmp.Or(err, c.Queue.Trigger(event))
 		}
 	}
 	return err

@@ -173,7 +173,7 @@ func trigger(c *call) error {
 	if err := builtin.CheckEventName(event); err != nil {
 		return err
 	}
-	return c.Queue.Trigger(c.client.Task, event)
+	return c.Queue.Trigger(event)
 }
 
 func reload(c *call) error {

@@ -224,10 +224,10 @@ func (w *Watcher) handleKey(in *Input, key system.Key) {
 		return
 	}
 	if !key.Down {
-		w.Queue.Announce(nil, UpPrefix+strconv.Itoa(code))
+		w.Queue.Announce(UpPrefix + strconv.Itoa(code))
 		return
 	}
-	w.Queue.Announce(nil, DownPrefix+strconv.Itoa(code))
+	w.Queue.Announce(DownPrefix + strconv.Itoa(code))
 	w.startChords(code)
 }
 

@@ -70,7 +70,7 @@ func (m *Manager) feed(t *loop.Task) {
 			prefix = "device-removed-"
 		}
 		for _, name := range event.Paths {
-			m.Queue.Announce(nil, prefix+name)
+			m.Queue.Announce(prefix + name)
 		}
 	}
 }

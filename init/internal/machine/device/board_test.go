@@ -77,7 +77,7 @@ func (b *board) plug(fields string) {
 }
 
 func (b *board) trigger(event string) {
-	_ = b.engine.Queue.Trigger(nil, event)
+	_ = b.engine.Queue.Trigger(event)
 	b.advance(0)
 }
 

@@ -81,7 +81,7 @@ func (s *Session) ReadFstab(file string) ([]fstab.Entry, error) {
 		case system.Missing(err) && file == "":
 			continue
 		case errors.Is(err, system.ErrTooLarge):
-			return nil, fmt.Errorf("cannot read %s: it is larger than the limit of 4 MiB", candidate)
+			return nil, fmt.Errorf("cannot read %s: it is larger than the limit of 4 MiB; is it an fstab?", candidate)
 		case err != nil:
 			return nil, fmt.Errorf("cannot read %s: %w", candidate, err)
 		}

@@ -19,7 +19,7 @@ const (
 	Trigger    Kind = "trigger"    // the event Name was queued
 	Action     Kind = "action"     // the action at Pos, on trigger Name, began
 	Step       Kind = "step"       // Name, a part of the boot that init does itself, began
-	Unmet      Kind = "unmet"      // the action at Pos, on trigger Name, did not run because of Message
+	Unmet      Kind = "unmet"      // the property Value held back the action at Pos, on trigger Name; see Message
 	Command    Kind = "command"    // the command Argv at Pos began
 	Done       Kind = "done"       // the Action, Step or Command that is Cause ended; Message is its error
 	Source     Kind = "source"     // the line of a prop file at Pos gives Name its value

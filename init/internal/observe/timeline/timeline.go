@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// window is how long after init's start, or after its queue first fell idle,
+	// window is how long after init's start, or after its queue was first empty,
 	// a span still counts as part of the boot.
 	window   = time.Minute
 	maxSpans = 4096

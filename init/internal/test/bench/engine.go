@@ -39,7 +39,7 @@ func dispatchTime(unrelated int) func() (float64, error) {
 	settle()
 	return each(20_000, func() error {
 		e.Props.Publish("bench.pong", "0")
-		err := e.Queue.Trigger(nil, "ping")
+		err := e.Queue.Trigger("ping")
 		settle()
 		if e.Props.Get("bench.pong") != "1" {
 			return errors.New("the actions did not run")
