@@ -21,6 +21,8 @@ linters:
       exclude-functions:
         - golang.org/x/sys/unix.Close
         - syscall.Close
+    misspell:
+      ignore-rules: [mosquitto]
     errorlint:
       # System calls return a bare Errno, which is compared directly.
       comparison: false
