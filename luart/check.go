@@ -105,7 +105,7 @@ func (k *checker) Use(name *ast.IdentExpr, by ast.Expr) {
 	if !ok || call.Func == nil {
 		return
 	}
-	if keyword, ok := findKeyword(k.unit.runtime.cfg.Commands, name.Value); ok {
+	if keyword, ok := k.unit.command(name.Value); ok {
 		k.command(keyword, call)
 	} else if arity, ok := functionArity(name.Value); ok {
 		k.arity(arity, call)

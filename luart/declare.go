@@ -62,7 +62,7 @@ func declareBuiltin(t *vm.Thread) int {
 	if strings.ContainsAny(name, " \t\r\n\"") {
 		t.Errorf("cannot define builtin %q: its name must be one word", name)
 	}
-	if r.provides(name) || name == "_G" || name == "package" {
+	if (r.provides(name) && !r.replaceable(name)) || name == "_G" || name == "package" {
 		t.Errorf("cannot define builtin %q: Moonrise has a command or function of that name", name)
 	}
 	t.Step(len(r.builtins) + len(script.Decls))
@@ -114,7 +114,7 @@ func (r *Runtime) publishBuiltins(s *Script) {
 
 // addBuiltin leaves alone a global that the script has defined for itself.
 func (u *unit) addBuiltin(t *vm.Thread, name string) {
-	if globals := u.realm.Globals(); globals.RawGetString(name) == lua.LNil {
-		t.Set(globals, lua.LString(name), t.NewClosure(command(Keyword{Name: name, Max: -1})))
+	if u.isFree(name) {
+		t.Set(u.realm.Globals(), lua.LString(name), t.NewClosure(command(Keyword{Name: name, Max: -1})))
 	}
 }

@@ -38,7 +38,7 @@ func require(t *vm.Thread) int {
 	c.requiring[name] = true
 	defer delete(c.requiring, name)
 
-	t.Push(t.MustLoad(file, source, nil))
+	c.unit.pushChunk(t, file, source)
 	t.Push(t.Arg(1))
 	t.Call(1, 1)
 	module := t.Pop()

@@ -45,6 +45,10 @@ type Config struct {
 	// Deterministic counts the run budget in steps, never wall time, so that the same input gives the same bytes.
 	Deterministic bool
 	Functions     map[string]Function
+	// Replaceable, if set, names the commands and functions whose place a script's builtin or global may take.
+	Replaceable func(name string) bool
+	// Shipped, if set, names the scripts in which nothing is replaced.
+	Shipped func(file string) bool
 }
 
 // Runtime holds the loaded scripts.
@@ -73,6 +77,7 @@ type unit struct {
 	services map[string]*serviceBuilder // declared by its handlers
 	tasks    []*Func                    // its live tasks and timers
 	logs     logLimit
+	given    map[string]lua.LValue // the first values of the globals that may be replaced
 
 	switchedOff bool
 }
@@ -95,10 +100,11 @@ func (r *Runtime) Load(file, source string) (*Script, error) {
 	c := &call{unit: u, loading: script, run: r.machine.NewRun(nil)}
 	err := c.protect(Pos{file, 1}, func(t *vm.Thread) {
 		u.modules = stdlib.Open(t, r.library)
+		u.noteReplaceable()
 		for _, b := range r.builtins {
 			u.addBuiltin(t, b.Name)
 		}
-		t.Push(t.MustLoad(file, source, nil))
+		u.pushChunk(t, file, source)
 		t.Call(0, 0)
 	})
 	if err == nil {

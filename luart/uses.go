@@ -42,7 +42,7 @@ func (u *useFinder) Use(name *ast.IdentExpr, by ast.Expr) {
 	if !ok || call.Func == nil {
 		return
 	}
-	_, isCommand := findKeyword(u.unit.runtime.cfg.Commands, name.Value)
+	_, isCommand := u.unit.command(name.Value)
 	if !isCommand && name.Value != "service" {
 		return
 	}

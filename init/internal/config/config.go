@@ -7,6 +7,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -45,6 +46,8 @@ type Config struct {
 	// Files lists what was loaded, in order.
 	Files       []string
 	Diagnostics []source.Diagnostic
+	// Profiles says which profiles are loaded, and which of their steps are on.
+	Profiles profile.Selection
 	// Skip, if set, names the files to leave out.
 	Skip func(file string) bool
 

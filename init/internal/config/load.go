@@ -11,6 +11,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -76,6 +77,7 @@ func (c *Config) Load(t *loop.Task, entries []Entry) {
 			c.errorf(source.Pos{File: name}, "cannot load it: %v", err)
 		}
 	}
+	l.loadProfiles()
 	c.resolve(firstService)
 	c.Sort(c.Diagnostics[firstFinding:])
 }
@@ -95,6 +97,8 @@ type loader struct {
 	*Config
 	task *loop.Task
 	open []system.FileID // the chain of imports that led here
+	// searched has the files that were left out, and looked through for profiles.
+	searched map[system.FileID]bool
 }
 
 // content is what was read from a path.
@@ -134,6 +138,7 @@ func (l *loader) read(file string) (content, error) {
 // visit loads a file, or if folders is set the files of a folder.
 func (l *loader) visit(file, name string, folders bool) error {
 	if l.Skip != nil && l.Skip(file) {
+		l.keepProfiles(file, folders)
 		return nil
 	}
 	found, err := l.read(file)
@@ -256,6 +261,9 @@ func (l *loader) loadImport(line keyword.Line) {
 func (l *loader) visitImport(target string) error {
 	if target == "" {
 		return errors.New("the path is empty") // joined to the root, it would load every file there
+	}
+	if request, ok := strings.CutPrefix(target, profile.Prefix); ok {
+		return l.Profiles.Add(request)
 	}
 	file := path.Join("/", target)
 	return l.visit(file, file, true)

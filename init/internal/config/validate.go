@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"github.com/moonrise-init/moonrise/compat/rc"
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 )
 
@@ -44,13 +46,22 @@ func (c *Config) isCommand(line keyword.Line) bool {
 	return defined || c.language.Command(line.Words[0]) != nil
 }
 
+// Native returns the command of Moonrise's own that a name means at a place, or nil.
+// A vendor's builtin wins over a command of the same name, except in a profile.
+func (c *Config) Native(name string, at source.Pos) *keyword.Keyword {
+	if _, defined := c.Builtins[name]; defined && !profile.Owns(at.File) {
+		return nil
+	}
+	return c.language.Command(name)
+}
+
 // Validate checks a command as far as that can be done before it runs.
 func (c *Config) Validate(line keyword.Line) error {
 	if line.Func != nil {
 		return nil
 	}
 	name := line.Words[0]
-	if k := c.language.Command(name); k != nil {
+	if k := c.Native(name, line.Pos); k != nil {
 		if err := k.Validate(line.Words[1:], !line.Literal); err != nil {
 			return err
 		}

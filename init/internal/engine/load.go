@@ -5,6 +5,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
@@ -77,6 +78,9 @@ func (l *loader) read(t *loop.Task) staged {
 
 func (l *loader) readInto(t *loop.Task, cfg *config.Config) {
 	given := l.engine.options.Entries
+	if request := setting.Profile.Get(l.engine.Props); request != "" {
+		_ = cfg.Profiles.Add(request) // a bad setting is reported where it is given
+	}
 	// The list can grow: a late load may come while this one waits for the disk.
 	for i := 0; i < len(l.loads); i++ {
 		cfg.ExpandWith(l.pinnedProperties(l.loads[i]))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -72,6 +73,10 @@ func absolutePath() kind[string] {
 		}
 		return nil
 	})
+}
+
+func profiles() kind[string] {
+	return text("PROFILE", "`PROFILE[,-STEP]…`", func(word string) error { return new(profile.Selection).Add(word) })
 }
 
 // RescueShell is the value of [Rescue] that opens a shell. Any other is a power command.

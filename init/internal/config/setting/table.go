@@ -5,6 +5,11 @@ import "time"
 // The table of settings, in the order of docs/settings.md. To add a setting, add
 // an entry here and run `just keywords`.
 var (
+	Profile = keepIfBad("its other words still apply", define(profiles(), "", Entry{
+		Name:    "profile",
+		Default: "None",
+		Doc:     "Loads a [profile](profile.md), as an import does. `linux,-fstab` also switches a step off",
+	}))
 	LogLevel = define(number(0, 7), 6, Entry{
 		Name: "loglevel",
 		Doc: "How much goes to [the log](boot.md#the-log): 3 is errors only, 7 is every command. " +

@@ -206,7 +206,7 @@ func (e *Env) Run(t *loop.Task, line keyword.Line) error {
 
 func (e *Env) dispatch(c *Call, name string) error {
 	command := e.Commands.Find(name)
-	if command == nil {
+	if command == nil || e.Config.Native(name, c.Pos) == nil {
 		if defined, ok := e.Config.Builtins[name]; ok {
 			return defined.Func.Command(c.Task, c.Args)
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
@@ -252,7 +253,7 @@ func (g *Guard) VendorFiles() func(file string) bool {
 	})
 	entry = path.Join("/", cmp.Or(g.world.Props.Get("ro.boot.init_rc"), entry))
 	return func(file string) bool {
-		return file != entry && (config.IsLua(file) || inVendorFolder(file))
+		return file != entry && !profile.Owns(file) && (config.IsLua(file) || inVendorFolder(file))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -90,13 +91,21 @@ func read[T any](h host, t luart.Thread, work func(files system.Files) (T, error
 }
 
 func (h host) Module(t luart.Thread, name string) (string, string, error) {
+	// With the prefix, a vendor's module of the same name is passed over.
+	name, onlyShipped := strings.CutPrefix(name, profile.Prefix)
 	relative := strings.ReplaceAll(name, ".", "/") + ".lua"
 	if !fs.ValidPath(relative) {
 		return "", "", fs.ErrNotExist
 	}
 	file := path.Join(LibraryDir, relative)
-	data, err := h.ReadFile(t, file, source.MaxFileSize)
-	if system.Missing(err) {
+	var (
+		data []byte
+		err  error
+	)
+	if !onlyShipped {
+		data, err = h.ReadFile(t, file, source.MaxFileSize)
+	}
+	if onlyShipped || system.Missing(err) {
 		file = "<library>/" + relative
 		data, err = fs.ReadFile(scripts.Library, relative)
 	}

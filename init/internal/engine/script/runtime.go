@@ -12,6 +12,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
@@ -79,6 +80,8 @@ func (r *Runtime) config() luart.Config {
 		return luart.Keyword{Name: k.Name, Min: least, Max: most, Validate: validate}
 	}
 	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.functions()}
+	cfg.Replaceable = keyword.Replaceable
+	cfg.Shipped = profile.Owns
 	commands := r.options.Commands()
 	cfg.Commands = make([]luart.Keyword, 0, len(commands))
 	cfg.Options = make([]luart.Keyword, 0, len(r.options.Options))
