@@ -27,7 +27,9 @@ type Wait struct {
 	nth  int // run of its line
 }
 
-type assumptions struct {
+// assumer decides which waits of a dry run to take as met, and meets them.
+type assumer struct {
+	run     *DryRun
 	assumed []Wait
 	delayed bool // time passed before one of them was assumed
 }
@@ -35,61 +37,62 @@ type assumptions struct {
 // UnsatisfiedWaits returns what [Options.AssumeAtOnce] should be for the same boot, or
 // nil if that would change nothing.
 func (r *DryRun) UnsatisfiedWaits() []Wait {
-	if !r.delayed {
+	if !r.assumer.delayed {
 		return nil
 	}
-	return r.assumed
+	return r.assumer.assumed
 }
 
 // assume takes as met one wait that nothing would satisfy, and reports whether there was one. The
 // wait that holds the queue goes first, as what follows it may satisfy the others.
 // Those are left alone until the boot has settled, unless their time is up.
-func (r *DryRun) assume(settled bool) bool {
-	waits := r.Engine.Loop.Expected()
+func (a *assumer) assume(settled bool) bool {
+	waits := a.run.Engine.Loop.Expected()
 	for _, wait := range waits {
-		if r.holdsQueue(wait) && r.unsatisfiable(wait) {
-			r.meet(wait)
+		if a.holdsQueue(wait) && a.unsatisfiable(wait) {
+			a.meet(wait)
 			return true
 		}
 	}
 	for _, wait := range waits {
-		if (settled || r.expires(wait) || r.onlyRepeats(repeatTime)) && r.unsatisfiable(wait) {
-			r.meet(wait)
+		if (settled || a.expires(wait) || a.run.onlyRepeats(repeatTime)) && a.unsatisfiable(wait) {
+			a.meet(wait)
 			return true
 		}
 	}
 	return false
 }
 
-func (r *DryRun) holdsQueue(wait *loop.Expectation) bool {
-	return wait.Task == nil || r.Engine.Queue.HeldBy(wait.Task)
+func (a *assumer) holdsQueue(wait *loop.Expectation) bool {
+	return wait.Task == nil || a.run.Engine.Queue.HeldBy(wait.Task)
 }
 
 // expires reports whether a wait's timeout is the next thing to happen.
-func (r *DryRun) expires(wait *loop.Expectation) bool {
-	return wait.Timeout != system.Forever && r.next()-wait.Since >= wait.Timeout
+func (a *assumer) expires(wait *loop.Expectation) bool {
+	return wait.Timeout != system.Forever && a.run.next()-wait.Since >= wait.Timeout
 }
 
-func (r *DryRun) identify(wait *loop.Expectation) Wait {
-	return Wait{pos: wait.Pos, what: wait.What, nth: r.commandsAt(wait.Pos).count}
+func (a *assumer) identify(wait *loop.Expectation) Wait {
+	return Wait{pos: wait.Pos, what: wait.What, nth: a.commandsAt(wait.Pos).count}
 }
 
 // commandsAt returns how often the command at a place has run, and its latest run.
-func (r *DryRun) commandsAt(pos source.Pos) occurrences {
-	return r.seen[signature{kind: report.Command, pos: pos}]
+func (a *assumer) commandsAt(pos source.Pos) occurrences {
+	return a.run.seen[signature{kind: report.Command, pos: pos}]
 }
 
 // unsatisfiable reports whether nothing is left to satisfy a wait, and it may be assumed.
-func (r *DryRun) unsatisfiable(wait *loop.Expectation) bool {
-	if !r.expires(wait) && !r.onlyRepeats(repeatTime) && !slices.Contains(r.options.AssumeAtOnce, r.identify(wait)) {
+func (a *assumer) unsatisfiable(wait *loop.Expectation) bool {
+	timersHaveRun := a.expires(wait) || a.run.onlyRepeats(repeatTime)
+	if !timersHaveRun && !slices.Contains(a.run.options.AssumeAtOnce, a.identify(wait)) {
 		return false
 	}
 	// A mount of a path that nothing makes times out, as it does on a device.
-	if wait.Path != "" && !r.isWaitCommand(wait) && r.nodes().neverMade(wait.Path, true) {
+	if wait.Path != "" && !a.isWaitCommand(wait) && a.run.nodes().neverMade(wait.Path, true) {
 		return false
 	}
 	line, same := 0, 0
-	for _, earlier := range r.assumed {
+	for _, earlier := range a.assumed {
 		if earlier.pos == wait.Pos {
 			line++
 			if earlier.what == wait.What {
@@ -97,36 +100,36 @@ func (r *DryRun) unsatisfiable(wait *loop.Expectation) bool {
 			}
 		}
 	}
-	return line < maxPerLine && (same == 0 || (same < maxSameInAction && r.holdsQueue(wait)))
+	return line < maxPerLine && (same == 0 || (same < maxSameInAction && a.holdsQueue(wait)))
 }
 
-func (r *DryRun) meet(wait *loop.Expectation) {
-	r.assumed = append(r.assumed, r.identify(wait))
-	if r.Sys.Now() > wait.Since {
-		r.delayed = true
+func (a *assumer) meet(wait *loop.Expectation) {
+	a.assumed = append(a.assumed, a.identify(wait))
+	if a.run.Sys.Now() > wait.Since {
+		a.delayed = true
 	}
-	r.Engine.Report.Cause = r.commandsAt(wait.Pos).id
-	r.Engine.Report.Cause = r.Engine.Report.Emit(report.Event{
+	a.run.Engine.Report.Cause = a.commandsAt(wait.Pos).id
+	a.run.Engine.Report.Cause = a.run.Engine.Report.Emit(report.Event{
 		Kind: report.Diagnostic, Level: report.Warning, Pos: wait.Pos, Name: Assumption,
-		Message: "assumption: " + wait.What + "; nothing in the dry run would bring that about",
+		Message: "assumption: " + wait.What + "; nothing in the dry run would cause that",
 	})
-	r.warnOfNeverMade(wait)
+	a.warnOfNeverMade(wait)
 	wait.Meet()
-	r.markProgress()
-	r.Engine.Loop.Turn(r.Sys.Now())
+	a.run.markProgress()
+	a.run.Engine.Loop.Turn(a.run.Sys.Now())
 }
 
-func (r *DryRun) isWaitCommand(wait *loop.Expectation) bool {
-	command := r.Event(r.commandsAt(wait.Pos).id)
+func (a *assumer) isWaitCommand(wait *loop.Expectation) bool {
+	command := a.run.Event(a.commandsAt(wait.Pos).id)
 	return command != nil && command.Argv[0] == "wait"
 }
 
 // warnOfNeverMade warns that an assumed `wait` would time out on every device.
-func (r *DryRun) warnOfNeverMade(wait *loop.Expectation) {
-	if wait.Path == "" || !r.nodes().neverMade(wait.Path, false) {
+func (a *assumer) warnOfNeverMade(wait *loop.Expectation) {
+	if wait.Path == "" || !a.run.nodes().neverMade(wait.Path, false) {
 		return
 	}
-	r.Engine.Report.Emit(report.Event{
+	a.run.Engine.Report.Emit(report.Event{
 		Kind: report.Diagnostic, Level: report.Warning, Pos: wait.Pos, Name: Mistake,
 		Message: fmt.Sprintf("on a device this wait times out: nothing makes %s by then; "+
 			"wait for the kernel's own name of the device", wait.Path),

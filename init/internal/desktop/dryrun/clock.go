@@ -159,7 +159,7 @@ func (r *DryRun) Settle() {
 		case !r.Engine.Closing() && (r.Engine.Settled() || r.repeating):
 			r.Review()
 			return
-		case r.assume(false):
+		case r.assumer.assume(false):
 			continue
 		case r.onlyRepeats(blockedRepeatTime) && r.options.Until == 0:
 			r.stopEarly("the boot never settles: this action holds the queue, " +
@@ -176,7 +176,7 @@ func (r *DryRun) RunUntilQuiet() {
 	for !r.over() {
 		switch {
 		case r.busy():
-		case r.assume(true):
+		case r.assumer.assume(true):
 			continue
 		case r.options.Until == 0 && r.onlyRepeats(repeatTime) && !r.Engine.Closing() && !r.cycleMayBeLoop():
 			return
@@ -197,7 +197,7 @@ func (r *DryRun) cycleMayBeLoop() bool {
 func (r *DryRun) Advance(to time.Duration) {
 	defer r.Engine.Loop.Recycle()()
 	for !r.reached(to) {
-		if r.busy() || !r.assume(true) {
+		if r.busy() || !r.assumer.assume(true) {
 			r.turn(to)
 		}
 	}

@@ -45,8 +45,8 @@ type DryRun struct {
 
 	options  Options
 	launches map[report.ID]launch
+	assumer  assumer
 	progress
-	assumptions
 	programs
 	// cutOff is set when the dry run was stopped before the boot ended.
 	cutOff bool
@@ -73,6 +73,7 @@ func (r *DryRun) Reboot(props []keyword.Field, cmdline string) *DryRun {
 
 func newOn(sys *sim.System, o Options) *DryRun {
 	r := &DryRun{Sys: sys, options: o, launches: map[report.ID]launch{}}
+	r.assumer.run = r
 	r.seen = map[signature]occurrences{}
 	sys.Supply("/proc/cmdline", []byte(o.Cmdline+"\n"))
 	sys.OnSpawn = r.setRunTime
