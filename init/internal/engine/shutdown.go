@@ -108,7 +108,7 @@ func (d shutdown) runLastActions(t *loop.Task) {
 		if running := d.Queue.Running(); running != nil {
 			pos = running.Pos
 		}
-		d.Report.Warnf(pos, "the actions on shutdown took more than %v, and are cut short", shutdownActionTimeout)
+		d.Report.Warnf(pos, "the actions on shutdown took more than %v, so init stops them", shutdownActionTimeout)
 	}
 	d.Queue.Abort()
 	d.Queue.Load(nil)

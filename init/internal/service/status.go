@@ -55,7 +55,7 @@ func (s *Service) statusReason() string {
 	case s.State == Running && s.FunctionsLost:
 		return "it runs without its Lua functions"
 	case s.State == Running && !s.Ready && s.Run.StaleFile != "":
-		return "it has not written " + s.spec.Ready.Path + " anew yet"
+		return "it has not written " + s.spec.Ready.Path + " since this start"
 	case s.State == Running && !s.Ready && s.readiness.awaitsSignal():
 		return "it has not signalled readiness yet"
 	case s.State == Stopped && s.Reason == "" && !s.Enabled:

@@ -19,7 +19,8 @@ const (
 	numbersPerBlock = 4
 )
 
-// Thread is a Lua stack: that of a call from the engine, or of a coroutine.
+// Thread is a Lua stack: that of a call from the engine, or of a coroutine. Like lua_State in Lua's C API, it has
+// every operation on Lua values, because each one is charged to its budgets and may raise an error on its stack.
 type Thread struct {
 	state *lua.LState
 	in    *inner.State
