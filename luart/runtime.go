@@ -28,6 +28,7 @@ type Keyword struct {
 	Min, Max int  // how many words follow it; a negative Max is no bound
 	Pairs    bool // option: a map gives one line a pair
 	Func     bool // option: it accepts a function
+	Switch   bool // option: false gives the word "off"
 	// Validate, if set, lets Check judge a command whose words are all written out.
 	Validate func(words []string) error
 }
@@ -143,6 +144,7 @@ func (r *Runtime) modules() []vm.Module {
 		{Entries: []vm.Entry{
 			vm.Export("on", declareAction), vm.Export("service", declareService),
 			vm.Export("builtin", declareBuiltin), vm.Export("import", declareImport),
+			vm.Export("defaults", declareDefaults),
 			vm.Export("getprop", getprop), vm.Export("props", props), vm.Export("status", status),
 			vm.Export("sleep", sleep), vm.Export("run", runProgram),
 			vm.Export("task", task), vm.Export("after", after), vm.Export("every", every),

@@ -37,8 +37,16 @@ func (b *serviceBuilder) field(key, value lua.LValue) {
 		err = b.option(pos, string(name), value)
 	}
 	if err != nil {
-		b.t.ErrorAt(pos.File, pos.Line, fmt.Sprintf("service %q: %v", b.service.Name, err))
+		b.t.ErrorAt(pos.File, pos.Line, fmt.Sprintf("%s: %v", b.subject(), err))
 	}
+}
+
+// subject names the declaration in a message. Only the defaults have no name.
+func (b *serviceBuilder) subject() string {
+	if b.service.Name == "" {
+		return "defaults"
+	}
+	return fmt.Sprintf("service %q", b.service.Name)
 }
 
 func (b *serviceBuilder) function(fn *lua.LFunction) *Func {
@@ -146,6 +154,9 @@ func (b *serviceBuilder) repeated(pos Pos, k Keyword, item lua.LValue) error {
 func (b *serviceBuilder) single(pos Pos, k Keyword, value lua.LValue) error {
 	switch value {
 	case lua.LFalse:
+		if k.Switch {
+			return b.line(pos, k, lua.LString("off"))
+		}
 		return nil
 	case lua.LTrue:
 		return b.line(pos, k)

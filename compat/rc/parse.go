@@ -17,8 +17,8 @@ type Line struct {
 	Words []string
 }
 
-// Block is a section. Header.Words[0] is "on", "service", "service_redefine"
-// or "import"; an import has no lines.
+// Block is a section. Header.Words[0] is "on", "service", "service_redefine",
+// "defaults" or "import"; an import has no lines.
 type Block struct {
 	Header Line
 	Lines  []Line
@@ -138,6 +138,13 @@ func (p *parser) intendedKeyword(l, next words.Line) string {
 		}
 	}
 	laidOutAsHeader := l.Indent <= p.openIndent && next.Indent > l.Indent
+	if first == "defaults" && len(l.Words) == 1 {
+		// In an action it may also be a script's command.
+		inAction := p.open >= 0 && p.file.Blocks[p.open].Header.Words[0] == "on"
+		if laidOutAsHeader || !inAction {
+			return first
+		}
+	}
 	if p.open != noSection && !laidOutAsHeader {
 		return ""
 	}

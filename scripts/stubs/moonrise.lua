@@ -18,6 +18,10 @@ function on(trigger, handler) end
 ---@overload fun(name: string, options: Service): true?, string?
 function service(name) end
 
+--- Declares options for every service of the configuration. A service's own options win.
+---@param options table
+function defaults(options) end
+
 --- Declares a command for rc files and scripts. It fails by returning false, or nil and a message.
 ---@param name string
 ---@param fn fun(...: string): any, string?

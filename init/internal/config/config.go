@@ -55,6 +55,8 @@ type Config struct {
 	files    Files
 	lookup   func(string) string
 
+	defaults serviceDefaults
+
 	size         int // of all that is loaded; see maxSize
 	tally        Tally
 	seen         map[system.FileID]bool

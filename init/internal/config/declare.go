@@ -20,6 +20,8 @@ func (c *Config) declare(b keyword.Block, origin uint64) {
 		c.declareAction(b)
 	case "builtin":
 		c.Builtins[b.Header.Words[1]] = b.Header
+	case "defaults":
+		c.declareDefaults(b)
 	default:
 		c.declareService(b, origin)
 	}

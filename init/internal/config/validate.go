@@ -35,6 +35,7 @@ func (c *Config) resolve(firstNew int) {
 			}
 		}
 	}
+	c.applyDefaults(firstNew)
 	c.report(unit.BreakCycles(c.Services)...)
 }
 

@@ -124,6 +124,10 @@ func (e *Engine) declare(b keyword.Block) error {
 			return err
 		}
 	}
+	spec, err := e.Config.WithDefaults(spec)
+	if err != nil {
+		return err
+	}
 	defer e.devices.configureKeys()
 	return e.Services.Declare(spec)
 }

@@ -16,6 +16,8 @@ type Option struct {
 	Pairs bool
 	// Func lets Lua give it a function.
 	Func bool
+	// Switch marks an option that takes on or off. In Lua, false is off.
+	Switch bool
 	// Expands fills in ${properties} when the file loads.
 	Expands bool
 	// Confines marks an option that the service must not run without.
@@ -74,7 +76,7 @@ func (t Table) Names() []string {
 
 // Options returns the table of service options.
 func Options() Table {
-	t := make(Table, 0, 56)
+	t := make(Table, 0, 73)
 	for _, section := range []struct {
 		group   string
 		options Table
@@ -82,6 +84,8 @@ func Options() Table {
 		{"Starting and stopping", lifecycleOptions()},
 		{"Supervision", supervisionOptions()},
 		{"The process", processOptions()},
+		{"Environment and folders", setupOptions()},
+		{"Confinement", confinementOptions()},
 		{"Input and output", ioOptions()},
 	} {
 		for _, o := range section.options {

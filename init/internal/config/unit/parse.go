@@ -13,18 +13,37 @@ import (
 // one that confines the service, the service is broken instead, so that it never
 // runs with more rights than were meant.
 func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.Diagnostic) {
+	s := newSpec(def)
+	t.applyAll(s, def.Defaults, lookup) // their faults are reported once, by CheckDefaults
+	found := t.applyAll(s, def.Options, lookup)
+	if s.Classes == nil {
+		s.Classes = []string{DefaultClass}
+	}
+	if err := s.conflict(); err != nil {
+		s.Broken = err
+		found = append(found, source.Errorf(s.Pos(), "service %s: %v", s.Name, err))
+	}
+	return s, found
+}
+
+func newSpec(def Definition) *Spec {
 	s := &Spec{
 		Definition:    def,
 		RestartPeriod: DefaultRestartPeriod,
 		ReadyTimeout:  DefaultReadyTimeout,
 		Supervision:   &noSupervision,
 		Streams:       &noStreams,
+		Setup:         &noSetup,
 	}
 	if def.Command.Literal {
 		s.StopTimeout = LuaStopTimeout
 	}
+	return s
+}
+
+func (t Table) applyAll(s *Spec, lines []keyword.Line, lookup func(string) string) []source.Diagnostic {
 	var found []source.Diagnostic
-	for _, line := range def.Options {
+	for _, line := range lines {
 		o := t.Find(line.Words[0])
 		if line.Garbled {
 			s.leaveOut(o, line)
@@ -47,14 +66,7 @@ func (t Table) New(def Definition, lookup func(string) string) (*Spec, []source.
 			s.leaveOut(o, line)
 		}
 	}
-	if s.Classes == nil {
-		s.Classes = []string{DefaultClass}
-	}
-	if err := s.conflict(); err != nil {
-		s.Broken = err
-		found = append(found, source.Errorf(s.Pos(), "service %s: %v", s.Name, err))
-	}
-	return s, found
+	return found
 }
 
 func (t Table) unknown(name string) error {

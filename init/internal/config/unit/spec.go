@@ -33,6 +33,8 @@ type Definition struct {
 	// It is Literal for a service from Lua.
 	Command keyword.Line   `json:"command"`
 	Options []keyword.Line `json:"options,omitempty"`
+	// Defaults are the configuration's options for every service. They count as written above Options.
+	Defaults []keyword.Line `json:"defaults,omitempty"`
 	// Origin is a hash of the script that holds a command function.
 	Origin uint64 `json:"origin,omitempty"`
 }
@@ -76,6 +78,7 @@ type Spec struct {
 	// option writes them only through supervision and streams.
 	*Supervision
 	*Streams
+	*Setup
 }
 
 // Supervision is how init tells that a service is well, and paces its restarts.
@@ -179,7 +182,7 @@ func (d Definition) Scripted() bool {
 // process, wherever they stand and in whatever order their options are. What is
 // inside a function is not part of it.
 func (d Definition) Fingerprint() uint64 {
-	lines := slices.Clone(d.Options)
+	lines := slices.Concat(d.Defaults, d.Options)
 	slices.SortStableFunc(lines, func(a, b keyword.Line) int { return strings.Compare(a.Words[0], b.Words[0]) })
 	h := fnv.New64a()
 	for _, line := range append(lines, d.Command) {

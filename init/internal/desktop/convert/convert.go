@@ -46,6 +46,8 @@ type converter struct {
 	config   *config.Config
 	found    []source.Diagnostic
 	helpers  []string
+	// defaulted has the options for which the file gives its services a default.
+	defaulted map[string]bool
 }
 
 // ToLua translates a file. What init would skip as wrong is reported, and is kept
@@ -71,6 +73,7 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 		}
 	}
 	slices.SortStableFunc(c.found, func(a, b source.Diagnostic) int { return a.Pos.Line - b.Pos.Line })
+	c.noteDefaults(blocks)
 	c.prepare(text, parsed.Comments, blocks, c.found)
 	for i, b := range blocks {
 		next := len(c.source) + 1
@@ -82,6 +85,8 @@ func ToLua(file string, data []byte) (string, []source.Diagnostic) {
 			c.importLine(b.Header)
 		case "on":
 			c.action(b, next)
+		case "defaults":
+			c.defaults(b, next)
 		default:
 			c.service(b, next)
 		}
@@ -127,6 +132,8 @@ func (c *converter) validate(b rc.Block) (rc.Block, bool) {
 	case words[0] == "on":
 		_, err = rc.ParseTrigger(words[1:])
 		b.Lines = slices.DeleteFunc(b.Lines, func(l rc.Line) bool { return !c.validateCommand(asLine(l)) })
+	case words[0] == "defaults":
+		return c.validateDefaults(b), true
 	case words[0] != "import":
 		return c.validateService(b)
 	case len(words) != 2 || blank(words[1]):

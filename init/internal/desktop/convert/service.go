@@ -18,6 +18,21 @@ func (c *converter) service(b rc.Block, next int) {
 		c.line(0, indent, "end,")
 	}
 
+	given := c.options(b)
+	for _, o := range c.language.Options {
+		switch {
+		case given[o.Name], c.defaulted[o.Name] && o.RCDefault != "":
+		case o.ImpliedBy == header[0]:
+			c.line(0, indent, key(o.Name)+" = true,")
+		case o.RCDefault != "":
+			c.line(0, indent, key(o.Name)+" = "+o.RCDefault+",")
+		}
+	}
+	c.close(next, "}")
+}
+
+// options writes the lines of a block, and returns the main names of the options among them.
+func (c *converter) options(b rc.Block) map[string]bool {
 	// A table has each key once, so the lines of an option come together, where the
 	// first stood. Of two names for one setting the later holds, so those go by the last.
 	options := c.language.Options
@@ -40,16 +55,7 @@ func (c *converter) service(b rc.Block, next int) {
 	if len(b.Lines) > 0 {
 		c.flush(b.Lines[len(b.Lines)-1].Pos.Line, indent)
 	}
-	for _, o := range options {
-		switch {
-		case given[o.Name]:
-		case o.ImpliedBy == header[0]:
-			c.line(0, indent, key(o.Name)+" = true,")
-		case o.RCDefault != "":
-			c.line(0, indent, key(o.Name)+" = "+o.RCDefault+",")
-		}
-	}
-	c.close(next, "}")
+	return given
 }
 
 func hasTwoNames(options unit.Table, name string) bool {

@@ -92,6 +92,7 @@ func (r *Runtime) config() luart.Config {
 		o := &r.options.Options[i]
 		k := describe(&o.Keyword)
 		k.Pairs, k.Func = o.Pairs, o.Func
+		k.Switch = o.Switch
 		cfg.Options = append(cfg.Options, k)
 	}
 	cfg.RunBudget = setting.LuaTime.Get(r.Props)
@@ -126,6 +127,9 @@ func (r *Runtime) blocks(script *luart.Script) []keyword.Block {
 			blocks[i].Header = r.line(d.Pos, []string{"import", d.Path}, nil)
 		case *luart.Service:
 			blocks[i] = r.service(d)
+		case *luart.Defaults:
+			blocks[i] = r.service(&luart.Service{Pos: d.Pos, Options: d.Options})
+			blocks[i].Header.Words = []string{"defaults"}
 		}
 	}
 	return blocks
