@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 )
 
@@ -33,7 +34,7 @@ func (c *Config) declareDefaults(b keyword.Block) {
 	lines, found := c.language.Options.CheckDefaults(b.Lines, c.lookup)
 	c.report(found...)
 	at := len(d.lines)
-	if strings.HasPrefix(b.Header.Pos.File, "moonrise:") {
+	if strings.HasPrefix(b.Header.Pos.File, profile.Prefix) {
 		at = d.fromProfiles
 		d.fromProfiles += len(lines)
 	}

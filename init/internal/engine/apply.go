@@ -98,6 +98,7 @@ func (e *Engine) defineServices(why occasion) protocol.Changes {
 	if catchUp {
 		e.Services.Disown(func(file string) bool { return scriptIsGone(e.Config, file) })
 	}
+	e.Services.SetJobDefaults(e.Config.DefaultSetup())
 	return e.Services.Define(e.Config.Services, catchUp)
 }
 

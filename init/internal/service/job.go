@@ -19,6 +19,9 @@ type Job struct {
 	Env          []string
 	Label        string
 	NetNamespace string
+	// Service, if set, gives it that service's user, environment, limits and confinement, in
+	// place of the fields above. Only Env is still added.
+	Service *Service
 	// Log is the service whose log takes its output, if not that of exec.
 	Log string
 	// Timeout, if set, is when it is killed.
@@ -54,13 +57,11 @@ func (job Job) closeStreams(sys system.Descriptors) {
 // startJob spawns a job. Ended is called with its exit, and with the reason if its program never ran.
 func (sup *Supervisor) startJob(job Job, ended func(system.Exit, error)) (int, error) {
 	b := &processBuilder{sup: sup, lent: job.stdio[:]}
-	b.Label = job.Label
-	b.NetNamespace = job.NetNamespace
-	b.Script.Exits = true
 	defer b.close()
-	if err := b.addBasics(job.Argv, job.User, job.Groups, job.Env); err != nil {
+	if err := b.addJob(job); err != nil {
 		return 0, err
 	}
+	b.Script.Exits = true
 	for i, fd := range job.stdio {
 		b.Files[i].FD = fd
 	}

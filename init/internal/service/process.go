@@ -18,10 +18,9 @@ var errNoProgram = errors.New("cannot find the program")
 // spawnRun builds and spawns the process of a run. What it makes for the run is recorded in r,
 // even if it fails, so that release can free it. It never suspends, so one builder serves all services.
 func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
-	spec := s.spec
 	b.reset(s, r)
 	defer b.close()
-	if err := b.addBasics(r.Argv, spec.User, spec.Groups, spec.Env); err != nil {
+	if err := b.addBasics(s.request(r.Argv)); err != nil {
 		return err
 	}
 	r.UID = b.UID
@@ -33,6 +32,7 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 		b.addCgroup,
 		b.addPIDWrites,
 		b.addOutput,
+		b.prepareTerminal,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -62,66 +62,15 @@ func (b *processBuilder) reset(s *Service, r *run) {
 	b.reservedFD = s.spec.Ready.FD
 }
 
-// addBasics sets what every child has: its command, environment, user, groups and security label.
-func (b *processBuilder) addBasics(argv []string, user string, groups, env []string) error {
-	b.Argv = argv
-	b.Files = append(b.Files[:0], system.File{}, system.File{}, system.File{})
-	b.GroupOnly = expectsAndroidInit(argv)
-	b.Env = append(b.Env[:0], b.sup.Env...)
-	for _, entry := range env {
-		b.Env = unit.Override(b.Env, entry)
-	}
-	if err := b.setUser(user, groups); err != nil {
-		return err
-	}
-	if err := findProgram(b.sup.Sys, argv[0]); err != nil {
-		return err
-	}
-	if b.sup.Labeller == nil {
-		b.Label = ""
-		return nil
-	}
-	return b.sup.Labeller.Label(&b.Process)
-}
-
-// setUser looks up the ids. The first group is the primary one.
-func (b *processBuilder) setUser(user string, groups []string) error {
-	if user == "" && len(groups) == 0 {
-		return nil
-	}
-	db, err := b.sup.accounts.load()
-	if err != nil {
-		return err
-	}
-	b.UID, err = db.User(cmp.Or(user, "0"))
-	if err != nil {
-		return err
-	}
-	for i, name := range groups {
-		gid, err := db.Group(name)
-		if err != nil {
-			return err
-		}
-		if i == 0 {
-			b.GID = gid
-		} else {
-			b.Groups = append(b.Groups, gid)
-		}
-	}
-	return nil
-}
-
 // expectsAndroidInit reports whether a program was written for an init that gives it no session.
 // A session leader may not call setpgid, so Android's zygote would die. Also, a serial port that
-// a session leader opens becomes its terminal. A getty always needs a session; with BusyBox,
-// "getty" may be the second word.
+// a session leader opens becomes its terminal. A getty always needs a session.
 func expectsAndroidInit(argv []string) bool {
 	partition, _, _ := strings.Cut(strings.TrimPrefix(argv[0], "/"), "/")
 	if !slices.Contains([]string{"system", "system_ext", "vendor", "odm", "product", "apex"}, partition) {
 		return false
 	}
-	isGetty := func(word string) bool { return strings.HasSuffix(word, "getty") }
-	return !slices.ContainsFunc(argv[:min(len(argv), 2)], isGetty)
+	return !isGetty(argv)
 }
 
 func findProgram(sys System, program string) error {
@@ -263,7 +212,10 @@ func (b *processBuilder) addOutput() error {
 	r := b.run
 	if s.spec.Console {
 		b.Terminal = cmp.Or(s.spec.Terminal, b.defaultConsole())
-		r.Terminal = lendTerminal(s.sup.Sys, b.Terminal, b.UID)
+		b.InitTerminal = s.spec.InheritTerminal && b.Terminal == system.Console && s.sup.Sys.Container()
+		if !b.InitTerminal {
+			r.Terminal = lendTerminal(s.sup.Sys, b.Terminal, b.UID)
+		}
 		return nil
 	}
 	stream, w, err := s.sup.Logs.Capture(s.Name(), s.spec.Log)

@@ -115,6 +115,9 @@ type record struct {
 	Runs               int           `json:"runs,omitempty"` // that have ended
 	LastExit           *system.Exit  `json:"last_exit,omitempty"`
 
+	// RuntimeDirs are the folders that init has made for it, and has yet to remove.
+	RuntimeDirs []string `json:"runtime_dirs,omitempty"`
+
 	Run *run `json:"run,omitempty"`
 }
 
@@ -139,6 +142,9 @@ func (s *Service) enter(state State, reason string) {
 	}
 	s.State = state
 	s.Reason = reason
+	if state == Stopped || state == Restarting || state == Waiting {
+		s.removeRuntimeDirs()
+	}
 	s.publishState()
 	s.timer.arm()
 	s.sup.Changed.Notify()

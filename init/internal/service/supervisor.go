@@ -31,6 +31,8 @@ type System interface {
 	Chmod(path string, mode uint32) error
 	Chown(path string, uid, gid uint32) error
 	Remove(path string) error
+	Rename(from, to string) error
+	OffLoop(work, done func())
 }
 
 // World is what the supervisor acts through.
@@ -81,6 +83,7 @@ type Supervisor struct {
 	order    stopOrder
 	accounts accountCache
 	builder  processBuilder
+	jobSetup unit.Setup
 	cgroups  *cgroup.Tree
 
 	notifyBudget  loop.Budget // for notify sockets and ready descriptors

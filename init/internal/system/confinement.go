@@ -1,5 +1,7 @@
 package system
 
+import "fmt"
+
 // OptionalPath is a path that a configuration may write as -PATH, to say that it may be absent.
 type OptionalPath struct {
 	Path     string
@@ -12,19 +14,30 @@ type Access int
 
 // The kinds of access.
 const (
-	// Reachable keeps a path in view inside a hidden or private folder, and changes nothing else.
-	Reachable Access = iota
-	// Writable leaves a path as it is for init.
-	Writable
-	ReadOnly
-	// Hidden puts an empty folder, or a file that cannot be opened, in its place.
-	Hidden
+	// PathReachable keeps a path in view inside a hidden or private folder, and changes nothing else.
+	PathReachable Access = iota
+	// PathWritable leaves a path as it is for init.
+	PathWritable
+	PathReadOnly
+	// PathHidden puts an empty folder, or a file that cannot be opened, in its place.
+	PathHidden
 )
 
 // PathRule sets the access at a path. The rule with the longest path decides for each file.
 type PathRule struct {
 	OptionalPath
 	Access Access
+}
+
+// Check takes the error from looking for the rule's path, and says why the child cannot start, or nil.
+func (r PathRule) Check(err error) error {
+	switch {
+	case err == nil || (r.Optional && Missing(err)):
+		return nil
+	case Missing(err):
+		return fmt.Errorf("cannot confine it: %s does not exist; if it may be absent, write -%[1]s", r.Path)
+	}
+	return fmt.Errorf("cannot confine it: %s: %w", r.Path, err)
 }
 
 // Confinement is a child's own view of the filesystem. Init's mounts do not change.

@@ -71,7 +71,7 @@ func (w *WantedMounts) List() []WantedMount {
 // WantsDisk reports whether name lies where a disk was asked for.
 func (w *WantedMounts) WantsDisk(name string) bool {
 	return slices.ContainsFunc(w.List(), func(m WantedMount) bool {
-		return !m.MayBeMemory && m.Target != "/" && within(name, m.Target)
+		return !m.MayBeMemory && m.Target != "/" && Within(name, m.Target)
 	})
 }
 
@@ -131,7 +131,7 @@ func (w *WantedMounts) locate(sys MountReader, name string) (at Location, inPlac
 		return at, false, err
 	}
 	for _, m := range mounts {
-		if within(name, m.Target) && len(m.Target) >= len(at.Target) {
+		if Within(name, m.Target) && len(m.Target) >= len(at.Target) {
 			at = Location{Target: m.Target, Type: m.Type, Disk: m.Disk}
 		}
 	}
@@ -139,7 +139,7 @@ func (w *WantedMounts) locate(sys MountReader, name string) (at Location, inPlac
 	at.Volatile = containerRoot || slices.Contains([]string{"rootfs", "tmpfs", "ramfs", "devtmpfs"}, at.Type)
 	for _, wanted := range w.List() {
 		target, err := Resolve(sys, "/", wanted.Target)
-		if err != nil || !within(name, target) {
+		if err != nil || !Within(name, target) {
 			continue
 		}
 		if wanted.Excused && !at.Volatile {
@@ -156,4 +156,5 @@ func (w *WantedMounts) locate(sys MountReader, name string) (at Location, inPlac
 	return at, inPlaceOfDisk, nil
 }
 
-func within(name, dir string) bool { return dir == "/" || strings.HasPrefix(name+"/", dir+"/") }
+// Within reports whether a clean path is dir, or lies below it.
+func Within(name, dir string) bool { return dir == "/" || strings.HasPrefix(name+"/", dir+"/") }

@@ -27,6 +27,9 @@ type Processes interface {
 	// ParentAndGroup returns the parent and the process group of a process.
 	ParentAndGroup(pid int) (parent, group int, err error)
 
+	// Environ returns init's own environment.
+	Environ() []string
+
 	// MemoryFile puts data where a child or the next binary can read it.
 	MemoryFile(data []byte) (FD, error)
 	// Exec replaces init's program, and returns only if it cannot: with EINTR
@@ -35,7 +38,7 @@ type Processes interface {
 }
 
 // Process describes a child. Every setting holds before the program's first
-// instruction. The child starts with umask 077, default signal handling, and
+// instruction. The child starts with default signal handling, and
 // no descriptors but those named here.
 type Process struct {
 	// Name is the service's name, or "" for a command that init waits for.
@@ -51,6 +54,10 @@ type Process struct {
 	// Terminal, if set, replaces the first three Files and becomes the
 	// controlling terminal of the child's session.
 	Terminal string
+	// InitTerminal has init's own standard streams stand for the Console. It is for a container.
+	InitTerminal bool
+	// Reset, if set, is done before the child opens any terminal.
+	Reset *TerminalReset
 	// GroupOnly has a child without a Terminal lead a process group, and no session.
 	GroupOnly bool
 
@@ -59,6 +66,13 @@ type Process struct {
 	// Capabilities, if set, are all that the child has or can regain.
 	Capabilities *uint64
 	Label        string // SELinux context
+
+	// Umask is 077 unless it is set. Directory is entered as the child's own user.
+	Umask     *uint32
+	Directory OptionalPath
+
+	NoNewPrivileges bool
+	Confinement     *Confinement
 
 	Limits     []Limit
 	Priority   *int

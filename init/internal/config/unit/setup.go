@@ -96,11 +96,11 @@ func confinementOptions() Table {
 		onOff("private_devices",
 			"Gives it a `/dev` with `null`, `zero`, `random` and pseudo-terminals, but no hardware.",
 			func(s *Setup) *bool { return &s.Confinement.PrivateDevices }).confining(),
-		pathRules("read_only", system.ReadOnly,
+		pathRules("read_only", system.PathReadOnly,
 			"Makes these paths read-only for it, with all mounts below them. `-PATH` may be absent."),
-		pathRules("writable", system.Writable,
+		pathRules("writable", system.PathWritable,
 			"Leaves these paths as they are, inside a read-only, hidden or private folder. `-PATH` may be absent."),
-		pathRules("hidden", system.Hidden,
+		pathRules("hidden", system.PathHidden,
 			"Keeps it from reading or writing these files and folders. `-PATH` may be absent."),
 	}
 }
@@ -121,7 +121,7 @@ func pathRules(name string, access system.Access, doc string) Option {
 			if err != nil {
 				return err
 			}
-			if file.Path == "/" && access == system.Hidden {
+			if file.Path == "/" && access == system.PathHidden {
 				return fmt.Errorf("%q would hide its own program; name the folders to hide", word)
 			}
 			view := &s.setup().Confinement

@@ -11,21 +11,35 @@ import (
 )
 
 // DB is the users and groups of one moment.
-type DB struct{ ids ids.DB }
+type DB struct {
+	ids ids.DB
+	// The files are kept for the rest of an account, which few starts ask for.
+	passwdFiles, groupFiles [][]byte
+}
 
 // Load reads the account files. It blocks. A file that exists but cannot be
 // read is an error, because a name in it could mean another id without it.
 func Load(files system.FileReader) (*DB, error) {
 	db := &DB{}
 	for _, root := range [...]string{"", "/system", "/system_ext", "/vendor", "/odm", "/product"} {
-		if err := readTable(files, root+"/etc/passwd", db.ids.AddPasswd); err != nil {
+		if err := readTable(files, root+"/etc/passwd", db.addPasswd); err != nil {
 			return nil, err
 		}
-		if err := readTable(files, root+"/etc/group", db.ids.AddGroup); err != nil {
+		if err := readTable(files, root+"/etc/group", db.addGroup); err != nil {
 			return nil, err
 		}
 	}
 	return db, nil
+}
+
+func (db *DB) addPasswd(data []byte) {
+	db.ids.AddPasswd(data)
+	db.passwdFiles = append(db.passwdFiles, data)
+}
+
+func (db *DB) addGroup(data []byte) {
+	db.ids.AddGroup(data)
+	db.groupFiles = append(db.groupFiles, data)
 }
 
 // readTable passes a file to add, if it exists.

@@ -63,7 +63,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 			}
 		}
 	}
-	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec))
+	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec), s.checkSetup(spec))
 	if s.OnSpawn != nil {
 		s.OnSpawn(p)
 	}

@@ -30,6 +30,8 @@ type System struct {
 	NeverMade func(device string) bool
 	// InContainer is what Container reports.
 	InContainer bool
+	// Environment is what Environ returns.
+	Environment []string
 	// AreaSize, if set, replaces the size of the property area.
 	AreaSize int
 	// Effects lists, as words, the calls that changed the machine.

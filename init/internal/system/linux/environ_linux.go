@@ -1,0 +1,6 @@
+package linux
+
+import "os"
+
+// Environ implements [system.Processes].
+func (*System) Environ() []string { return os.Environ() }
