@@ -8,6 +8,8 @@ import (
 
 // Processes starts, signals and reaps children.
 type Processes interface {
+	Descendants
+
 	// Spawn starts a child and returns without waiting for it. Later, and
 	// before Reap reports the child, launched says that the program is
 	// running, or which setting could not be made, in which case the program
@@ -127,6 +129,10 @@ type Behaviour struct {
 	// Heartbeat is set for a program that proves its life through NOTIFY_SOCKET.
 	Heartbeat      func()
 	HeartbeatEvery time.Duration
+	// Daemon is set for a program that puts itself in the background.
+	Daemon *Daemon
+	// StopSignal ends the program and ReloadSignal does not, if they are set.
+	StopSignal, ReloadSignal Signal
 }
 
 // Limit is a resource limit.
@@ -148,6 +154,8 @@ type Exit struct {
 	PID    int    `json:"pid"`
 	Code   int    `json:"code"`
 	Signal Signal `json:"signal,omitempty"` // 0 unless a signal ended it
+	// Unknown is set for a process whose status went to a parent other than init. Its Code is 255.
+	Unknown bool `json:"unknown,omitempty"`
 }
 
 // OK reports whether the child exited with status 0.
@@ -162,6 +170,9 @@ func (e Exit) Status() int {
 }
 
 func (e Exit) String() string {
+	if e.Unknown {
+		return "ended with an unknown status"
+	}
 	if e.Signal != 0 {
 		return "was killed by " + e.Signal.String()
 	}

@@ -25,6 +25,7 @@ const (
 	Number   Kind = "NUMBER"
 	Property Kind = "PROPERTY"
 	Power    Kind = "POWER"
+	Signal   Kind = "SIGNAL"
 )
 
 // Kinds whose words name something that may come to exist later. Given a root,
@@ -48,6 +49,8 @@ func checkWord(name, word string) (err error) {
 		err = propwire.CheckName(word)
 	case Power:
 		_, err = system.ParsePower(word)
+	case Signal:
+		_, err = system.ParseSignal(word)
 	case User, Group:
 		if word == "" || strings.ContainsAny(word, "/ ") {
 			err = fmt.Errorf("%q is not a %s name", word, strings.ToLower(name))

@@ -82,6 +82,7 @@ func Options() Table {
 		options Table
 	}{
 		{"Starting and stopping", lifecycleOptions()},
+		{"Daemons", runOptions()},
 		{"Supervision", supervisionOptions()},
 		{"The process", processOptions()},
 		{"Environment and folders", setupOptions()},

@@ -33,6 +33,7 @@ func newSpec(def Definition) *Spec {
 		ReadyTimeout:  DefaultReadyTimeout,
 		Supervision:   &noSupervision,
 		Streams:       &noStreams,
+		Lifecycle:     &noLifecycle,
 		Setup:         &noSetup,
 	}
 	if def.Command.Literal {
@@ -114,6 +115,10 @@ func (s *Spec) conflict() error {
 	switch {
 	case s.OnDemand && len(s.Listen) == 0:
 		return errors.New("on_demand needs a listen option")
+	case s.Forking && s.Oneshot:
+		return errors.New("a forking service cannot be a oneshot; to keep it from restarting, use restart_on never")
+	case s.Forking && s.Settings != nil && s.Settings.NewPID:
+		return errors.New("forking does not work with namespace pid, which ends when its first process exits")
 	case s.Ready.FD != 0 && s.Ready.FD < 3+len(s.Listen):
 		return fmt.Errorf("ready fd:%d is taken by a listen socket; use %d or more", s.Ready.FD, 3+len(s.Listen))
 	}

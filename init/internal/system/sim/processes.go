@@ -26,13 +26,20 @@ type Process struct {
 	Output, Errors string
 	// Stubborn makes it ignore every signal but SIGKILL; Silent, send no heartbeat.
 	Stubborn, Silent bool
+	// Signals are those that it has been sent.
+	Signals []system.Signal
 
 	sys      *System
+	parent   *Process // nil if init started it
+	onEnd    []func()
 	ended    bool
 	launched func(error)
 	held     []*pipe  // that it writes to
 	streams  [3]*pipe // those of them that are its standard streams
 }
+
+// maxSignals bounds Process.Signals.
+const maxSignals = 64
 
 type processes struct {
 	alive   []*Process
@@ -85,6 +92,16 @@ func (p *Process) begin() {
 	}
 	p.Write(p.Output)
 	p.streams[2].write(p.Errors)
+	failsAtOnce := p.ExitAfter == 0 && p.Code != 0
+	if p.Script.Daemon != nil && !failsAtOnce {
+		p.after(0, func() { p.daemonize().behave() })
+	} else {
+		p.behave()
+	}
+}
+
+// behave does what the program's declaration says.
+func (p *Process) behave() {
 	if p.Script.Ready != nil {
 		p.after(p.ReadyAfter, p.Script.Ready)
 	}
@@ -138,8 +155,14 @@ func (p *Process) End(exit system.Exit) {
 		pipe.writers--
 	}
 	s.alive = slices.DeleteFunc(s.alive, func(x *Process) bool { return x == p })
-	s.zombies = append(s.zombies, exit)
-	s.Signal(system.SIGCHLD)
+	s.ready = append(s.ready, p.onEnd...)
+	if p.parent != nil {
+		s.listForked(p.Cgroup)
+	}
+	if p.parentPID() == 1 {
+		s.zombies = append(s.zombies, exit)
+		s.Signal(system.SIGCHLD)
+	}
 }
 
 // Orphan leaves init a dead child that it never started.
@@ -181,7 +204,10 @@ func (s *System) Kill(pid int, sig system.Signal) error {
 	if p == nil {
 		return syscall.ESRCH
 	}
-	if sig == system.SIGKILL || (sig != 0 && sig != system.SIGCONT && !p.Stubborn) {
+	if sig != 0 && len(p.Signals) < maxSignals {
+		p.Signals = append(p.Signals, sig)
+	}
+	if sig == system.SIGKILL || !p.survives(sig) {
 		p.after(0, func() { p.End(system.Exit{Signal: sig}) })
 	}
 	return nil
@@ -203,10 +229,11 @@ func (s *System) KillAll(sig system.Signal) error {
 
 // ParentAndGroup implements [system.Processes].
 func (s *System) ParentAndGroup(pid int) (parent, group int, err error) {
-	if s.process(pid) == nil {
+	p := s.process(pid)
+	if p == nil {
 		return 0, 0, syscall.ESRCH
 	}
-	return 1, pid, nil
+	return p.parentPID(), pid, nil
 }
 
 // Exec implements [system.Processes].
