@@ -78,6 +78,7 @@ type Spec struct {
 	// option writes them only through supervision and streams.
 	*Supervision
 	*Streams
+	*Lifecycle
 	*Setup
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 func serviceCommands() []Command {
@@ -15,6 +16,9 @@ func serviceCommands() []Command {
 			"Starts a service, and first what it needs. `NAME:A B` passes arguments to a oneshot."),
 		control("stop", keyword.Service, "Stops a service and disables it."),
 		command("restart", "[--only-if-running] SERVICE", "Stops a service if it runs, and starts it.", restart),
+		command("reload", keyword.Service,
+			"Has a service read its configuration again, by its `reload_command` or `reload_signal`.", reload),
+		command("signal", "SERVICE SIGNAL", "Sends a signal to the main process of a service.", signal),
 		command("enable", keyword.Service,
 			"Undoes `disabled`, and starts the service if its class has been started.", enable),
 		command("class_start", "CLASS",
@@ -41,6 +45,26 @@ func restart(c *Call) error {
 		return nil
 	}
 	return c.Control(c.Task, nil, "restart", name)
+}
+
+func reload(c *Call) error {
+	s, err := c.Services.Find(c.Args[0])
+	if err != nil {
+		return err
+	}
+	return s.Reload(c.Task)
+}
+
+func signal(c *Call) error {
+	s, err := c.Services.Find(c.Args[0])
+	if err != nil {
+		return err
+	}
+	sig, err := system.ParseSignal(c.Args[1])
+	if err != nil {
+		return err
+	}
+	return s.Signal(sig)
 }
 
 func enable(c *Call) error {
