@@ -57,6 +57,8 @@ func choose(argv []string, isInit bool) (name string, args []string, err error) 
 		return first, args[1:], nil
 	case isInit && !asksForTool(called, first):
 		return "boot", args, nil
+	case called == "init" && isRunlevel(first):
+		return "telinit", args, nil
 	case called == "init" && find(first) == nil:
 		return "boot", args, nil
 	}

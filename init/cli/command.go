@@ -42,7 +42,10 @@ type group struct {
 func groups() []group {
 	return []group{
 		{"On a desktop", desktopCommands()},
-		{"On a running system", slices.Concat(controlCommands(), propertyCommands())},
+		{"On a running system", slices.Concat(
+			controlCommands(), serviceCommands(), powerCommands(), propertyCommands(),
+		)},
+		{"In place of other inits' tools", toolCommands()},
 		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands(), completionCommands())},
 	}
 }

@@ -109,7 +109,15 @@ func candidates(before []string, current string) (words []string) {
 		return append(words, "--help")
 	}
 	err := flags.Parse(before[1:]) // it fails if the last flag still needs its value
-	if err != nil || flags.NArg() > 0 {
+	if err != nil {
+		return nil
+	}
+	switch given := flags.NArg(); {
+	case (cmd.name == "systemctl" && given == 0) || (cmd.name == "service" && given == 1):
+		return strings.Fields(strings.NewReplacer(",", "", " or", "").Replace(mainVerbs))
+	case cmd.name == "signal" && given == 1:
+		return strings.Fields("HUP INT QUIT KILL USR1 USR2 TERM CONT STOP WINCH")
+	case cmd.name != "systemctl" && given > 0:
 		return nil
 	}
 	if strings.Contains(cmd.args, "|") {
@@ -121,7 +129,10 @@ func candidates(before []string, current string) (words []string) {
 // liveNames asks a running init for the services or properties that a command takes.
 func liveNames(command string) (names []string) {
 	properties := command == "getprop" || command == "setprop"
-	if !properties && !slices.Contains([]string{"status", "start", "stop", "restart", "logs"}, command) {
+	takeService := []string{
+		"status", "start", "stop", "restart", "logs", "reload", "signal", "enable", "disable", "service", "systemctl",
+	}
+	if !properties && !slices.Contains(takeService, command) {
 		return nil
 	}
 	init, err := client.Open()

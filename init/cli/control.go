@@ -4,10 +4,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/spf13/pflag"
-
 	"github.com/moonrise-init/moonrise/init/client"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 func controlCommands() []command {
@@ -58,7 +55,7 @@ func controlCommands() []command {
 			args:     "[NAME]",
 			summary:  "Print the output of a service, of init, of exec, or of all",
 			link:     true,
-			examples: []string{"logs", "logs -f web", "logs init"},
+			examples: []string{"logs", "logs -f web", "logs -n 20 init", `logs --since "10 min ago"`},
 			setup:    logsCommand,
 		},
 		{
@@ -69,9 +66,10 @@ func controlCommands() []command {
 		},
 		{
 			name:     "reload",
-			summary:  "Load all files again; apply all of the changes or none",
-			examples: []string{"reload"},
-			setup:    withInitAndJSON(func(s *session) error { return s.printChanges(s.init.Reload(s.ctx)) }),
+			args:     "[NAME]",
+			summary:  "Load all files again, applying all of the changes or none; with NAME, reload only that service",
+			examples: []string{"reload", "reload web"},
+			setup:    withInitAndJSON(reload),
 		},
 		{
 			name:     "reexec",
@@ -80,39 +78,7 @@ func controlCommands() []command {
 			examples: []string{"reexec", "reexec /data/update/moonrise"},
 			setup:    withInitAndJSON(reexec),
 		},
-		{
-			name:     "reboot",
-			args:     "[TARGET]",
-			summary:  "Shut down cleanly and reboot",
-			link:     true,
-			examples: []string{"reboot", "reboot recovery"},
-			setup:    rebootCommand,
-		},
-		{
-			name:     "poweroff",
-			summary:  "Shut down cleanly and power off",
-			link:     true,
-			examples: []string{"poweroff"},
-			setup:    withInit(func(s *session) error { return s.init.PowerOff(s.ctx, "") }),
-		},
-		{
-			name:     "halt",
-			summary:  "Shut down cleanly and leave the power on",
-			link:     true,
-			examples: []string{"halt"},
-			setup:    withInit(func(s *session) error { return s.init.PowerOff(s.ctx, system.Halt) }),
-		},
 	}
-}
-
-func rebootCommand(flags *pflag.FlagSet) runFunc {
-	off := flags.BoolP("poweroff", "p", false, "power off instead, as Android's reboot -p does")
-	return withInit(func(s *session) error {
-		if *off {
-			return s.init.PowerOff(s.ctx, s.arg(0))
-		}
-		return s.init.Reboot(s.ctx, s.arg(0))
-	})(flags)
 }
 
 func reexec(s *session) (err error) {

@@ -19,13 +19,13 @@ func calledAs(argv []string) (name string, args []string) {
 // that it does not know is taken for a copy of the binary, such as moonrise.new.
 func refuseOtherTools(called string, args []string) error {
 	switch called {
-	case "shutdown", "telinit", "runlevel", "kexec", "openrc-shutdown":
-		return usagef("cannot act as %s, so nothing was done; use reboot, poweroff or halt", called)
-	case "systemctl", "service", "initctl", "dinitctl", "sv", "rc-service", "rc-status", "invoke-rc.d":
+	case "runlevel", "kexec", "openrc-shutdown":
+		return usagef("cannot act as %s, so nothing was done; use shutdown, reboot, poweroff or halt", called)
+	case "initctl", "dinitctl", "sv", "rc-service", "rc-status", "invoke-rc.d":
 		return usagef("cannot act as %s, so nothing was done; use status, start, stop, restart or reboot", called)
 	case "init":
-		if slices.ContainsFunc(args, isRunlevel) && find(args[0]) == nil {
-			return usagef("there are no runlevels, so nothing was done; use reboot, poweroff, halt, or moonrise reload")
+		if slices.ContainsFunc(args, isRunlevel) && find(args[0]) == nil && !isRunlevel(args[0]) {
+			return usagef("there are no runlevels, so nothing was done; use init 0, init 6 or init q")
 		}
 	case "halt", "poweroff", "reboot":
 		// In sysvinit's tools -h parks the disks, and a script that gives it expects the machine to go down.

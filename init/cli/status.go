@@ -33,6 +33,9 @@ func status(s *session) error {
 		inState := formatSeconds(state.Uptime - service.Since)
 		restarts := strconv.Itoa(service.Restarts)
 		note := cmp.Or(service.Reason, service.Note)
+		if service.Choice != "" && !strings.Contains(note, service.Choice) {
+			note = strings.TrimSpace("(" + service.Choice + ") " + note)
+		}
 		rows = append(rows, []string{service.Name, service.State, pid, inState, restarts, memory, cpu, note})
 	}
 	s.printTable(rows)
@@ -45,6 +48,10 @@ func (s *session) printNotes(state client.System) {
 	var notes [][]string
 	if state.SafeMode {
 		notes = append(notes, []string{"safe mode:", "the vendor's files are left out"})
+	}
+	if state.Scheduled != "" {
+		left := formatSeconds(max(state.ScheduledAt-state.Uptime, 0))
+		notes = append(notes, []string{"scheduled:", state.Scheduled + " in " + left})
 	}
 	if state.Running != "" {
 		running := fmt.Sprintf("%s, with %d events waiting", state.Running, state.Queued)
@@ -73,6 +80,7 @@ func (s *session) printService(service client.Service, now float64) error {
 	}
 	add("because", service.Reason)
 	add("says", service.Note)
+	add("at boot", service.Choice)
 	if service.File != "" {
 		add("defined", service.File+":"+strconv.Itoa(service.Line))
 	}

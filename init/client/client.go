@@ -31,6 +31,8 @@ import (
 type Client struct {
 	root string
 	area *proparea.Reader // nil if init could not share it
+	// fallback, if set, starts the paths of the sockets of an init that may not write to /dev.
+	fallback string
 }
 
 // ErrNotRunning means that no Moonrise was found.
@@ -51,12 +53,24 @@ func OpenRoot(root string) (*Client, error) {
 		}
 	}
 	if err != nil && !exists(c.path(protocol.SocketPath)) {
+		c.fallback = c.findFallback()
+		if c.fallback != "" {
+			return c, nil
+		}
 		return nil, fmt.Errorf("%w: there is no %s", ErrNotRunning, c.path(protocol.SocketPath))
 	}
 	return c, nil
 }
 
 func (c *Client) path(name string) string { return filepath.Join(c.root, name) }
+
+// socket returns where one of init's sockets is.
+func (c *Client) socket(usual string) string {
+	if c.fallback != "" {
+		return c.path(protocol.FallbackPath(c.fallback, usual))
+	}
+	return c.path(usual)
+}
 
 // Error is init's refusal of a request.
 type Error struct {

@@ -31,7 +31,7 @@ type (
 // exchange sends a request and yields each line of the answer.
 func (c *Client) exchange(ctx context.Context, request protocol.Request) iter.Seq2[protocol.Response, error] {
 	return func(yield func(protocol.Response, error) bool) {
-		conn, err := dial(ctx, c.path(protocol.SocketPath))
+		conn, err := dial(ctx, c.socket(protocol.SocketPath))
 		if err != nil {
 			yield(protocol.Response{}, err)
 			return

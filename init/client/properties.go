@@ -73,7 +73,7 @@ func (c *Client) ask(name string) map[string]string {
 // Set sets a property, and returns once that has taken effect: for a persist.
 // property, once it is on the disk. A refusal is an [*Error].
 func (c *Client) Set(ctx context.Context, name, value string) error {
-	conn, err := dial(ctx, c.path(propwire.SocketPath))
+	conn, err := dial(ctx, c.socket(propwire.SocketPath))
 	if err != nil {
 		return err
 	}

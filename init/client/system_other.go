@@ -12,6 +12,8 @@ import (
 
 func exists(string) bool { return false }
 
+func (*Client) findFallback() string { return "" }
+
 func mapArea(string) ([]byte, error) { return nil, ErrNotRunning }
 
 func wait(*uint32, uint32, time.Duration) {}

@@ -32,6 +32,8 @@ type Options struct {
 	// Sinks receive every event. Log, if set, is one more that has settings.
 	Sinks []report.Sink
 	Log   Log
+	// Forward, if set, writes to a container's standard output or standard error. It may block.
+	Forward func(stderr bool, data []byte)
 
 	// Words are init's arguments, which count as part of the kernel command line.
 	Words []string
@@ -66,6 +68,10 @@ type Engine struct {
 	loader     *loader
 	safeMode   *safemode.Guard
 	devices    *devices
+	choices    *choiceStore
+
+	powerRequests *powerRequests
+	serviceFailed bool // a failed service has asked for the shutdown
 
 	starting *loop.Task // loads the first configuration; nil afterwards
 	live     bool       // the first configuration is applied, or never will be
@@ -108,7 +114,7 @@ func New(o Options) *Engine {
 	e.Queue = action.NewQueue(e.Loop, e.Report, e.Props.Get, e.Run)
 	e.Services = service.New(service.World{
 		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Logs: e.Logs,
-		Announce: e.Queue.Announce, Command: e.Run, Power: e.Shutdown,
+		Announce: e.Queue.Announce, Command: e.Run, Power: e.shutdownForFailure,
 	})
 	e.safeMode = newSafeMode(e)
 	e.devices = newDevices(&e.Env, o)
@@ -200,7 +206,7 @@ func (e *Engine) signal(sig system.Signal) {
 		}
 	case system.SIGTERM, system.SIGINT:
 		e.Shutdown(system.Power{Reboot: !e.Sys.Container()})
-	case system.SIGUSR1:
+	case system.SIGUSR1, system.SignalHalt:
 		e.Shutdown(system.Power{Reason: system.Halt})
 	case system.SIGUSR2, system.SIGPWR:
 		e.Shutdown(system.Power{})

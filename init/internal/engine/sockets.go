@@ -51,7 +51,7 @@ func (s *sockets) open() {
 	var fds [2]system.FD
 	for i, file := range [...]string{propwire.SocketPath, protocol.SocketPath} {
 		var err error
-		fds[i], err = listener.Bind(e.Sys, file)
+		fds[i], err = e.bindSocket(file)
 		if err != nil {
 			e.Report.Errorf(source.Pos{}, "cannot listen on %s: %v", file, err)
 		}
@@ -64,7 +64,7 @@ func (s *sockets) makeServers(fds [2]system.FD) {
 	e := s.engine
 	controlServer := &control.Server{
 		Loop: e.Loop, Sys: e.Sys, Props: e.Props, Services: e.Services, Queue: e.Queue,
-		Logs: e.Logs, Timeline: e.Timeline, Access: e.Access, Boot: controlHost{e},
+		Logs: e.Logs, Timeline: e.Timeline, Access: e.Access, Boot: controlHost{e}, Power: e.powerRequests,
 	}
 	for i, serve := range [...]func(*listener.Conn){e.Props.Serve, controlServer.Serve} {
 		server := listener.New(e.Loop, e.Sys, e.Report, fds[i], func(c *listener.Conn) {

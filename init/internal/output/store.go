@@ -77,7 +77,9 @@ type Store struct {
 	OnClose func()
 	// Mounts, if set, keeps files out of a folder whose disk is not mounted.
 	Mounts *system.WantedMounts
-	// Written is notified when a write to a file ends.
+	// Forwarder, if set, can copy output to a container's log.
+	Forwarder *Forwarder
+	// Written is notified when a write to a file, or to that log, ends.
 	Written loop.Waiters
 }
 

@@ -36,12 +36,15 @@ type Stream struct {
 	FD      system.FD `json:"fd"`
 	Options Options   `json:"options"`
 	Partial []byte    `json:"partial,omitempty"`
+	// Forward is set if the stream is copied to a container's log.
+	Forward *Forwarding `json:"forward,omitempty"`
 
 	// Throttle tells whether the stream has been paused for flooding.
 	Throttle loop.Throttle `json:"-"`
 
-	store *Store
-	spent int // bytes, by the latest read
+	store  *Store
+	errors *Stream // the same child's standard error, if that is apart
+	spent  int     // bytes, by the latest read
 }
 
 // Capture returns a stream and the end of it that a child is to write to.
@@ -50,7 +53,7 @@ func (st *Store) Capture(name string, options Options) (*Stream, system.FD, erro
 	if err != nil {
 		return nil, system.NoFD, err
 	}
-	s := &Stream{Source: name, FD: r, Options: options}
+	s := &Stream{Source: name, FD: r, Options: options, Forward: st.newForwarding()}
 	st.adopt(s)
 	return s, w, nil
 }
@@ -91,6 +94,9 @@ func (s *Stream) readable() {
 		st.held = append(st.held, s)
 		return
 	}
+	if s.waitForForwarder() {
+		return
+	}
 	began := st.loop.Now()
 	s.spent = 0
 	if st.budget.Crowded(began) {
@@ -121,6 +127,9 @@ func (s *Stream) Drain() {
 	if s.open() {
 		s.endLine()
 	}
+	if s != nil && s.errors != nil {
+		s.errors.Drain()
+	}
 }
 
 func (s *Stream) endLine() {
@@ -142,12 +151,14 @@ func (s *Stream) read(size int) bool {
 	}
 	if n == 0 {
 		s.endLine()
+		s.endForwarding()
 		delete(st.streams, s.FD)
 		st.sys.Close(s.FD)
 		return false
 	}
 	s.spent += n
 	data := st.buf[:n]
+	s.forward(data)
 	if len(s.Partial) > 0 {
 		data = append(s.Partial, data...)
 	}
@@ -180,7 +191,7 @@ func (s *Stream) line(raw []byte) {
 	if s.Options.File != "" {
 		s.store.write(s.Options, text)
 	}
-	if s.Options.Echo {
+	if s.Options.Echo && !s.forwarded() {
 		message := "[" + s.Source + "] " + text
 		s.store.report.Emit(report.Event{Kind: report.Log, Level: report.Info, Name: s.Source, Message: message})
 	}

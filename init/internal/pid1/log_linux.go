@@ -15,7 +15,7 @@ import (
 // log and the console.
 func (p *process) openLog() {
 	if p.sys.Container() {
-		p.log.ToStream(os.Stdout, nil)
+		p.log.ToStream(&p.streams, nil)
 		return
 	}
 	var printedByKernel func() report.Level

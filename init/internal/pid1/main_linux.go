@@ -20,8 +20,9 @@ import (
 
 // process is init, outside the engine.
 type process struct {
-	sys *linux.System
-	log *initlog.Logger
+	sys     *linux.System
+	log     *initlog.Logger
+	streams streams
 	// faulted is set if init was started only to deal with a fault.
 	faulted bool
 }
@@ -74,13 +75,16 @@ func (p *process) boot(words []string) (power system.Power, failed bool) {
 		p.restartForFault(err.Error())
 		return system.Power{Reboot: true}, true
 	}
-	return power, e.Rescued() && p.sys.Container()
+	return power, e.Failed() && p.sys.Container()
 }
 
 // setUp does what comes before the engine, and says what kind of boot this is. It fails
 // only if the state of a re-exec cannot be read.
 func (p *process) setUp(words []string) (options engine.Options, err error) {
 	options = engine.Options{Sys: p.sys, Log: p.log, Words: words, Name: os.Args[0]}
+	if p.sys.Container() {
+		options.Forward = p.streams.forward
+	}
 	stateFD, resuming := resumeFD(words)
 	var problems []error
 	if !resuming {

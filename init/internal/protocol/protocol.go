@@ -24,7 +24,17 @@ const (
 	OpBlame   Op = "blame"
 	OpReload  Op = "reload"
 	OpReexec  Op = "reexec" // Name is the new binary, if not the one that init was started from
-	OpPower   Op = "power"  // Value, as for sys.powerctl
+	OpPower   Op = "power"  // Value, as for sys.powerctl; Force
+
+	// These are requests of their own, and not fields of those above, so that an older
+	// init refuses them. It would ignore a field, and reload everything or shut down at once.
+	OpReloadService Op = "reload_service" // Name
+	OpSchedulePower Op = "schedule_power" // Value, as for sys.powerctl; Delay, Message
+
+	OpCancelPower Op = "cancel_power"
+	OpSignal      Op = "signal"  // Name; Value is the signal
+	OpEnable      Op = "enable"  // Name
+	OpDisable     Op = "disable" // Name
 )
 
 // Request is a client's line.
@@ -34,6 +44,10 @@ type Request struct {
 	Value  string   `json:"value,omitempty"`
 	Args   []string `json:"args,omitempty"`
 	Follow bool     `json:"follow,omitempty"`
+
+	Force   bool    `json:"force,omitempty"`
+	Delay   float64 `json:"delay,omitempty"`
+	Message string  `json:"message,omitempty"`
 }
 
 // Response is a line from init. Only following logs gives more than one.
@@ -59,6 +73,11 @@ type System struct {
 	// SwitchedOff lists the Lua functions that overran too often, as file:line.
 	SwitchedOff []string  `json:"switched_off,omitempty"`
 	Services    []Service `json:"services"`
+
+	ShuttingDown bool `json:"shutting_down,omitempty"`
+	// Scheduled is a command of sys.powerctl that init carries out at ScheduledAt.
+	Scheduled   string  `json:"scheduled,omitempty"`
+	ScheduledAt float64 `json:"scheduled_at,omitempty"`
 }
 
 // Service is the state of one service.
@@ -76,6 +95,10 @@ type Service struct {
 	LastExit string  `json:"last_exit,omitempty"`
 	// Note is the service's own last STATUS= message.
 	Note string `json:"note,omitempty"`
+	// Choice is "enabled" or "disabled" if an operator has stored that. Disabled
+	// is set if a boot's class_start skips it, by that choice or by its definition.
+	Choice   string `json:"choice,omitempty"`
+	Disabled bool   `json:"disabled,omitempty"`
 
 	File    string   `json:"file"`
 	Line    int      `json:"line"`

@@ -21,6 +21,7 @@ func (sup *Supervisor) Class(class string) (members []*Service) {
 // StartClass starts the enabled services of a class, side by side. Each reports
 // its own failure.
 func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
+	sup.RefreshChoices(true) // a program may have mounted their disk
 	if !slices.Contains(sup.Classes, class) {
 		sup.Classes = append(sup.Classes, class)
 	}
@@ -53,7 +54,7 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 func (st *starter) requestInClass(pulled map[*Service]bool) {
 	s := st.s
 	switch {
-	case s.Retired:
+	case s.Retired || s.SkipStart():
 	case s.Enabled:
 		_ = st.request(nil, pulled) // it has been reported
 	case s.State == Stopped:
@@ -79,7 +80,7 @@ func (sup *Supervisor) StopClass(class string, disable bool) {
 // RestartClass restarts the services of a class, or just the enabled ones.
 func (sup *Supervisor) RestartClass(class string, onlyEnabled bool) {
 	sup.order.together(sup.Class(class), func(s *Service) {
-		if s.Enabled || !onlyEnabled {
+		if (s.Enabled || !onlyEnabled) && !s.SkipStart() {
 			_ = s.Restart(false) // it has been reported
 		}
 	})

@@ -95,7 +95,7 @@ func (s *Service) disable() {
 // Reset stops the service, but lets its class start it again.
 func (s *Service) Reset() {
 	s.SkippedByClass = false
-	s.Enabled = s.Enabled && !s.spec.Disabled
+	s.Enabled = s.Enabled && !s.disabledByDefinition()
 	s.stopper.stop(stopped, "its class was reset")
 }
 

@@ -19,7 +19,7 @@ func (sup *Supervisor) add(spec *unit.Spec) *Service {
 }
 
 func (s *Service) applyDefinition() {
-	s.Enabled = !s.spec.Disabled
+	s.Enabled = !s.disabledByDefinition()
 	s.Oneshot = s.spec.Oneshot
 	s.Pause = s.spec.Settings != nil && s.spec.Settings.Pause
 }

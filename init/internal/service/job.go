@@ -80,6 +80,9 @@ func (sup *Supervisor) startJob(job Job, ended func(system.Exit, error)) (int, e
 		logged = stream
 		b.Files[1] = b.lend(w)
 		b.Files[2] = b.Files[1]
+		if w, apart := stream.CaptureErrors(); apart {
+			b.Files[2] = b.lend(w)
+		}
 	}
 	b.passWorkspace()
 	var failure error

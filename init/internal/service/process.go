@@ -176,7 +176,7 @@ func (b *processBuilder) addReadiness() (err error) {
 	if spec.Ready.Notify || spec.Watchdog > 0 {
 		// Each run has a socket of its own, so that a message of one cannot count for another.
 		sup.Notifiers++
-		file := unit.SocketDir + "/.notify/" + strconv.Itoa(sup.Notifiers)
+		file := cmp.Or(sup.SocketPrefix, unit.SocketDir+"/.notify/") + strconv.Itoa(sup.Notifiers)
 		socket := system.Socket{Type: system.Datagram, Path: file, Mode: 0o600, UID: b.UID, GID: b.GID, PassCred: true}
 		if b.UID == 0 {
 			socket.Mode = 0o666 // a daemon may drop root before it reports; senders are checked anyway
@@ -226,6 +226,9 @@ func (b *processBuilder) addOutput() error {
 	r.OutputFD = stream.FD
 	b.Files[1] = b.lend(w)
 	b.Files[2] = b.Files[1]
+	if w, apart := stream.CaptureErrors(); apart {
+		b.Files[2] = b.lend(w)
+	}
 	return nil
 }
 

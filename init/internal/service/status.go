@@ -21,6 +21,8 @@ func (s *Service) Status() protocol.Service {
 		PID:      s.PID(),
 		Since:    protocol.Seconds(s.Since),
 		Restarts: s.Restarts,
+		Choice:   s.choice(),
+		Disabled: s.SwitchedOff() || s.disabledByDefinition(),
 		File:     spec.Pos().File,
 		Line:     spec.Pos().Line,
 		Command:  spec.Command.Words,

@@ -70,6 +70,8 @@ type Supervisor struct {
 	Labeller Labeller
 	// Unwell, if set, is asked before each health check. An error fails the check.
 	Unwell func(name string) error
+	// RefreshChoices reads the stored choices: always, or only if a mount may have brought them.
+	RefreshChoices func(always bool)
 
 	supervisorRecord
 	services []*Service // in load order
@@ -102,6 +104,9 @@ type supervisorRecord struct {
 	Notifiers int          `json:"notifiers,omitempty"` // counts notify sockets, to name them
 	Kallsyms  system.FD    `json:"kallsyms,omitempty"`
 	Jobs      []runningJob `json:"jobs,omitempty"`
+	Choices   Choices      `json:"choices,omitempty"`
+	// SocketPrefix, if set, starts the paths of notify sockets, because init may not write to /dev.
+	SocketPrefix string `json:"socket_prefix,omitempty"`
 }
 
 // New returns a supervisor with no services.
@@ -114,6 +119,7 @@ func New(w World) *Supervisor {
 		origins: map[int]origin{},
 		none:    true,
 	}
+	sup.RefreshChoices = func(bool) {}
 	sup.order.sup = sup
 	sup.accounts.sup = sup
 	sup.cgroups = cgroup.Open(w.Sys)

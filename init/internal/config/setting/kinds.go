@@ -79,6 +79,15 @@ func profiles() kind[string] {
 	return text("PROFILE", "`PROFILE[,-STEP]…`", func(word string) error { return new(profile.Selection).Add(word) })
 }
 
+func outputFormat() kind[string] {
+	return text("FORMAT", "`plain`, `prefixed` or `none`", func(word string) error {
+		if word != "plain" && word != "prefixed" && word != "none" {
+			return fmt.Errorf("%.100q is not plain, prefixed or none", word)
+		}
+		return nil
+	})
+}
+
 // RescueShell is the value of [Rescue] that opens a shell. Any other is a power command.
 const RescueShell = "shell"
 

@@ -19,6 +19,15 @@ var (
 		Name: "log",
 		Doc:  "With `json`, each line of the log is one JSON object",
 	})
+	Output = define(outputFormat(), "none", Entry{
+		Name: "output",
+		Doc:  "In a container, copies the services' output to [its log](containers.md#output)",
+	})
+	EnabledFile = keepIfBad("init still tries to use it", define(absolutePath(), "", Entry{
+		Name:    "enabled_file",
+		Default: "On `/data`, or in `/var/lib`",
+		Doc:     "The file in which [`enable` and `disable`](operating.md#enable-and-disable) are stored",
+	}))
 	Watchdog = define(watchdogTimeout(), 0, Entry{
 		Name:    "watchdog",
 		Default: "None",

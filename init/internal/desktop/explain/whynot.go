@@ -126,6 +126,10 @@ func (q *query) notStarted(depth int, s *service.Service) {
 		}
 		return
 	}
+	if s.SwitchedOff() {
+		q.add(depth, spec.Pos(), "%s was disabled with `moonrise disable`, which is stored in the root", name)
+		return
+	}
 	if s.State == service.Waiting || s.CouldNotStart() {
 		q.add(depth, spec.Pos(), "%s was asked to start, but %s", name, s.Reason)
 		return

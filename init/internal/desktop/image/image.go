@@ -170,7 +170,11 @@ func (t tree) addInit(binary []byte) error {
 		t.makeDir("run", 0o755),
 		t.makeDir("tmp", fs.ModeSticky|0o777),
 	)
-	for _, name := range rootfs.Commands() {
+	tools := rootfs.MissingTools(func(name string) bool {
+		_, found := t.find(name)
+		return found
+	})
+	for _, name := range append(rootfs.Commands(), tools...) {
 		if _, found := t.find("sbin/" + name); !found {
 			err = cmp.Or(err, t.put(rootfs.Symlink("sbin/"+name, "/init")))
 		}

@@ -30,7 +30,8 @@ func populateRoot(system []tree, binary io.Reader) error {
 	if err := writeFile(initPath, 0o755, binary); err != nil {
 		return err
 	}
-	for _, name := range rootfs.Commands() {
+	tools := rootfs.MissingTools(func(name string) bool { return exists("/" + name) })
+	for _, name := range append(rootfs.Commands(), tools...) {
 		if err := linkIfMissing(initPath, "/sbin/"+name); err != nil {
 			return err
 		}

@@ -19,6 +19,12 @@ func (e *Env) Control(t *loop.Task, caller *access.Caller, verb, value string) e
 	if err != nil {
 		return err
 	}
+	if caller == nil && strings.HasSuffix(verb, "start") { // also restart, and both for an interface
+		e.Services.RefreshChoices(false)
+		if s.SkipStart() {
+			return nil
+		}
+	}
 	switch strings.TrimPrefix(verb, "interface_") {
 	case "start":
 		err = s.Start(args)

@@ -33,6 +33,8 @@ type Boot interface {
 	Reexec(t *loop.Task, program string, client system.FD) (protocol.Changes, error)
 	// Authorize returns a service and its arguments, if the caller may use the verb on it.
 	Authorize(caller *access.Caller, verb, name string, args []string) (*service.Service, []string, error)
+	// StoreChoice returns once it is on the disk that a service is enabled or disabled.
+	StoreChoice(t *loop.Task, name string, enabled bool) error
 	InSafeMode() bool
 	// SwitchedOff returns the places of the Lua handlers that are switched off.
 	SwitchedOff() []string
@@ -54,6 +56,7 @@ type Server struct {
 	Timeline *timeline.Recorder
 	Access   *access.Rules
 	Boot     Boot
+	Power    Power
 }
 
 // permission is who may make a request.

@@ -32,6 +32,16 @@ func findHandler(op protocol.Op) handler {
 		return handler{allow: anyone, answer: power}
 	case protocol.OpStart, protocol.OpStop, protocol.OpRestart:
 		return handler{allow: anyone, answer: controlService}
+	case protocol.OpSchedulePower:
+		return handler{allow: anyone, answer: schedulePower}
+	case protocol.OpCancelPower:
+		return handler{allow: anyone, answer: cancelPower}
+	case protocol.OpReloadService:
+		return handler{allow: anyone, answer: onService("reload", reloadService)}
+	case protocol.OpSignal:
+		return handler{allow: rootOnly, answer: onService("signal", signalService)}
+	case protocol.OpEnable, protocol.OpDisable:
+		return handler{allow: rootOnly, answer: onService(string(op), storeChoice)}
 	case protocol.OpLogs:
 		return handler{allow: rootOnly, listing: true, answer: logs, follow: followLogs}
 	case protocol.OpTrigger:
@@ -63,10 +73,6 @@ func setprop(c *call) error {
 	return c.Props.Set(c.client.Task, &c.client.Caller, c.request.Name, c.request.Value)
 }
 
-func power(c *call) error {
-	return c.Props.Set(c.client.Task, &c.client.Caller, "sys.powerctl", c.request.Value)
-}
-
 func blame(c *call) error {
 	c.response.Timeline = new(c.Timeline.Report(c.Loop.Now()))
 	return nil
@@ -74,11 +80,16 @@ func blame(c *call) error {
 
 func status(c *call) error {
 	result := &protocol.System{
-		Uptime:      protocol.Seconds(c.Loop.Now()),
-		Queued:      c.Queue.Len(),
-		SafeMode:    c.Boot.InSafeMode(),
-		SwitchedOff: c.Boot.SwitchedOff(),
+		Uptime:       protocol.Seconds(c.Loop.Now()),
+		Queued:       c.Queue.Len(),
+		SafeMode:     c.Boot.InSafeMode(),
+		SwitchedOff:  c.Boot.SwitchedOff(),
+		ShuttingDown: c.Power.Closing(),
 	}
+	command, at := c.Power.Scheduled()
+	result.Scheduled = command
+	result.ScheduledAt = protocol.Seconds(at)
+	c.Services.RefreshChoices(false)
 	if running := c.Queue.Running(); running != nil {
 		result.Running = fmt.Sprintf("on %s (%s)", running.Trigger, running.Pos)
 	}

@@ -97,7 +97,7 @@ func (r *Rules) MaySet(c Caller, name, value string) error {
 // grant of NAME:* or of *.
 func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error {
 	grants := r.Services
-	if !slices.Contains([]string{"start", "stop", "restart"}, strings.TrimPrefix(verb, "interface_")) {
+	if !slices.Contains([]string{"start", "stop", "restart", "reload"}, strings.TrimPrefix(verb, "interface_")) {
 		grants = nil // other verbs are for root only
 	}
 	covers := func(target string) bool {

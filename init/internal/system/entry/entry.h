@@ -15,5 +15,6 @@ GLOBL null<>(SB), RODATA|NOPTR, $10
 DATA  root<>(SB)/2, $"/"
 GLOBL root<>(SB), RODATA|NOPTR, $2
 
-DATA  guarded<>(SB)/4, $const_guarded
+DATA  guarded<>+0(SB)/4, $const_guardedLow
+DATA  guarded<>+4(SB)/4, $const_guardedHigh
 GLOBL guarded<>(SB), RODATA|NOPTR, $8

@@ -13,16 +13,23 @@ import (
 const (
 	// requests are the signals that init acts on.
 	requests = 1<<(unix.SIGHUP-1) | 1<<(unix.SIGINT-1) | 1<<(unix.SIGTERM-1) |
-		1<<(unix.SIGUSR1-1) | 1<<(unix.SIGUSR2-1) | 1<<(unix.SIGPWR-1)
+		1<<(unix.SIGUSR1-1) | 1<<(unix.SIGUSR2-1) | 1<<(unix.SIGPWR-1) | 1<<(sigHalt-1)
 	// guarded adds the others that the runtime would die of.
 	guarded = requests | 1<<(unix.SIGQUIT-1) | 1<<(unix.SIGILL-1) | 1<<(unix.SIGTRAP-1) | 1<<(unix.SIGABRT-1) |
 		1<<(unix.SIGBUS-1) | 1<<(unix.SIGFPE-1) | 1<<(unix.SIGSEGV-1) | 1<<(unix.SIGSTKFLT-1) | 1<<(unix.SIGSYS-1)
+	// The assembly writes a set in halves. The handler of step 2 needs only the low
+	// one, because the runtime unblocks no signal of the other.
+	guardedLow  = guarded & (1<<32 - 1) //nolint:unused // the assembly uses it
+	guardedHigh = guarded >> 32         //nolint:unused // the assembly uses it
 )
+
+// sigHalt is SIGRTMIN+3.
+const sigHalt = 37
 
 // A signal handler can be given no argument, so these belong to the process.
 var (
 	// received is set for each signal that the request handler has taken.
-	received [32]uint32
+	received [64]uint32
 	// execThread, if not 0, is the thread that the request handler passes signals to instead.
 	execThread int32
 )
@@ -49,8 +56,8 @@ func requestAction() action {
 	return a
 }
 
-func install(set unix.Signal, a action) {
-	for sig := uintptr(1); sig < 32; sig++ {
+func install(set uint64, a action) {
+	for sig := uintptr(1); sig < 64; sig++ {
 		if set&(1<<(sig-1)) != 0 {
 			_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, sig, uintptr(unsafe.Pointer(&a)), 0, maskSize, 0, 0)
 		}
@@ -84,7 +91,7 @@ func Finish() {
 	}
 }
 
-func returnToRuntime(set unix.Signal) {
+func returnToRuntime(set uint64) {
 	install(set, runtimeAction())
 	for sig := range received {
 		if atomic.SwapUint32(&received[sig], 0) != 0 {

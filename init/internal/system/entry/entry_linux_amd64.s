@@ -16,7 +16,7 @@
 DATA  trap<>+0(SB)/8, $onUnblock<>(SB)
 DATA  trap<>+8(SB)/8, $(SA_ONCE|SA_RESTORER)
 DATA  trap<>+16(SB)/8, $restorer<>(SB)
-DATA  trap<>+24(SB)/4, $const_guarded
+DATA  trap<>+24(SB)/4, $const_guardedLow
 GLOBL trap<>(SB), NOPTR, $32
 
 #define OPEN(path, flags) \
@@ -66,7 +66,7 @@ start:
 
 // DX holds the ucontext, whose mask the thread has after the return.
 TEXT onUnblock<>(SB), NOSPLIT, $0
-	MOVL $const_guarded, UC_SIGMASK(DX)
+	MOVL $const_guardedLow, UC_SIGMASK(DX)
 	CALL ·startGuard(SB)
 	RET
 

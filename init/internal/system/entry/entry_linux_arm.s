@@ -14,7 +14,7 @@
 // The struct sigaction for SIGFPE: handler, flags, restorer, mask.
 DATA  trap<>+0(SB)/4, $onUnblock<>(SB)
 DATA  trap<>+4(SB)/4, $SA_ONCE
-DATA  trap<>+12(SB)/4, $const_guarded
+DATA  trap<>+12(SB)/4, $const_guardedLow
 GLOBL trap<>(SB), NOPTR, $20
 
 #define OPEN(path, flags) \
@@ -65,7 +65,7 @@ start:
 
 // R2 holds the ucontext, whose mask the thread has after the return.
 TEXT onUnblock<>(SB), NOSPLIT, $0
-	MOVW $const_guarded, R0
+	MOVW $const_guardedLow, R0
 	MOVW R0, UC_SIGMASK(R2)
 	BL   ·startGuard(SB)
 	RET

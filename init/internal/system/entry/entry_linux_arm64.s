@@ -14,7 +14,7 @@
 // The struct sigaction for SIGFPE: handler, flags, restorer, mask.
 DATA  trap<>+0(SB)/8, $onUnblock<>(SB)
 DATA  trap<>+8(SB)/8, $SA_ONCE
-DATA  trap<>+24(SB)/4, $const_guarded
+DATA  trap<>+24(SB)/4, $const_guardedLow
 GLOBL trap<>(SB), NOPTR, $32
 
 #define OPEN(path, flags) \
@@ -63,7 +63,7 @@ start:
 
 // R2 holds the ucontext, whose mask the thread has after the return.
 TEXT onUnblock<>(SB), NOSPLIT, $0
-	MOVD $const_guarded, R0
+	MOVD $const_guardedLow, R0
 	MOVW R0, UC_SIGMASK(R2)
 	BL   ·startGuard(SB)
 	RET

@@ -14,7 +14,7 @@
 // The struct sigaction for SIGFPE: handler, flags, mask.
 DATA  trap<>+0(SB)/8, $onUnblock<>(SB)
 DATA  trap<>+8(SB)/8, $SA_ONCE
-DATA  trap<>+16(SB)/4, $const_guarded
+DATA  trap<>+16(SB)/4, $const_guardedLow
 GLOBL trap<>(SB), NOPTR, $24
 
 #define OPEN(path, flags) \
@@ -64,7 +64,7 @@ start:
 
 // A2 holds the ucontext, whose mask the thread has after the return.
 TEXT onUnblock<>(SB), NOSPLIT, $0
-	MOV $const_guarded, A0
+	MOV $const_guardedLow, A0
 	MOVW A0, UC_SIGMASK(A2)
 	CALL ·startGuard(SB)
 	RET

@@ -180,7 +180,15 @@ func (*System) Accept(listener system.FD) (system.FD, system.Peer, error) {
 	return system.FD(r), peer(cred), nil
 }
 
-func peer(c *unix.Ucred) system.Peer { return system.Peer{PID: int(c.Pid), UID: c.Uid, GID: c.Gid} }
+// peer reports init's own user as root. In a container that user may be another, and
+// can already signal init and every service.
+func peer(c *unix.Ucred) system.Peer {
+	p := system.Peer{PID: int(c.Pid), UID: c.Uid, GID: c.Gid}
+	if p.UID != 0 && int(p.UID) == unix.Geteuid() {
+		p.UID = 0
+	}
+	return p
+}
 
 // PeerGroups implements [system.Descriptors].
 func (*System) PeerGroups(conn system.FD) []uint32 {

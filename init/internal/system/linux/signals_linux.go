@@ -23,7 +23,9 @@ type signals struct {
 
 // requestSignals are those that ask init to do something.
 func requestSignals() []os.Signal {
-	return []os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR}
+	return []os.Signal{
+		unix.SIGHUP, unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR, unix.Signal(system.SignalHalt),
+	}
 }
 
 func (s *signals) catch() {

@@ -23,7 +23,7 @@ expect_prop("up", 1)
 	s.WaitProp("up", "1")
 	s.Sh(`mkdir /dev/names
 		for name in shutdown telinit runlevel service systemctl init halt poweroff reboot reload \
-			moonrise moonrise.new moonrise-board mystery getprop; do
+			moonrise moonrise.new moonrise-board mystery getprop watchprops; do
 			ln -s "$(readlink /proc/1/exe)" /dev/names/$name
 		done`)
 	for _, c := range []struct {
@@ -31,21 +31,27 @@ expect_prop("up", 1)
 		code int
 		says string
 	}{
-		{"shutdown -h now", 2, "cannot act as shutdown"},
-		{"shutdown -h", 2, "cannot act as shutdown"},
-		{"shutdown", 2, "cannot act as shutdown"},
-		{"telinit 6", 2, "cannot act as telinit"},
+		{"shutdown -h soon", 2, "is not a time"},
+		{"shutdown -r -P now", 2, "different things"},
+		{"shutdown -k now", 2, "unknown shorthand flag"},
+		{"telinit 1", 2, "no runlevels"},
 		{"runlevel", 2, "cannot act as runlevel"},
-		{"service web start", 2, "cannot act as service"},
-		{"systemctl status web", 2, "cannot act as systemctl"},
-		{"init 6", 2, "no runlevels"},
+		{"service web rotate", 2, "no verb"},
+		{"service web", 2, "usage"},
+		{"systemctl mask web", 1, "no verb"},
+		{"systemctl restart", 1, "needs the name"},
+		{"systemctl --user stop web", 2, "unknown flag"},
+		{"systemctl enable web", 1, "lost at the next boot"},
+		{"moonrise reload ''", 1, "unknown service"},
+		{"init 3", 2, "no runlevels"},
+		{"init 6 now", 2, "usage"},
 		{"init", 1, "cannot boot"},
 		{"halt -h", 2, "no flag -h"},
 		{"poweroff -h", 2, "no flag -h"},
 		{"reboot -ph", 2, "no flag -h"},
-		{"reboot -f", 2, "unknown shorthand flag"},
+		{"reboot -w", 2, "unknown shorthand flag"},
 		{"reboot now please", 2, "usage"},
-		{"poweroff now", 2, "usage"},
+		{"poweroff later", 2, "nothing was done"},
 		{"reload", 2, "name a command"},
 		{"mystery", 2, "name a command"},
 		{"mystery -h now", 2, `no command "now"`},
