@@ -33,11 +33,16 @@ type Setting struct {
 	Plans *Plans
 	// Legacy uses clone in place of clone3, for kernels before 5.7.
 	Legacy bool
+	// View is for this child alone. A process with a Confinement needs it.
+	View *View
 }
 
-// Start clones the child. It goes ahead at once, unless proc has PIDEnv, Paths or
-// Writes; checking those paths, making those writes and calling Release is the caller's part.
+// Start clones the child. It goes ahead at once, unless proc has PIDEnv or [NeedsParent].
+// The preparations, and calling Release, are the caller's part.
 func Start(proc *system.Process, setting Setting) (*Child, error) {
+	if proc.Confinement != nil && setting.View == nil {
+		return nil, errors.New("cannot confine it: its mounts have not been looked up")
+	}
 	l := launcher{
 		proc:    proc,
 		setting: setting,
@@ -70,6 +75,12 @@ func Start(proc *system.Process, setting Setting) (*Child, error) {
 		c.pidText = "1"
 	}
 	return c, nil
+}
+
+// NeedsParent reports whether a child waits until its parent has checked its paths and its
+// view, made its writes and reset its terminal.
+func NeedsParent(proc *system.Process) bool {
+	return len(proc.Paths())+len(proc.Writes) > 0 || proc.Confinement != nil || proc.Reset != nil
 }
 
 // clone3Refused reports whether err may mean that clone3 cannot be used. Old kernels
@@ -122,7 +133,7 @@ func (l *launcher) prepare(c *Child) (err error) {
 	if err != nil {
 		return err
 	}
-	if len(proc.PIDEnv)+len(proc.Writes)+len(c.paths) > 0 {
+	if len(proc.PIDEnv) > 0 || NeedsParent(proc) {
 		c.gate, l.gate, err = l.pipe(0, 0)
 		if err != nil {
 			return err
@@ -137,6 +148,9 @@ func (l *launcher) prepare(c *Child) (err error) {
 	}
 	l.terminal = proc.Terminal
 	if l.terminal == system.Console && l.setting.Container && unix.Access(l.terminal, unix.R_OK|unix.W_OK) != nil {
+		l.terminal = ""
+	}
+	if proc.InitTerminal {
 		l.terminal = ""
 	}
 	l.sources = make([]int, l.places)
@@ -216,14 +230,16 @@ func (l *launcher) makePlan() *plan {
 	} else {
 		p.must(purpose{"start a process group", ""}, unix.SYS_SETPGID, 0, 0)
 	}
-	p.try(unix.SYS_UMASK, 0o077)
 	p.awaitPaths(proc.Paths(), l.gate)
 	envp := p.environment(proc, l.gate)
 	p.descriptors(proc, l.sources, l.terminal)
 	p.attributes(proc)
 	p.namespaces(proc)
+	p.confine(proc, l.setting.View)
 	p.resources(proc, l.setting.Limits)
+	p.dropDeviceRights(proc)
 	p.credentials(proc)
+	p.surroundings(proc)
 	p.exec(proc, envp)
 	return p
 }

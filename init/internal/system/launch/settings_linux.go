@@ -44,7 +44,7 @@ func (p *plan) namespaces(proc *system.Process) {
 }
 
 func ownMounts(proc *system.Process) bool {
-	return proc.NewMount || proc.NewPID || proc.NetNamespace != ""
+	return proc.NewMount || proc.NewPID || proc.NetNamespace != "" || proc.Confinement != nil
 }
 
 // descriptors places proc.Files. Sources[i] is the descriptor for place i, or

@@ -55,6 +55,8 @@ func (l *launcher) sharesMemory() bool {
 		// A change of credentials clears the dumpable flag of the address space, and
 		// nobody with fewer rights than init may have its memory.
 		return false
+	case proc.Confinement != nil || proc.NoNewPrivileges:
+		return false // it has fewer rights than init too
 	case proc.OOMScore != nil || proc.OwnMemory || len(proc.Writes) > 0:
 		// The kernel keeps an OOM score, and picks OOM victims, by address space. A
 		// write may set the score, or move the child to a cpuset or a memory cgroup.

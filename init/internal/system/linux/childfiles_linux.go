@@ -6,27 +6,42 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/init/internal/system/launch"
 )
 
-// prepareThenRelease does off the loop what a waiting child needs of init: it
-// checks the paths that the child will open, and makes the writes of its pid.
-func (s *System) prepareThenRelease(l *startingChild, paths []string, writes []system.PIDWrite) {
+// prepareThenRelease does off the loop what a waiting child needs of init: it checks the
+// child's paths and its view, makes the writes of its pid, and resets its terminal.
+func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *launch.View) {
 	var (
 		fixed []fixedPath
 		err   error
 	)
 	pid := l.child.PID
+	terminal := -1
+	// The caller may reuse p.
+	paths := p.Paths()
+	writes := p.Writes
+	reset := p.Reset
+	initsOwn := p.InitTerminal
 	s.OffLoop(func() {
 		fixed, err = fixPaths(paths)
 		if err == nil {
 			err = s.writePID(pid, writes)
 		}
+		if err == nil {
+			err = s.checkView(view)
+		}
+		if err == nil {
+			terminal = s.prepareTerminal(reset, initsOwn)
+		}
 	}, func() {
 		if s.launches[pid] != l {
 			closePaths(fixed)
+			s.closeTerminal(terminal)
 			return
 		}
 		l.paths = fixed
+		l.terminal = terminal
 		if err != nil {
 			l.refused = err
 			_ = unix.Kill(pid, unix.SIGKILL) // it is ours, and not reaped
@@ -54,6 +69,13 @@ func fixPaths(paths []string) (fixed []fixedPath, err error) {
 func closePaths(paths []fixedPath) {
 	for _, p := range paths {
 		p.close()
+	}
+}
+
+// closeTerminal works off the loop, because a terminal's last close waits for its output to be sent.
+func (s *System) closeTerminal(fd int) {
+	if fd >= 0 {
+		s.OffLoop(func() { closeFD(fd) }, func() {})
 	}
 }
 

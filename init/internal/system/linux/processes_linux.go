@@ -20,6 +20,7 @@ type startingChild struct {
 	launched func(error)
 	refused  error       // why init killed it first
 	paths    []fixedPath // held until it has opened them
+	terminal int         // held as long, or -1
 }
 
 // Spawn implements [system.Processes].
@@ -34,6 +35,10 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 			}
 		}
 	}
+	view, err := s.surveyView(p.Confinement)
+	if err != nil {
+		return 0, err
+	}
 	child, err := launch.Start(p, launch.Setting{
 		Null:      s.null,
 		Limits:    s.ChildLimits(),
@@ -41,12 +46,13 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 		KeptOpen:  s.area,
 		Kernel:    s.kernel,
 		Plans:     &s.plans,
+		View:      view,
 	})
 	if err != nil {
 		return 0, err
 	}
 	pid := child.PID
-	l := &startingChild{child: child, program: p.Argv[0], launched: launched}
+	l := &startingChild{child: child, program: p.Argv[0], launched: launched, terminal: -1}
 	s.launches[pid] = l
 	onStatus := func() {
 		if child.Advance() {
@@ -57,10 +63,10 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 		l.refused = err
 		_ = unix.Kill(pid, unix.SIGKILL) // Reap reports it
 	}
-	if paths := p.Paths(); len(paths)+len(p.Writes) == 0 {
-		child.Release()
+	if launch.NeedsParent(p) {
+		s.prepareThenRelease(l, p, view)
 	} else {
-		s.prepareThenRelease(l, paths, p.Writes)
+		child.Release()
 	}
 	if p.Pause {
 		s.post(func() { l.report(nil) })
@@ -84,6 +90,7 @@ func (s *System) finishLaunch(pid int) {
 	delete(s.launches, pid)
 	s.Unwatch(system.FD(l.child.Status))
 	closePaths(l.paths)
+	s.closeTerminal(l.terminal)
 	err := s.explainLaunch(l.program, l.child.Finish())
 	if l.refused != nil {
 		err = l.refused

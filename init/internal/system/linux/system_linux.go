@@ -36,6 +36,8 @@ type System struct {
 	// Commands that run off the loop change these.
 	mu     sync.Mutex
 	limits []system.Limit
+
+	releasingTerminal sync.Mutex // guards the swap of the action of SIGHUP
 }
 
 var _ system.System = (*System)(nil)
