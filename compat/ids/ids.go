@@ -62,6 +62,9 @@ func (db *DB) Group(name string) (gid uint32, ok bool) {
 	return builtIn(name, true)
 }
 
+// ListedGroup returns the gid that a group file gives to name, or else 0. Android's ids do not count.
+func (db *DB) ListedGroup(name string) uint32 { return db.groups[name] }
+
 // Names returns the names of all listed users and groups, sorted, for suggestions.
 func (db *DB) Names() []string {
 	names := slices.AppendSeq(slices.Collect(maps.Keys(db.users)), maps.Keys(db.groups))

@@ -48,6 +48,8 @@ type deviceState struct {
 	Keys      []*buttons.Input `json:"keys,omitempty"`
 	Watchdog  watchdog.State   `json:"watchdog,omitzero"`
 	Bootchart time.Duration    `json:"bootchart,omitempty"`
+
+	PowerButton bool `json:"power_button,omitempty"`
 }
 
 func newDevices(env *builtin.Env, o Options) *devices {
@@ -59,6 +61,11 @@ func newDevices(env *builtin.Env, o Options) *devices {
 	d.Watchdog = &watchdog.Feeder{Loop: d.Loop, Sys: d.Sys, Report: d.Report}
 	d.Bootchart = &bootchart.Recorder{Loop: d.Loop, Sys: d.Sys, Report: d.Report, Property: d.Props.Get}
 	d.keys.World = buttons.World{Loop: d.Loop, Sys: d.Sys, Report: d.Report, Queue: d.Queue, Services: d.Services}
+	d.keys.Shutdown = func(power system.Power) { d.Boot.Shutdown(power) }
+	d.WatchPowerButton = func() {
+		d.keys.PowerButton = true
+		d.configureKeys()
+	}
 	d.Props.Act(UeventdProperty, d.ownUeventdStarted)
 	return d
 }
@@ -160,6 +167,8 @@ func (d *devices) save(state *State) []system.FD {
 		Keys:      d.keys.Inputs,
 		Watchdog:  d.Watchdog.State,
 		Bootchart: d.Bootchart.Until,
+
+		PowerButton: d.keys.PowerButton,
 	}
 	keep := []system.FD{state.Devices.Socket, state.Devices.Watchdog.FD}
 	for _, input := range d.keys.Inputs {
@@ -178,6 +187,7 @@ func (d *devices) restore(state *State) {
 	d.Devices.Restore(saved.State)
 	d.foreignUeventd = saved.Foreign
 	d.keys.Inputs = saved.Keys
+	d.keys.PowerButton = saved.PowerButton
 	d.keysOpen = !d.Sys.Container()
 }
 

@@ -202,6 +202,7 @@ func (e *Engine) signal(sig system.Signal) {
 	case system.SIGCHLD:
 		// Until its services are restored, init could not tell whose exit it is.
 		if e.live || e.options.Resume == nil {
+			e.Syslog.BeforeReap()
 			e.Services.Reap()
 		}
 	case system.SIGTERM, system.SIGINT:

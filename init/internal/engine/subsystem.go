@@ -57,6 +57,7 @@ type subsystem struct {
 // newSubsystems lists every subsystem. One may use those above it. Each hook is called
 // from top to bottom. Only busy goes from bottom to top, to name the outermost work.
 func newSubsystems(e *Engine) []subsystem {
+	clock := &clockWatch{engine: e}
 	return []subsystem{
 		propertySubsystem(e),
 		outputSubsystem(e),
@@ -70,6 +71,9 @@ func newSubsystems(e *Engine) []subsystem {
 		powerRequestSubsystem(e),
 		selinuxSubsystem(e),
 		deviceSubsystem(e),
+		syslogSubsystem(e),
+		clock.subsystem(),
+		networkSubsystem(e, clock.lookSoon),
 		socketSubsystem(e),
 	}
 }

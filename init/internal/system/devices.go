@@ -10,6 +10,8 @@ import (
 // Devices is the hardware that init drives itself. Methods that take a path
 // may block and run off the loop; those that take a descriptor return at once.
 type Devices interface {
+	DiskNamer
+
 	// OpenUevents subscribes to the kernel's device events.
 	OpenUevents() (FD, error)
 	// SetUeventBuffer sets how many bytes of uevents the kernel keeps for init.

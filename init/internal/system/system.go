@@ -26,6 +26,9 @@ type System interface {
 	Processes
 	Machine
 	Devices
+	Network
+	ClockSync
+	Datagrams
 	Storage
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/machine/device"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
@@ -44,10 +45,13 @@ func (n deviceNodes) exists(name string) bool {
 
 // makersOf returns the programs without which a path in /dev does not appear, or nil if it needs none.
 func (n deviceNodes) makersOf(name string, isDisk bool) []string {
+	const diskLinks = "by-label by-uuid by-partlabel by-partuuid"
 	managers := strings.Fields("udevd systemd-udevd udevadm mdev mdevd")
 	parts := strings.Split(strings.TrimPrefix(name, "/dev/"), "/")
 	among := func(word, words string) bool { return slices.Contains(strings.Fields(words), word) }
 	switch {
+	case name == "/dev/rtc" && n.initMakes(device.RTCLink):
+		return nil
 	case len(parts) == 1:
 		if among(parts[0], "root cdrom dvd rtc") {
 			return managers
@@ -60,6 +64,8 @@ func (n deviceNodes) makersOf(name string, isDisk bool) []string {
 			return nil
 		}
 		return managers
+	case parts[0] == "disk" && among(parts[1], diskLinks) && n.initMakes(device.DiskLinks):
+		return nil
 	case parts[0] == "disk", strings.HasPrefix(parts[1], "by-"):
 		return managers
 	case name == "/dev/mapper/control", among(parts[0], "cciss ida rd etherd mtd"):
@@ -69,6 +75,10 @@ func (n deviceNodes) makersOf(name string, isDisk bool) []string {
 		return append(managers, strings.Fields(mappers)...)
 	}
 	return nil
+}
+
+func (n deviceNodes) initMakes(links device.Feature) bool {
+	return n.engine.Devices.Started() && n.engine.Devices.Has(links)
 }
 
 // mayHaveMade reports whether the boot has run one of the programs, or anything

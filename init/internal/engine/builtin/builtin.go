@@ -35,6 +35,7 @@ type Env struct {
 	Commands Table
 	Boot     Boot
 	DeviceEnv
+	KernelEnv
 	StorageEnv
 }
 
@@ -101,6 +102,7 @@ func Commands() Table {
 		{"Devices", deviceCommands()},
 		{"SELinux", selinuxCommands()},
 		{"The machine", machineCommands()},
+		{"Syslog, the network and the clock", kernelCommands()},
 		{"Accepted and skipped", skippedCommands()},
 	} {
 		for i := range section.commands {

@@ -20,6 +20,8 @@ type DeviceEnv struct {
 	Devices   *device.Manager
 	Watchdog  *watchdog.Feeder
 	Bootchart *bootchart.Recorder
+	// WatchPowerButton makes that button shut down.
+	WatchPowerButton func()
 }
 
 func deviceCommands() []Command {
@@ -32,6 +34,16 @@ func deviceCommands() []Command {
 			"Loads kernel modules by name or alias, each after those that it needs.", modprobe),
 		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.",
 			addDeviceRule).checked(parses(parseRule)),
+		command("manage_devices", "disk_links|rtc_link|static_nodes|groups|yield_to_udev",
+			"Switches on one of udev's jobs: the links in /dev/disk, /dev/rtc, the nodes of modules.devname, "+
+				"or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs.",
+			func(c *Call) error { return c.Devices.Enable(c.Task, device.Feature(c.Args[0])) }),
+		command("power_button", "",
+			"Makes the power button shut down in order, unless the configuration uses that key or acpid runs.",
+			func(c *Call) error {
+				c.WatchPowerButton()
+				return nil
+			}),
 		command("hardware_watchdog", "TIMEOUT [DEVICE]",
 			"Feeds the hardware watchdog from init's loop, "+
 				"so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.",

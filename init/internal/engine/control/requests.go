@@ -143,7 +143,7 @@ func changeServiceAndWait(c *call) error {
 
 func logs(c *call) (err error) {
 	name := c.request.Name
-	if name != "" && name != output.Init && name != output.Exec {
+	if name != "" && name != output.Init && name != output.Exec && name != output.Syslog {
 		_, err = c.Services.Find(name)
 	}
 	c.response.Lines = c.Logs.Lines(name)

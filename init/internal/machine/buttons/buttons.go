@@ -1,6 +1,6 @@
 // Package buttons listens to the machine's buttons through evdev: it starts the
 // services whose key chord is held, and fires key-down-CODE and key-up-CODE.
-// It opens no device unless the configuration names a key that the device has.
+// It can also shut down at the power button. It opens only the devices that have a key which is in use.
 package buttons
 
 import (
@@ -13,6 +13,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
+	"github.com/moonrise-init/moonrise/init/internal/machine/daemon"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -28,7 +29,7 @@ const inputDir = "/dev/input"
 
 // System is the part of the system interface that the watcher uses.
 type System interface {
-	ReadDir(path string) ([]system.DirEntry, error)
+	daemon.Files
 	OpenKeys(path string, wanted []uint16) (system.FD, error)
 	ReadKeys(keys system.FD) ([]system.Key, error)
 	HeldKeys(keys system.FD) ([]uint16, error)
@@ -43,6 +44,7 @@ type World struct {
 	Report   *report.Reporter
 	Queue    *action.Queue
 	Services *service.Supervisor
+	Shutdown func(system.Power)
 }
 
 // Input is an open device, and the keys that are down on it.
@@ -57,11 +59,15 @@ type Watcher struct {
 	World
 	// Inputs are handed over at a re-exec, and watched from the next Configure.
 	Inputs []*Input
+	// PowerButton makes that button shut down, from the next Configure.
+	PowerButton bool
 
 	wanted   []uint16
 	scanning bool // a scan for devices is running
 	rescan   bool // another scan is due
 	closed   bool
+	// ownsPowerKey is PowerButton, unless the configuration names that key.
+	ownsPowerKey bool
 }
 
 // Configure finds the keys that the services and the given actions name.
@@ -79,6 +85,10 @@ func (w *Watcher) Configure(actions []*action.Action) {
 		if code, ok := ParseEvent(a.Trigger.Event); ok {
 			wanted = append(wanted, code)
 		}
+	}
+	w.ownsPowerKey = w.PowerButton && !slices.Contains(wanted, powerKey)
+	if w.ownsPowerKey {
+		wanted = append(wanted, powerKey)
 	}
 	changed := !slices.Equal(wanted, w.wanted)
 	w.wanted = wanted
@@ -179,6 +189,9 @@ func (w *Watcher) read(in *Input) {
 	switch {
 	case err == nil:
 		for _, key := range keys {
+			if key == (system.Key{Code: powerKey, Down: true}) {
+				w.powerPressed()
+			}
 			w.handleKey(in, key)
 		}
 	case errors.Is(err, system.ErrLost):

@@ -46,6 +46,7 @@ const (
 // System is the part of the system interface that the manager uses.
 type System interface {
 	system.Files
+	system.DiskNamer
 	OpenUevents() (system.FD, error)
 	SetUeventBuffer(uevents system.FD, size int) error
 	ReceiveUevent(uevents system.FD, p []byte) (int, error)
@@ -78,10 +79,11 @@ type Manager struct {
 	// Changed is notified whenever a piece of work ends.
 	Changed loop.Waiters
 
-	socket system.FD
-	added  []ueventd.Rule // by `device` commands
-	rules  *rules
-	tree   tree
+	socket   system.FD
+	added    []ueventd.Rule // by `device` commands
+	features []Feature
+	rules    *rules
+	tree     tree
 
 	started bool
 	closed  bool
@@ -99,7 +101,7 @@ type Manager struct {
 }
 
 // New returns a manager that has done nothing yet.
-func New(w World) *Manager { return &Manager{World: w, tree: tree{files: w.Sys}} }
+func New(w World) *Manager { return &Manager{World: w, tree: tree{files: w.Sys, disks: w.Sys}} }
 
 // Start begins the coldboot, and from then on follows the kernel's events.
 func (m *Manager) Start() {
@@ -246,9 +248,10 @@ func (m *Manager) receive() (events []Uevent, drained bool) {
 func (m *Manager) readRules(t *loop.Task) {
 	old := m.rules
 	added := m.added
+	features := m.features
 	next := &rules{}
 	err := t.Do(func() error {
-		next = readRules(m.Sys, m.Property, added)
+		next = readRules(m.Sys, m.Property, added, features)
 		return nil
 	})
 	if err != nil {
@@ -269,6 +272,9 @@ func (m *Manager) readRules(t *loop.Task) {
 	}
 	if old == nil {
 		m.tree.rules = next
+		if len(features) > 0 {
+			m.onTree(t, m.tree.makeStaticFiles)
+		}
 		m.announce(nil) // what the previous binary had left
 		return
 	}
@@ -283,6 +289,7 @@ func (m *Manager) readRules(t *loop.Task) {
 // onTree runs work on the tree off the loop, and then acts on its outcome.
 func (m *Manager) onTree(t *loop.Task, work func()) {
 	m.tree.passive = m.Passive()
+	m.tree.udev = udevSearch{found: m.Has(YieldToUdev) && deviceManagers().InServices(m.Services)}
 	err := t.Do(func() error {
 		work()
 		return nil

@@ -40,11 +40,12 @@ func (t *tree) name(e Uevent) (n names) {
 		n.partition = "mtd@" + t.attribute(e, "name")
 	}
 	// Parts of these come from the device itself.
-	unsafe := func(name string) bool { return !isCleanPath(name) }
-	n.nodes = slices.Compact(slices.DeleteFunc(append(n.nodes, n.kernel), unsafe))
-	n.links = slices.DeleteFunc(n.links, unsafe)
+	n.nodes = slices.Compact(slices.DeleteFunc(append(n.nodes, n.kernel), isUnsafe))
+	n.links = slices.DeleteFunc(n.links, isUnsafe)
 	return n
 }
+
+func isUnsafe(name string) bool { return !isCleanPath(name) }
 
 func (t *tree) attribute(e Uevent, name string) string {
 	return system.ReadText(t.files, "/sys"+e.Path()+"/"+name)

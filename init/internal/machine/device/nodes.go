@@ -1,6 +1,7 @@
 package device
 
 import (
+	"cmp"
 	"errors"
 	"path"
 	"slices"
@@ -41,10 +42,13 @@ func (t *tree) setPermission(name string, p permission) {
 	t.fail("set the owner and mode of", name, err)
 }
 
-// permissionFor finds a device's permission. Without a rule it is the kernel's own.
+// permissionFor finds a device's permission. Without a rule it is the usual one, or the kernel's own.
 func (t *tree) permissionFor(e Uevent, n names) permission {
 	if rule, ok := t.rules.DeviceRule(n.partition, slices.Concat(n.nodes, n.links)...); ok {
 		return t.rules.permission(rule)
+	}
+	if p, ok := t.rules.usualPermission(e); ok {
+		return p
 	}
 	p := permission{Mode: 0o600}
 	if mode, ok := e.number("DEVMODE", 8); ok {
@@ -65,6 +69,7 @@ func (t *tree) updateFiles(r *record, reapply bool) {
 		return
 	}
 	n := t.name(e)
+	n.links = append(n.links, slices.DeleteFunc(slices.Clone(r.Links), isUnsafe)...)
 	wanted := slices.Concat(n.nodes, n.links)
 	t.removeFiles(r, wanted)
 	had := r.paths()
@@ -83,20 +88,20 @@ func (t *tree) updateFiles(r *record, reapply bool) {
 		var made bool
 		var err error
 		switch {
-		case t.passive:
+		case t.leavesNodes():
 		case i < len(n.nodes):
 			made, err = t.makeNode(name, kind, major, minor, name == n.kernel)
 			if err == nil {
 				t.finishNode(name, n.links, p, made)
 			}
 		case len(n.nodes) > 0:
-			made, err = t.makeLink(name, n.nodes[0])
+			made, err = t.makeLink(name, cmp.Or(udevTarget(name, n), n.nodes[0]))
 		}
 		if err == nil && !old {
 			// Only the kernel removes its own node. Any other that was there already
 			// may be from the first stage, so this one has to remove it.
-			foreign := t.passive || (!made && name == n.kernel)
-			r.Files = append(r.Files, file{Path: name, Foreign: foreign})
+			foreign := t.leavesNodes() || (!made && name == n.kernel)
+			r.Files = append(r.Files, file{Path: name, Foreign: foreign, Target: udevTarget(name, n)})
 		} else if !errors.Is(err, errNameTaken) {
 			t.fail("make", name, err)
 		}
@@ -192,9 +197,17 @@ func (t *tree) removeFiles(r *record, keep []string) {
 		if slices.Contains(keep, f.Path) {
 			return false
 		}
-		if !f.Foreign {
+		if !f.Foreign && !t.leadsElsewhere(f) {
 			t.fail("remove", f.Path, t.files.Remove(f.Path))
 		}
 		return true
 	})
+}
+
+func (t *tree) leadsElsewhere(link file) bool {
+	if link.Target == "" {
+		return false
+	}
+	target, _ := t.files.Readlink(link.Path) // what is no link any more is not ours either
+	return target != link.Target
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/compat/ids"
+	"github.com/moonrise-init/moonrise/compat/modules"
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/ueventd"
@@ -28,6 +30,10 @@ type rules struct {
 	moduleDirs []string
 	autoload   bool
 	findings   []source.Diagnostic
+
+	features    []Feature
+	groups      ids.DB
+	staticNodes []modules.StaticNode
 }
 
 type ownerNames struct{ user, group string }
@@ -42,8 +48,8 @@ type permission struct {
 }
 
 func (r *rules) permission(rule ueventd.Rule) permission {
-	ids := r.owners[ownerNames{rule.User, rule.Group}]
-	return permission{Mode: rule.Mode, UID: ids.uid, GID: ids.gid}
+	owner := r.owners[ownerNames{rule.User, rule.Group}]
+	return permission{Mode: rule.Mode, UID: owner.uid, GID: owner.gid}
 }
 
 // ruleReader reads the files, off the loop.
@@ -56,7 +62,7 @@ type ruleReader struct {
 
 // readRules reads ueventd.rc from wherever a release of Android has looked for
 // it, and puts the rules of `device` commands last. It blocks.
-func readRules(files system.Files, lookup func(string) string, added []ueventd.Rule) *rules {
+func readRules(files system.Files, lookup func(string) string, added []ueventd.Rule, features []Feature) *rules {
 	r := &ruleReader{files: files, lookup: lookup}
 	for _, dir := range [...]string{"", "/system/etc", "/vendor", "/vendor/etc", "/odm", "/odm/etc"} {
 		r.read(source.Pos{}, dir+"/ueventd.rc", 0)
@@ -74,6 +80,13 @@ func readRules(files system.Files, lookup func(string) string, added []ueventd.R
 	}
 	r.resolveOwners()
 	r.findModules()
+	r.features = features
+	if r.has(Groups) {
+		r.readGroups()
+	}
+	if r.has(StaticNodes) {
+		r.readStaticNodes()
+	}
 	bootDevices := cmp.Or(lookup("ro.boot.boot_devices"), lookup("ro.boot.boot_device"))
 	r.bootDevices = strings.FieldsFunc(bootDevices, func(c rune) bool { return c == ',' || c == ' ' })
 	r.partitionMap = strings.Split(lookup("ro.boot.partition_map"), ";")

@@ -12,11 +12,13 @@ type State struct {
 	Rules   []ueventd.Rule `json:"rules,omitempty"`
 	Devices []*record      `json:"devices,omitempty"`
 	Backlog []Event        `json:"backlog,omitempty"`
+
+	Features []Feature `json:"features,omitempty"`
 }
 
 // Save returns the state, which is whole only while the manager is not Busy.
 func (m *Manager) Save() State {
-	state := State{Started: m.started, Socket: m.socket, Rules: m.added, Backlog: m.backlog}
+	state := State{Started: m.started, Socket: m.socket, Rules: m.added, Backlog: m.backlog, Features: m.features}
 	if !m.working {
 		state.Devices = m.tree.under("/devices")
 	}
@@ -29,6 +31,7 @@ func (m *Manager) Restore(state State) {
 	m.started = state.Started
 	m.socket = state.Socket
 	m.added = state.Rules
+	m.features = state.Features
 	m.backlog = state.Backlog
 	m.tree.known = map[string]*record{}
 	for _, r := range state.Devices {

@@ -18,6 +18,8 @@ type record struct {
 	Permission permission `json:"permission,omitzero"`
 	// Left is set if its files were left to another ueventd.
 	Left bool `json:"left,omitempty"`
+	// Links are those of udev's links that it should have. Another device may have one of them.
+	Links []string `json:"links,omitempty"`
 }
 
 // file is a node or a link of a device.
@@ -25,6 +27,8 @@ type file struct {
 	Path string `json:"path"`
 	// Foreign files are removed by whoever made them: the kernel, or another ueventd.
 	Foreign bool `json:"foreign,omitempty"`
+	// Target is set for one of udev's links, which udev may since have given to another device.
+	Target string `json:"target,omitempty"`
 }
 
 func (r *record) paths() (paths []string) {
@@ -53,9 +57,11 @@ type outcome struct {
 // run off the loop, one at a time, and the loop leaves the tree alone meanwhile.
 type tree struct {
 	files system.Files
+	disks system.DiskNamer
 	rules *rules
 	// passive leaves the files to another ueventd, and only keeps the records.
 	passive bool
+	udev    udevSearch
 	known   map[string]*record // by DEVPATH
 	// scanned are devices that a scan has found and whose own event may yet come.
 	scanned map[string]bool
@@ -98,12 +104,14 @@ func (t *tree) handle(e Uevent) {
 		r.Inode = inode
 		r.Left = t.passive
 		t.updateFiles(r, true)
+		t.updateLinks(r)
 	case "remove":
 		event := Event{Uevent: e}
 		if r != nil {
 			event.Paths = r.paths()
 			t.removeFiles(r, nil)
 			delete(t.known, devpath)
+			t.linksAfterRemoval(r)
 		}
 		t.events = append(t.events, event)
 		return
@@ -118,6 +126,7 @@ func (t *tree) handle(e Uevent) {
 		// A mapped device gets its name after it is added.
 		if r != nil && e.Subsystem() == "block" {
 			t.updateFiles(r, false)
+			t.updateLinks(r)
 		}
 	case "bind", "unbind":
 		if len(t.rules.Drivers) > 0 {
@@ -156,6 +165,7 @@ func (t *tree) under(devpath string) (records []*record) {
 func (t *tree) setRules(rules *rules) {
 	old := t.rules
 	t.rules = rules
+	t.makeStaticFiles()
 	for _, r := range t.under("/devices") {
 		applied := old
 		if r.Left && !t.passive {
@@ -164,6 +174,9 @@ func (t *tree) setRules(rules *rules) {
 			applied = nil
 		}
 		t.updateFiles(r, false)
+		if applied == nil || !slices.Equal(old.features, rules.features) {
+			t.updateLinks(r)
+		}
 		t.applySysfsRules(r.Uevent, applied)
 	}
 }

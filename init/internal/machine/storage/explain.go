@@ -63,7 +63,7 @@ func (c MountCall) explainMissing(sys System, err error) error {
 		if c.fromFstab && c.Flags&(system.MountBind|system.MountMove) != 0 {
 			advice = "mount or make it before this line"
 		}
-		return fmt.Errorf("%w: %s does not exist; %s", err, c.Source, adviceFor(c.Source, advice))
+		return fmt.Errorf("%w: %s does not exist; %s", err, c.Source, adviceFor(sys, c.Source, advice))
 	}
 	if _, statErr := sys.Stat(c.Target); system.Missing(statErr) {
 		return fmt.Errorf("%w: the mount point %s does not exist; make it first, with mkdir", err, c.Target)
@@ -84,11 +84,16 @@ func (c MountCall) needsSource() bool {
 	return c.Flags&takesPath != 0 || system.MountsDisk(c.Type, c.Flags)
 }
 
-// adviceFor says what to do about a disk's path that does not exist.
-func adviceFor(device, otherwise string) string {
+// adviceFor says what to do about a disk's path that does not exist. It looks only at /dev,
+// which is in memory.
+func adviceFor(sys System, device, otherwise string) string {
 	for _, tag := range diskTags() {
 		if value, ok := strings.CutPrefix(device, "/dev/disk/by-"+strings.ToLower(string(tag))+"/"); ok {
-			return fmt.Sprintf("only udev makes that link, so name the disk %s=%s", tag, value)
+			if _, err := sys.Stat("/dev/disk"); err == nil {
+				return strings.TrimSuffix(fmt.Sprintf("no disk has that %s; %s", tag, otherwise), "; ")
+			}
+			return fmt.Sprintf("that link needs udev or `manage_devices disk_links`, and comes after early-init; "+
+				"or name the disk %s=%s", tag, value)
 		}
 	}
 	switch {

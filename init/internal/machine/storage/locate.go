@@ -56,7 +56,7 @@ func (s *Session) locate(pos source.Pos, name string, timeout time.Duration) (de
 	}
 	s.absent = append(s.absent, name)
 	err = fmt.Errorf("timed out: %s did not appear within %v", name, timeout)
-	if advice := adviceFor(name, ""); advice != "" {
+	if advice := adviceFor(s.Sys, name, ""); advice != "" {
 		err = fmt.Errorf("%w; %s", err, advice)
 	}
 	return "", err
@@ -181,7 +181,7 @@ func (s *Session) probe(device string) (disk, error) {
 	case system.Missing(err) && s.Sys.Container():
 		return disk{}, errNoDisks
 	case system.Missing(err):
-		return disk{}, fmt.Errorf("%s does not exist; %s", device, adviceFor(device, waitAdvice))
+		return disk{}, fmt.Errorf("%s does not exist; %s", device, adviceFor(s.Sys, device, waitAdvice))
 	case errors.Is(err, syscall.ENXIO):
 		return disk{}, fmt.Errorf("no disk is behind the node %s; load its driver first", device)
 	case err != nil:

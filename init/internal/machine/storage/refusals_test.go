@@ -43,10 +43,15 @@ func TestPathsThatNothingMakes(t *testing.T) {
 	)
 	stories := []story{{
 		name: "in an fstab, with wait", fstab: byLabel + " /data ext4 defaults wait", did: "Trigger nonencrypted",
-		said: []string{"did not appear within 20s; only udev makes that link, so name the disk LABEL=data"},
+		said: []string{"did not appear within 20s; that link needs udev or `manage_devices disk_links`"},
 	}, {
 		name: "in an fstab", fstab: "/dev/disk/by-partuuid/12-01 /data ext4 defaults 0 0", did: "Trigger nonencrypted",
-		said: []string{"does not exist; only udev makes that link, so name the disk PARTUUID=12-01"},
+		said: []string{"and comes after early-init; or name the disk PARTUUID=12-01"},
+	}, {
+		name: "with init's own links", rc: "manage_devices disk_links\n" + mount, did: mounted,
+	}, {
+		name: "init makes no by-id", rc: "manage_devices disk_links\nmount ext4 /dev/disk/by-id/x /data",
+		said: []string{"only udev makes that link"},
 	}, {
 		name: "as swap", rc: "swapon_all", fstab: "/dev/mapper/swap none swap defaults 0 0",
 		said: []string{"/dev/mapper/swap does not exist"},

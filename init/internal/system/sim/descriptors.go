@@ -125,13 +125,13 @@ func (s *System) Connect(address string, as system.Peer, groups ...uint32) (syst
 	return s.number(&descriptor{in: down, out: up}), nil
 }
 
-// SendTo is a client's datagram.
+// SendTo implements [system.Datagrams]. It is also how a client sends a datagram.
 func (s *System) SendTo(address string, from system.Peer, data []byte) error {
 	socket := s.bound[address]
 	if socket == nil {
 		return syscall.ECONNREFUSED
 	}
-	socket.messages = append(socket.messages, datagram{data, from})
+	socket.messages = append(socket.messages, datagram{slices.Clone(data), from})
 	return nil
 }
 
@@ -183,6 +183,7 @@ func (s *System) Receive(fd system.FD, p []byte) (int, system.Peer, error) {
 	m := d.messages[0]
 	d.messages = d.messages[1:]
 	if len(m.data) > len(p) {
+		copy(p, m.data)
 		return 0, m.from, system.ErrTooLarge
 	}
 	return copy(p, m.data), m.from, s.fault("Receive", d.address)

@@ -33,6 +33,8 @@ type hardware struct {
 
 	held     map[string][]uint16 // the keys that are down, by node
 	watchdog *pipe
+	clock    clockSync
+	network
 }
 
 // Uevent plugs, changes or unplugs a device, as the kernel would: it updates

@@ -73,8 +73,14 @@ func (s *System) SetHostname(name string) error { return s.setName("SetHostname"
 // SetDomainname implements [system.Machine].
 func (s *System) SetDomainname(name string) error { return s.setName("SetDomainname", name) }
 
-// InterfaceUp implements [system.Machine].
-func (s *System) InterfaceUp(name string) error { return s.effect("InterfaceUp", name) }
+// InterfaceUp implements [system.Machine]. The interface is taken to exist, and to have a carrier.
+func (s *System) InterfaceUp(name string) error {
+	err := s.effect("InterfaceUp", name)
+	if err == nil {
+		s.SetLink(name, true)
+	}
+	return err
+}
 
 // SetTimezone implements [system.Machine].
 func (s *System) SetTimezone(minutesWest int) error {
