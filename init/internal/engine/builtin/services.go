@@ -31,7 +31,7 @@ func serviceCommands() []Command {
 		control("interface_stop", "INTERFACE", "Stops the service that provides an interface."),
 		control("interface_restart", "INTERFACE", "Restarts the service that provides an interface."),
 		command("allow_ctl", "NAME WHO...",
-			"Lets users, or `:groups`, start, stop and restart a service. "+
+			"Lets users, or `:groups`, start, stop, restart and reload a service. "+
 				"`NAME:*` lets them pass arguments too, and `*` is every service.",
 			func(c *Call) error { return grant(c, &c.Access.Services) }),
 	}
