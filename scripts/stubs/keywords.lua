@@ -19,6 +19,17 @@
 ---@field reboot_on_failure? Word `reboot_on_failure POWER`: Sets `sys.powerctl` to this if it cannot start or exits with a failure.
 ---@field shutdown? Word `shutdown critical`: Starts it at shutdown if it is not running, and stops it after all others.
 ---@field updatable? boolean `updatable`: Lets an APEX replace the service.
+---@field before_start? Word|table `before_start PROGRAM [ARG...]`: Runs a program before each start. If that fails, the start fails. `+PROGRAM` runs as root, and `-PROGRAM` may fail.
+---@field after_stop? Word|table `after_stop PROGRAM [ARG...]`: Runs a program after each run, however that ended.
+---@field forking? boolean|Word `forking [PIDFILE]`: Says that the program puts itself in the background. Init follows the daemon that it leaves.
+---@field stop_signal? Word `stop_signal SIGNAL`: Asks it to end with this signal instead of SIGTERM.
+---@field stop_command? Word|table `stop_command PROGRAM [ARG...]`: Runs a program to stop it, with its pid in `MAINPID`. What is left then gets the stop signal.
+---@field kill_mode? "group"|"mixed"|"main" `kill_mode group|mixed|main`: Who gets the stop signal: all its processes; the main one, and then the rest get SIGKILL; or the main one, and the rest keep running.
+---@field reload_signal? Word `reload_signal SIGNAL`: The signal that `reload` sends to it. The default is SIGHUP.
+---@field reload_command? Word|table `reload_command PROGRAM [ARG...]`: The program that `reload` runs, with the service's pid in `MAINPID`.
+---@field restart_on? "always"|"failure"|"never" `restart_on always|failure|never`: After which exits it starts again. With `failure`, a oneshot is tried again too.
+---@field after? Word|table `after SERVICE...`: Waits for those services if they are starting too, and stops before them. It does not start them.
+---@field when? Word|table `when CONDITION...`: Runs it only while each `property:NAME=VALUE` holds. The value `*` is any but the empty one.
 ---@field needs? Word|table `needs SERVICE...`: Starts those services first, and waits until they are ready. It stops when one of them stops, and starts again with it.
 ---@field wants? Word|table `wants SERVICE...`: Starts those services first, and waits until they are ready or have failed.
 ---@field ready? Word|table `ready HOW [WHAT]`: How it says that it is ready: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.
@@ -48,6 +59,23 @@
 ---@field ["memcg.soft_limit_in_bytes"]? Word `memcg.soft_limit_in_bytes BYTES`: Memory above this is reclaimed first (`memory.low`).
 ---@field ["memcg.swappiness"]? Word `memcg.swappiness SWAPPINESS`: 0 keeps it out of swap (`memory.swap.max`). Cgroup v2 has no finer control.
 ---@field sigstop? boolean `sigstop`: Stops it just before its program runs, for a debugger.
+---@field umask? Word `umask MODE`: Sets its umask, such as `022`. The default is 077.
+---@field directory? Word `directory PATH`: Runs it in this folder instead of `/`. `~` is its user's home. `-PATH` may be absent.
+---@field env_file? Word `env_file PATH`: Reads variables at each start from a file such as `/etc/default/ssh`. They replace those of `setenv`. `-PATH` may be absent.
+---@field expand_env? boolean|"on"|"off" `expand_env [on|off]`: Fills in variables in its commands. `$NAME` as a whole word is split into words, and `${NAME}` is not. In rc, write each `$` twice.
+---@field runtime_dir? Word|table `runtime_dir NAME [MODE]`: Makes `/run/NAME` for its user, and removes it when the service ends. The default mode is 0755.
+---@field user_groups? boolean|"on"|"off" `user_groups [on|off]`: Runs it in its user's primary and supplementary groups, unless it has a `group` option.
+---@field user_env? boolean|"on"|"off" `user_env [on|off]`: Sets `HOME`, `USER`, `LOGNAME` and `SHELL` for its user.
+---@field search_path? boolean|"on"|"off" `search_path [on|off]`: Looks for a program without a `/` in its `PATH`, which is then Debian's unless something sets it.
+---@field inherit_env? boolean|"on"|"off" `inherit_env [on|off]`: In a container, gives it the environment of PID 1.
+---@field inherit_terminal? boolean|"on"|"off" `inherit_terminal [on|off]`: In a container, makes `console` use the terminal or the standard streams of PID 1.
+---@field reset_terminal? boolean|"on"|"off" `reset_terminal [on|off]`: Gives a `console` service or a getty `TERM` and a sane line, and hangs up a session that was left on it.
+---@field no_new_privileges? boolean|"on"|"off" `no_new_privileges [on|off]`: Keeps it from gaining rights through setuid programs or file capabilities.
+---@field private_tmp? boolean|"on"|"off" `private_tmp [on|off]`: Gives it an empty `/tmp` and `/var/tmp` of its own, in memory.
+---@field private_devices? boolean|"on"|"off" `private_devices [on|off]`: Gives it a `/dev` with `null`, `zero`, `random` and pseudo-terminals, but no hardware.
+---@field read_only? Word|table `read_only PATH...`: Makes these paths read-only for it, with all mounts below them. `-PATH` may be absent.
+---@field writable? Word|table `writable PATH...`: Leaves these paths as they are, inside a read-only, hidden or private folder. `-PATH` may be absent.
+---@field hidden? Word|table `hidden PATH...`: Keeps it from reading or writing these files and folders. `-PATH` may be absent.
 ---@field socket? table `socket NAME TYPE MODE [USER] [GROUP] [CONTEXT]`: Makes `/dev/socket/NAME` and passes it as `ANDROID_SOCKET_NAME`. TYPE is `stream`, `dgram` or `seqpacket`, with any of `+passcred` and `+listen`.
 ---@field listen? Word|table `listen ADDRESS...`: Passes a socket through `LISTEN_FDS`, and keeps it open across restarts: `tcp [HOST:]PORT`, `udp [HOST:]PORT`, or `unix`, `unixgram` or `unixpacket` and a path. Any of `name=`, `mode=`, `user=` and `group=` may be added.
 ---@field file? table `file PATH r|w|rw`: Opens a file and passes it as `ANDROID_FILE_PATH`.
@@ -80,6 +108,23 @@ function stop(service) end
 ---@return true? ok
 ---@return string? err
 function restart(...) end
+
+--- `reload SERVICE`
+---
+--- Has a service read its configuration again, by its `reload_command` or `reload_signal`.
+---@param service Word
+---@return true? ok
+---@return string? err
+function reload(service) end
+
+--- `signal SERVICE SIGNAL`
+---
+--- Sends a signal to the main process of a service.
+---@param service Word
+---@param signal Word
+---@return true? ok
+---@return string? err
+function signal(service, signal) end
 
 --- `enable SERVICE`
 ---
@@ -147,7 +192,7 @@ function interface_restart(interface) end
 
 --- `allow_ctl NAME WHO...`
 ---
---- Lets users, or `:groups`, start, stop and restart a service. `NAME:*` lets them pass arguments too, and `*` is every service.
+--- Lets users, or `:groups`, start, stop, restart and reload a service. `NAME:*` lets them pass arguments too, and `*` is every service.
 ---@param name Word
 ---@param ... Word
 ---@return true? ok
@@ -490,6 +535,21 @@ function modprobe(...) end
 ---@return string? err
 function device(path, mode, user, group) end
 
+--- `manage_devices disk_links|rtc_link|static_nodes|groups|yield_to_udev`
+---
+--- Switches on one of udev's jobs: the links in /dev/disk, /dev/rtc, the nodes of modules.devname, or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs.
+---@param choice "disk_links"|"rtc_link"|"static_nodes"|"groups"|"yield_to_udev"
+---@return true? ok
+---@return string? err
+function manage_devices(choice) end
+
+--- `power_button`
+---
+--- Makes the power button shut down in order, unless the configuration uses that key or acpid runs.
+---@return true? ok
+---@return string? err
+function power_button() end
+
 --- `hardware_watchdog TIMEOUT [DEVICE]`
 ---
 --- Feeds the hardware watchdog from init's loop, so that the board resets if init is stuck for TIMEOUT seconds. `off` disarms it.
@@ -635,6 +695,28 @@ function powerctl(power) end
 ---@return true? ok
 ---@return string? err
 function boot_ok() end
+
+--- `syslog_listen [SOCKET]`
+---
+--- Serves /dev/log while no syslog daemon does, so that `logs` shows what services send there. A daemon that listens on SOCKET gets a copy of each message.
+---@param socket? Word
+---@return true? ok
+---@return string? err
+function syslog_listen(socket) end
+
+--- `watch_network`
+---
+--- Keeps `sys.net.IFACE.link`, `sys.net.IFACE.address` and `sys.net.online` up to date.
+---@return true? ok
+---@return string? err
+function watch_network() end
+
+--- `watch_clock`
+---
+--- Sets `sys.time.synced` to 0, and to 1 once a time daemon has synchronised the clock.
+---@return true? ok
+---@return string? err
+function watch_clock() end
 
 --- `perform_apex_config [--bootstrap]`
 ---
