@@ -28,13 +28,14 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	if age, ok := parseAge(strings.TrimSuffix(strings.TrimPrefix(lower, "-"), "ago")); ok {
 		return now.Add(-age), nil
 	}
+	zoned := strings.Replace(text, " UTC", "Z", 1)
 	for _, clock := range []string{"15:04", "15:04:05"} {
 		if at, err := time.Parse(clock, text); err == nil {
 			return atTimeOfDay(now, at), nil
 		}
 		for _, zone := range []string{"", "Z07:00", " Z07:00", "Z0700", " Z0700"} {
 			for _, date := range []string{"2006-01-02 ", "2006-01-02T"} {
-				at, err := time.ParseInLocation(date+clock+zone, strings.Replace(text, " UTC", "Z", 1), now.Location())
+				at, err := time.ParseInLocation(date+clock+zone, zoned, now.Location())
 				if err == nil {
 					return at, nil
 				}
@@ -44,7 +45,8 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	if at, err := time.ParseInLocation(time.DateOnly, text, now.Location()); err == nil {
 		return at, nil
 	}
-	return time.Time{}, usagef(`%q is not a time; write it as "10 min ago", -1h, 12:30, today or "2025-03-01 12:30"`, text)
+	const examples = `"10 min ago", -1h, 12:30, today or "2025-03-01 12:30"`
+	return time.Time{}, usagef("%q is not a time; write it as %s", text, examples)
 }
 
 func atTimeOfDay(day, clock time.Time) time.Time {

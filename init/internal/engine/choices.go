@@ -81,7 +81,12 @@ func readChoices(sys system.FileReader, files []string) (choiceFile, error) {
 		if err != nil {
 			return choiceFile{}, fmt.Errorf("cannot read %s: %w", file, err)
 		}
-		text, _ := source.Decode(file, data) // a line that it spoils is reported as a bad line
+		text, findings := source.Decode(file, data)
+		for _, finding := range findings {
+			if finding.Severity == source.Error {
+				return choiceFile{}, fmt.Errorf("%s: %s", file, finding.Message)
+			}
+		}
 		return choiceFile{path: file, text: text}, nil
 	}
 	return choiceFile{}, nil

@@ -31,7 +31,7 @@ func forwardSubsystem(e *Engine) subsystem {
 		release: func(t *loop.Task) {
 			err := e.Logs.Written.Until(t, forwardTimeout, func() bool { return !forwarder.Busy() })
 			if err != nil {
-				e.Report.Warnf(source.Pos{}, "the container's log did not take the last output within %v", forwardTimeout)
+				e.Report.Warnf(source.Pos{}, "the last output did not reach the log within %v", forwardTimeout)
 			}
 		},
 	}

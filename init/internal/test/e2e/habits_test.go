@@ -41,6 +41,9 @@ on shutdown
 service web /web
 service spare /probe sleep
     disabled
+service job /probe exit 0
+    disabled
+    oneshot
 service broken /probe exit 3
     disabled
     ready notify
@@ -92,6 +95,7 @@ func TestServiceCommandsAndTheirExitCodes(t *testing.T) {
 		{"service spare status", 0, "running"},
 		{"service spare stop && systemctl show -p MainPID spare", 0, "MainPID=0"},
 		{"service absent start", 1, "no service"},
+		{"systemctl start job && systemctl restart job && systemctl is-active job", 3, "inactive"},
 		{"systemctl start broken", 1, "did not become ready"},
 		{"shutdown -r +5 new firmware && moonrise reexec && status", 0, "scheduled:  reboot in "},
 		{"shutdown -c && status | grep scheduled", 1, ""},
@@ -140,6 +144,13 @@ func TestEnableAndDisableLastAcrossBoots(t *testing.T) {
 	})
 	if text := s.ReadFile("/data/moonrise/services/enabled"); text != "disable web\nenable spare\n" {
 		t.Errorf("the file holds %q", text)
+	}
+	// A file that cannot be read is not replaced.
+	const damaged = "\xff\xfe\x00\x00d\x00\x00\x00"
+	s.WriteFile("/data/moonrise/services/enabled", damaged)
+	runShellCases(t, s, []shellCase{{"moonrise enable web", 1, "UTF-32"}})
+	if text := s.ReadFile("/data/moonrise/services/enabled"); text != damaged {
+		t.Errorf("the damaged file became %q", text)
 	}
 }
 
