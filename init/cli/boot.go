@@ -25,6 +25,7 @@ func bootCommands() []command {
 			hidden:  true,
 			setup:   withoutFlags(readState),
 		},
+		askFirstCommand(),
 	}
 }
 

@@ -26,7 +26,11 @@ func convertCommand(flags *pflag.FlagSet) runFunc {
 		if *output != "" && sameFile(file, *output) {
 			return usagef("cannot write the script over %s itself; give -o another file", file)
 		}
-		script, found := convert.ToLua(filepath.ToSlash(file), data)
+		translate := convert.ToLua
+		if config.IsInittab(filepath.ToSlash(file)) {
+			translate = convert.InittabToLua
+		}
+		script, found := translate(filepath.ToSlash(file), data)
 		for _, d := range found {
 			c.errorf("%s\n", d)
 		}

@@ -48,6 +48,8 @@ type Config struct {
 	Diagnostics []source.Diagnostic
 	// Profiles says which profiles are loaded, and which of their steps are on.
 	Profiles profile.Selection
+	// Inittab says how an inittab loads.
+	Inittab Inittab
 	// Skip, if set, names the files to leave out.
 	Skip func(file string) bool
 

@@ -58,7 +58,7 @@ func (c *Config) LoadDefault(t *loop.Task) {
 	for _, file := range []string{first, "/init." + c.lookup("ro.hardware") + ".rc", "/init.lua"} {
 		entries = append(entries, Entry{Path: file, Optional: true})
 	}
-	c.Load(t, append(entries, Folders()...))
+	c.Load(t, append(c.addInittab(t, entries), Folders()...))
 }
 
 // Load adds entries, and what they import. No file loads twice.
@@ -209,6 +209,8 @@ func (l *loader) loadFile(file, name string, data []byte) {
 		hash := fnv.New64a()
 		_, _ = hash.Write(data) // a hash takes every write
 		origin = hash.Sum64()
+	} else if IsInittab(file) {
+		blocks, found = l.parseInittab(name, data)
 	} else {
 		blocks, found = parseRC(name, data)
 	}
@@ -261,6 +263,9 @@ func (l *loader) loadImport(line keyword.Line) {
 func (l *loader) visitImport(target string) error {
 	if target == "" {
 		return errors.New("the path is empty") // joined to the root, it would load every file there
+	}
+	if target == NoInittab {
+		return nil // addInittab has acted on it
 	}
 	if request, ok := strings.CutPrefix(target, profile.Prefix); ok {
 		return l.Profiles.Add(request)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/moonrise-init/moonrise/init/internal/engine"
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/observe/initlog"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -23,6 +24,8 @@ type process struct {
 	sys     *linux.System
 	log     *initlog.Logger
 	streams streams
+	// mounts are those that the first stage has made.
+	mounts []builtin.FirstMount
 	// faulted is set if init was started only to deal with a fault.
 	faulted bool
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -114,8 +115,11 @@ func (p *process) mount(m earlyMount) (err error) {
 	}
 	_ = p.sys.Mkdir(m.target, 0o755) // the mount tells if it is missing
 	for _, fstype := range m.types {
-		err = p.sys.Mount(cmp.Or(m.source, fstype), m.target, fstype, m.flags, m.data)
+		source := cmp.Or(m.source, fstype)
+		err = p.sys.Mount(source, m.target, fstype, m.flags, m.data)
 		if err == nil {
+			made := builtin.FirstMount{Source: source, Target: m.target, Type: fstype, Flags: m.flags, Data: m.data}
+			p.mounts = append(p.mounts, made)
 			break
 		}
 	}

@@ -55,6 +55,13 @@ func (p *process) switchRoot(next builtin.Handover) error {
 	for _, marker := range []string{"/dev/.coldboot_done", "/dev/.booting"} {
 		_ = p.sys.Remove(marker) // it may never have been made
 	}
+	if next.Root == "" {
+		for _, entry := range next.Env {
+			name, value, _ := strings.Cut(entry, "=")
+			_ = os.Setenv(name, value) // they come from an environment, so they are valid
+		}
+		return fmt.Errorf("cannot run %s: %w", next.Program, p.sys.ExecInit(next.Program, next.Argv))
+	}
 	if err := p.sys.SwitchRoot(next.Root); err != nil {
 		return fmt.Errorf("cannot switch to %s: %w", next.Root, err)
 	}

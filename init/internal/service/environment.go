@@ -24,7 +24,9 @@ const notInherited = "NOTIFY_SOCKET LISTEN_FDS LISTEN_PID LISTEN_FDNAMES WATCHDO
 // addEnvironment builds the environment. Each source replaces what those before it have set.
 func (b *processBuilder) addEnvironment(req request, account ids.Account) error {
 	b.Env = b.Env[:0]
-	if req.setup.InheritEnv && b.sup.Sys.Container() {
+	if req.setup.Inittab != "" {
+		b.addInittabEnvironment(req.setup.Inittab)
+	} else if req.setup.InheritEnv && b.sup.Sys.Container() {
 		b.inheritEnvironment()
 	}
 	for _, entry := range b.sup.Env {
@@ -132,6 +134,9 @@ func (b *processBuilder) readEnvFile(file system.OptionalPath) error {
 
 // addCommand fills in the command's variables, and finds its program. It needs the environment and the directory.
 func (b *processBuilder) addCommand(req request) (err error) {
+	if req.setup.Inittab != "" {
+		return b.addInittabCommand(req.argv)
+	}
 	program := req.argv[0]
 	args := req.argv[1:]
 	if req.setup.ExpandEnv {

@@ -164,7 +164,7 @@ func (eh *exitHandler) scheduleRestart(r *run, reason string) {
 	case s.spec.BackoffMin > 0:
 		readyFor := now - cmp.Or(r.ReadyAt, now)
 		s.RestartAt = now + eh.nextBackoff(readyFor)
-	case r.failed():
+	case r.failed() && s.spec.Inittab == "":
 		s.RestartAt = r.Started + max(period, unit.DefaultRestartPeriod)
 	default:
 		s.RestartAt = r.Started + period

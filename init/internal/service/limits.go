@@ -18,6 +18,9 @@ func (b *processBuilder) addCgroup() (err error) {
 	s := b.service
 	r := b.run
 	limits := slices.Concat(s.memoryLimits(), s.spec.Cgroup)
+	if s.spec.Inittab != "" && len(limits) == 0 {
+		return nil // the root's scripts mount and unmount the cgroups as they like
+	}
 	tree := s.sup.cgroups
 	r.Cgroup, err = tree.Make(s.Name())
 	switch {

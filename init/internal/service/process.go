@@ -33,13 +33,16 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 		b.addPIDWrites,
 		b.addOutput,
 		b.prepareTerminal,
+		b.askFirst,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
 	}
-	b.passWorkspace()
+	if s.spec.Inittab == "" {
+		b.passWorkspace()
+	}
 	onLaunch := func(err error) { s.starter.launched(r, err) }
 	onExit := func(exit system.Exit) { s.exits.mainExited(r, exit) }
 	r.PID, err = b.sup.children.spawn(&b.Process, onLaunch, onExit)
@@ -210,6 +213,10 @@ func (b *processBuilder) addReadiness() (err error) {
 func (b *processBuilder) addOutput() error {
 	s := b.service
 	r := b.run
+	if s.spec.Inittab != "" {
+		b.addInittabTerminal()
+		return nil
+	}
 	if s.spec.Console {
 		b.Terminal = cmp.Or(s.spec.Terminal, b.defaultConsole())
 		b.InitTerminal = s.spec.InheritTerminal && b.Terminal == system.Console && s.sup.Sys.Container()

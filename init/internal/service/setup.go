@@ -57,7 +57,7 @@ func (b *processBuilder) addBasics(req request) error {
 	if err := b.addCommand(req); err != nil {
 		return err
 	}
-	b.GroupOnly = expectsAndroidInit(b.Argv)
+	b.GroupOnly = req.setup.Inittab == "" && expectsAndroidInit(b.Argv)
 	if req.owner != nil {
 		if err := req.owner.makeRuntimeDirs(b.UID, b.GID); err != nil {
 			return err

@@ -192,6 +192,9 @@ func (st *starter) cannotStart(err error) {
 	st.reportFailure(err)
 	reason := couldNotStart + err.Error()
 	hasRun := s.Runs > 0 && !s.NewProgram && s.spec.Broken == nil
+	if s.spec.Inittab != "" && s.spec.Broken == nil {
+		hasRun = true // BusyBox keeps trying, and roots rely on that for a program on a late mount
+	}
 	mayPass := hasRun || transient(err)
 	if mayPass && !s.Oneshot && !s.sup.shuttingDown {
 		delay := s.exits.nextBackoff(0)

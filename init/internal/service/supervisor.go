@@ -100,11 +100,13 @@ type Supervisor struct {
 type supervisorRecord struct {
 	Env []string `json:"env"`
 	// Classes are those that have been started, and not stopped since.
-	Classes   []string     `json:"classes,omitempty"`
-	Notifiers int          `json:"notifiers,omitempty"` // counts notify sockets, to name them
-	Kallsyms  system.FD    `json:"kallsyms,omitempty"`
-	Jobs      []runningJob `json:"jobs,omitempty"`
-	Choices   Choices      `json:"choices,omitempty"`
+	Classes   []string  `json:"classes,omitempty"`
+	Notifiers int       `json:"notifiers,omitempty"` // counts notify sockets, to name them
+	Kallsyms  system.FD `json:"kallsyms,omitempty"`
+	// ConsoleType is the TERM for the lines of an inittab, once one has needed it.
+	ConsoleType string       `json:"console_type,omitempty"`
+	Jobs        []runningJob `json:"jobs,omitempty"`
+	Choices     Choices      `json:"choices,omitempty"`
 	// SocketPrefix, if set, starts the paths of notify sockets, because init may not write to /dev.
 	SocketPrefix string `json:"socket_prefix,omitempty"`
 }

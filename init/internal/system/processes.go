@@ -46,7 +46,9 @@ type Process struct {
 	// Name is the service's name, or "" for a command that init waits for.
 	Name string
 	Argv []string
-	Env  []string
+	// Argv0, if set, is the name that the program sees in place of its path.
+	Argv0 string
+	Env   []string
 	// PIDEnv names variables whose value is to be the child's own pid.
 	PIDEnv []string
 
@@ -58,6 +60,10 @@ type Process struct {
 	Terminal string
 	// InitTerminal has init's own standard streams stand for the Console. It is for a container.
 	InitTerminal bool
+	// NoTerminalControl leaves it to the open whether Terminal becomes the controlling one. The Console never does.
+	NoTerminalControl bool
+	// SaneTerminal gives Terminal the settings that BusyBox's init does. It hangs nothing up.
+	SaneTerminal bool
 	// Reset, if set, is done before the child opens any terminal.
 	Reset *TerminalReset
 	// GroupOnly has a child without a Terminal lead a process group, and no session.
@@ -186,6 +192,7 @@ type Signal int
 const (
 	SIGHUP  Signal = 1
 	SIGINT  Signal = 2
+	SIGQUIT Signal = 3
 	SIGABRT Signal = 6
 	SIGKILL Signal = 9
 	SIGUSR1 Signal = 10

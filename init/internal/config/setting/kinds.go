@@ -66,6 +66,14 @@ func text(usage, values string, check func(word string) error) kind[string] {
 	}
 }
 
+// onOffOrUnset is for a switch whose default is neither.
+func onOffOrUnset() kind[string] {
+	return text("1", "`1` or `0`", func(word string) error {
+		_, err := keyword.Choose(word, "1", "0")
+		return err
+	})
+}
+
 func absolutePath() kind[string] {
 	return text("PATH", "The full path of a file", func(word string) error {
 		if !path.IsAbs(word) || strings.HasSuffix(word, "/") {

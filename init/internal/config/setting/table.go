@@ -10,6 +10,11 @@ var (
 		Default: "None",
 		Doc:     "Loads a [profile](profile.md), as an import does. `linux,-fstab` also switches a step off",
 	}))
+	Inittab = define(onOffOrUnset(), "", Entry{
+		Name:    "inittab",
+		Default: "[Depends on the other files](inittab.md#when-it-loads)",
+		Doc:     "With `1`, `/etc/inittab` always loads. With `0`, it loads only if a file imports it",
+	})
 	LogLevel = define(number(0, 7), 6, Entry{
 		Name: "loglevel",
 		Doc: "How much goes to [the log](boot.md#the-log): 3 is errors only, 7 is every command. " +
@@ -47,6 +52,10 @@ var (
 		Default: "None",
 		Doc:     "A mount's root hash for [dm-verity](storage.md#dm-verity)",
 	}))
+	ShutdownActionTimeout = define(seconds(), 5*time.Second, Entry{
+		Name: "shutdown_action_timeout",
+		Doc:  "The time that the actions on `shutdown` have. It does not stop the lines of an [inittab](inittab.md)",
+	})
 	ShutdownTimeout = define(seconds(), 20*time.Second, Entry{
 		Name: "shutdown_timeout",
 		Doc:  "The time that all services together have to stop in a [shutdown](boot.md#shutdown)",

@@ -88,6 +88,7 @@ func Options() Table {
 		{"Environment and folders", setupOptions()},
 		{"Confinement", confinementOptions()},
 		{"Input and output", ioOptions()},
+		{"Lines of an inittab", inittabOptions()},
 	} {
 		for _, o := range section.options {
 			o.Group = section.group

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/compat/inittab"
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -27,6 +28,10 @@ type Setup struct {
 	InheritEnv, ExpandEnv           bool
 	InheritTerminal, ResetTerminal  bool
 	NoNewPrivileges                 bool
+	AskFirst                        bool
+
+	// Inittab, if set, is the init whose way of running a line the service follows.
+	Inittab inittab.Form
 }
 
 // RuntimeDir is a folder in /run that exists while a service runs.

@@ -10,10 +10,12 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/config/initplan"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/rootfs"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/machine/buttons"
+	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -51,6 +53,8 @@ func (c *checker) checkReferences(s *survey) {
 				if !slices.Contains(s.interfaces, ref.name) {
 					err = keyword.Unknown("interface", ref.name, s.interfaces)
 				}
+			case inittabProgram:
+				err = c.findInittabProgram(s, ref.name)
 			case program:
 				err = c.findProgram(s, ref.name)
 			}
@@ -81,6 +85,18 @@ func (c *checker) findProgram(s *survey, name string) error {
 	return fmt.Errorf("the program %s is not in the root", name)
 }
 
+func (c *checker) findInittabProgram(s *survey, name string) error {
+	if strings.Contains(name, "/") {
+		return c.findProgram(s, name)
+	}
+	for dir := range strings.SplitSeq(service.InittabPath, ":") {
+		if c.findProgram(s, path.Join(dir, name)) == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("the program %s is not in any of the folders %s", name, service.InittabPath)
+}
+
 // comesLater reports whether an image or the boot would put a file in place.
 func (c *checker) comesLater(s *survey, file string) bool {
 	link := strings.TrimPrefix(file, "/sbin/")
@@ -101,6 +117,8 @@ func (c *checker) comesLater(s *survey, file string) bool {
 func (c *checker) checkEvents(s *survey) {
 	own := []string{
 		"early-init", "init", "late-init", "charger", "shutdown", engine.SafeModeEvent, engine.ReloadedEvent,
+		initplan.EventCtrlAltDel, initplan.EventRestart, initplan.EventPowerFail,
+		initplan.EventHalt, initplan.EventReboot,
 	}
 	if stages := engine.ClassicStages(); !c.queuesStages(stages) {
 		own = append(own, stages...)
@@ -141,8 +159,8 @@ func (s *survey) fires(event string) bool {
 		return s.classes.has(class)
 	}
 	for _, prefix := range []string{"service-exited-", "service-ready-"} {
-		if service, ok := strings.CutPrefix(event, prefix); ok {
-			return s.services.has(service)
+		if name, ok := strings.CutPrefix(event, prefix); ok {
+			return s.services.has(name)
 		}
 	}
 	return false

@@ -15,6 +15,8 @@ import (
 const (
 	program keyword.Kind = "PROGRAM"
 	iface   keyword.Kind = "INTERFACE"
+	// inittabProgram is looked for in the PATH of an inittab's lines.
+	inittabProgram keyword.Kind = "INITTAB PROGRAM"
 )
 
 // survey is what the files refer to, and what a boot of them would supply.
@@ -174,7 +176,9 @@ func (c *checker) surveyCommands(s *survey, lines ...keyword.Line) {
 func (c *checker) surveyService(s *survey, spec *unit.Spec, options unit.Table) {
 	s.services.add(spec.Name, false)
 	s.interfaces = append(s.interfaces, spec.Interfaces...)
-	if len(spec.Command.Words) > 0 {
+	if spec.Inittab != "" && len(spec.Command.Words) > 0 {
+		s.refer(spec.Pos(), inittabProgram, strings.TrimPrefix(spec.Command.Words[0], "-"))
+	} else if len(spec.Command.Words) > 0 {
 		s.refer(spec.Pos(), program, spec.Command.Words[0])
 	}
 	for _, line := range spec.Options {

@@ -68,7 +68,7 @@ func (s *session) findDevice() (root string, files []string) {
 		}
 	}
 	for _, dir := range dirs {
-		for _, entry := range []string{"init.rc", "init.lua", "system/etc/init", "etc/moonrise"} {
+		for _, entry := range []string{"init.rc", "init.lua", "system/etc/init", "etc/moonrise", "etc/inittab"} {
 			if exists(filepath.Join(dir, entry)) {
 				return dir, nil
 			}

@@ -24,12 +24,18 @@ type StorageEnv struct {
 	Policy *selinux.Policy
 	// SwitchRoot ends this boot, and has it go on in another root.
 	SwitchRoot func(Handover)
+	// FirstMounts are the mounts that the first stage made, in order.
+	FirstMounts []FirstMount
 }
 
 // Handover is the next root, and the init to run in it.
 type Handover struct {
+	// Root is "" if the root stays.
 	Root string
 	Argv []string
+	// Program, if set, is executed in place of Argv[0]. Env is added to the environment.
+	Program string
+	Env     []string
 }
 
 func storageCommands() []Command {

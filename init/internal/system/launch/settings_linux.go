@@ -78,7 +78,7 @@ func (p *plan) descriptors(proc *system.Process, sources []int, terminal string)
 		p.must(place, unix.SYS_DUP3, 0, 1, 0)
 		p.must(place, unix.SYS_DUP3, 0, 2, 0)
 	}
-	if proc.Terminal != "" {
+	if proc.Terminal != "" && !proc.NoTerminalControl {
 		// It may be no terminal, or another session's.
 		p.try(unix.SYS_IOCTL, 0, unix.TIOCSCTTY, 0)
 	}
@@ -190,11 +190,15 @@ func (p *plan) exec(proc *system.Process, envp uintptr) {
 	for i, word := range proc.Argv {
 		argv[i] = p.text(word)
 	}
+	program := argv[0]
+	if proc.Argv0 != "" {
+		argv[0] = p.text(proc.Argv0)
+	}
 	p.must(purpose{"unblock signals", ""}, unix.SYS_RT_SIGPROCMASK, unix.SIG_SETMASK, store[uint64](p, 0), 0, 8)
 	if proc.Pause {
 		p.feeds = append(p.feeds, len(p.steps))
 		p.must(purpose{"stop", ""}, unix.SYS_GETPID)
 		p.must(purpose{"stop", ""}, unix.SYS_KILL, 0, uintptr(unix.SIGSTOP))
 	}
-	p.must(purpose{"execute", proc.Argv[0]}, unix.SYS_EXECVE, argv[0], store(p, argv...), envp)
+	p.must(purpose{"execute", proc.Argv[0]}, unix.SYS_EXECVE, program, store(p, argv...), envp)
 }

@@ -2,6 +2,7 @@ package linux
 
 import (
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -23,6 +24,10 @@ func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *l
 	writes := p.Writes
 	reset := p.Reset
 	initsOwn := p.InitTerminal
+	sane := -1
+	if p.SaneTerminal {
+		sane = slices.Index(paths, p.Terminal)
+	}
 	s.OffLoop(func() {
 		fixed, err = fixPaths(paths)
 		if err == nil {
@@ -33,6 +38,9 @@ func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *l
 		}
 		if err == nil {
 			terminal = s.prepareTerminal(reset, initsOwn)
+		}
+		if err == nil && terminal < 0 && sane >= 0 {
+			terminal = prepareSaneTerminal(paths[sane], &fixed[sane])
 		}
 	}, func() {
 		if s.launches[pid] != l {
