@@ -50,7 +50,8 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 }
 
 func atTimeOfDay(day, clock time.Time) time.Time {
-	return time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second(), 0, day.Location())
+	hour, minute, second := clock.Clock()
+	return time.Date(day.Year(), day.Month(), day.Day(), hour, minute, second, 0, day.Location())
 }
 
 // parseAge reads one or more numbers with units, such as "1h30m" or "2 days 3 hours".
