@@ -135,13 +135,17 @@ func applyCgroup(s *Spec, args []string) error {
 	return nil
 }
 
-func applyCapabilities(s *Spec, args []string) error {
-	// A capability's place in this list is its number in the kernel.
-	names := strings.Fields(`CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE
+// CapabilityNames lists the capabilities, without CAP_. A name's place is its number in the kernel.
+func CapabilityNames() []string {
+	return strings.Fields(`CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE
 		NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO SYS_CHROOT SYS_PTRACE
 		SYS_PACCT SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE
 		AUDIT_CONTROL SETFCAP MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON
 		BPF CHECKPOINT_RESTORE`)
+}
+
+func applyCapabilities(s *Spec, args []string) error {
+	names := CapabilityNames()
 	var set uint64
 	for _, word := range args {
 		bit := slices.Index(names, strings.TrimPrefix(word, "CAP_"))
