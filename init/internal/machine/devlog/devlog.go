@@ -69,6 +69,7 @@ type Server struct {
 	buf      []byte
 	paused   bool
 	closed   bool
+	failed   bool // a failure to take the path has been reported
 	budget   loop.Budget
 	throttle loop.Throttle
 	senders  senders
@@ -85,6 +86,7 @@ func (s *Server) Start(t *loop.Task, forward string) error {
 	}
 	s.Started = true
 	err := s.takeIfFree(t)
+	s.failed = err != nil
 	s.Loop.Go(s.guard)
 	return err
 }

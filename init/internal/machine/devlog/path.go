@@ -71,7 +71,6 @@ func (s *Server) takeIfFree(t *loop.Task) error {
 
 // guard looks at the path whenever a service changes or a child ends, which is how daemons come and go.
 func (s *Server) guard(t *loop.Task) {
-	reported := false
 	for !s.closed {
 		if s.Socket != system.NoFD && !s.paused && !s.ownsPath() {
 			s.giveWay()
@@ -79,8 +78,8 @@ func (s *Server) guard(t *loop.Task) {
 		s.flush()
 		if s.Socket == system.NoFD && s.pathIsFree() {
 			_ = t.Sleep(vacancy) // nothing cancels this task
-			if err := s.takeIfFree(t); err != nil && !reported {
-				reported = true
+			if err := s.takeIfFree(t); err != nil && !s.failed {
+				s.failed = true
 				s.Report.Warnf(source.Pos{}, "%v", err)
 			}
 		}

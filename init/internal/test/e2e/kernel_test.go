@@ -19,7 +19,9 @@ on copy
     syslog_listen /run/rsyslog.sock
 service ssh /usr/sbin/sshd -D
     disabled
-service script /bin/sh -c "logger -t other from-a-child; logger --rfc5424 -t script modern; exec sleep 999"
+service script /bin/sh -c "logger --rfc5424 -t script modern; exec sleep 999"
+    disabled
+service connected /bin/sh -c "mkfifo /run/lines; exec logger -t connected <>/run/lines"
     disabled
 service dying /usr/bin/logger -t unrelated last-words
     disabled
@@ -61,10 +63,14 @@ func TestSyslogAndNetworkStateWithDebiansPrograms(t *testing.T) {
 	s.WaitProp("sys.net.a:2bb.link", "")
 	s.WaitProp("sys.net.online", "0")
 
+	// This logger connects to init's socket, and stays connected while the daemons come and go.
+	s.Sh("moonrise start connected")
+	await("test -p /run/lines && echo first >/run/lines && moonrise logs connected | grep -q first")
 	for _, daemon := range [][2]string{{"daemon", "/var/log/syslog"}, {"small", "/run/small.log"}} {
 		name, file := daemon[0], daemon[1]
 		s.Sh("moonrise start " + name)
 		await("logger to-" + name + "; grep -q to-" + name + " " + file)
+		await("echo kept-" + name + " >/run/lines; grep -q kept-" + name + " " + file)
 		s.Sh("moonrise stop " + name)
 		await("logger after-" + name + "; moonrise logs syslog | grep -q after-" + name)
 	}

@@ -13,6 +13,8 @@ import (
 const udevRoot = `
 -- init.rc --
 import moonrise:linux
+on early-init
+    mount tmpfs tmpfs /run
 service devices /lib/systemd/systemd-udevd
     disabled
 service server /usr/sbin/chronyd -d -x -u root "local stratum 3" allow "cmdport 0" "pidfile /run/server.pid"
