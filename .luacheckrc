@@ -4,7 +4,7 @@ max_line_length = 120
 -- What Moonrise gives a script, beside the rc commands.
 read_globals = {
   "after", "builtin", "every", "fs", "getprop", "import", "json", "log", "on",
-  "expand", "rc", "props", "run", "service", "sleep", "status", "task",
+  "expand", "in_container", "rc", "props", "run", "service", "sleep", "status", "task",
 }
 
 -- Every rc command is a function of the same name.

@@ -21,6 +21,9 @@ type Entry struct {
 	// MountFlags and Data are the last two arguments of mount(2).
 	MountFlags uintptr
 	Data       string
+	// Options is the fourth field as it is written, and Pass is the sixth field of an ordinary table.
+	Options string
+	Pass    int
 
 	Flags Flags
 	// Protections must each be provided, or the mount must fail.
@@ -113,6 +116,7 @@ func (r *lineReader) read(fields []string) {
 		return
 	}
 	if len(fields) > 3 {
+		r.Options = fields[3]
 		r.readMountOptions(fields[3])
 	}
 	if r.android {
@@ -127,6 +131,7 @@ func (r *lineReader) read(fields []string) {
 				fields[5])
 		} else if pass > 0 {
 			r.Flags |= Check
+			r.Pass = int(pass)
 		}
 		r.checkExtraFields(fields[6:])
 	}

@@ -30,13 +30,16 @@ func TestLines(t *testing.T) {
 		},
 		`UUID="1-2" /my\040disk ext4 ro,rw,users,exec,nofail,noauto,x-a=b,context="u:r:t:s0:c1,ro" 0 2`: {
 			Source: "UUID=1-2", Target: "/my disk", Type: "ext4", MountFlags: msNoSuid | msNoDev, Data: `context="u:r:t:s0:c1,ro"`,
-			Flags: NoFail | NoAuto | Check, Other: []Option{{"x-a", "b"}}, SwapPriority: -1,
+			Flags: NoFail | NoAuto | Check, Pass: 2, Other: []Option{{"x-a", "b"}}, SwapPriority: -1,
 		},
 		"LABEL=s swap swap sw,pri=3,discard 0 0": {Source: "LABEL=s", Target: "swap", Type: "swap", Data: "discard", SwapPriority: 3},
 		"/a /b none rbind":                       {Source: "/a", Target: "/b", Type: "none", MountFlags: msBind | msRec, SwapPriority: -1},
 		"proc /proc proc":                        {Source: "proc", Target: "/proc", Type: "proc", SwapPriority: -1},
 	} {
 		want.Pos = source.Pos{File: "f", Line: 2}
+		if fields := strings.Fields(line); len(fields) > 3 {
+			want.Options = fields[3]
+		}
 		got, diags := Parse("f", []byte("# table\n"+line))
 		diagtest.Want(t, diags)
 		if !reflect.DeepEqual(got, []Entry{want}) {

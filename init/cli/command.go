@@ -46,7 +46,9 @@ func groups() []group {
 			controlCommands(), serviceCommands(), powerCommands(), propertyCommands(),
 		)},
 		{"In place of other inits' tools", toolCommands()},
-		{"Other", slices.Concat(bootCommands(), daemonCommands(), helpCommands(), completionCommands())},
+		{"Other", slices.Concat(
+			bootCommands(), daemonCommands(), profileCommands(), helpCommands(), completionCommands(),
+		)},
 	}
 }
 

@@ -38,6 +38,10 @@ function import(path) end
 ---@return string|T
 function getprop(name, default) end
 
+--- Reports whether init is PID 1 of a container, and not of the machine.
+---@return boolean
+function in_container() end
+
 --- Fills in the ${properties} of a word, or of a list of words, as an rc file does.
 ---@generic T: string|Word[]
 ---@param words T

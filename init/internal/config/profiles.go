@@ -10,11 +10,19 @@ import (
 )
 
 // loadProfiles loads the steps that are on and have not loaded yet. It runs after the
-// root's own files, so any of those can switch a step off, and their actions run first.
+// root's own files, so any of those can switch a step off.
 func (l *loader) loadProfiles() {
+	first := 0 // how many actions were moved to the front
 	for _, step := range l.Profiles.Steps() {
-		if !slices.Contains(l.Files, step.File) {
-			l.loadFile(step.File, step.File, step.Source())
+		if slices.Contains(l.Files, step.File) {
+			continue
+		}
+		before := len(l.Actions)
+		l.loadFile(step.File, step.File, step.Source())
+		if step.First {
+			added := l.Actions[before:]
+			l.Actions = slices.Concat(l.Actions[:first], added, l.Actions[first:before])
+			first += len(added)
 		}
 	}
 }

@@ -77,6 +77,7 @@ type Engine struct {
 	live     bool       // the first configuration is applied, or never will be
 	changing bool       // a reload or a re-exec is under way
 	rescued  bool
+	logouts  logouts
 
 	closing  *system.Power     // set when the shutdown begins
 	nextRoot *builtin.Handover // set if the shutdown leads to another root, not to a power command
@@ -182,6 +183,7 @@ func (e *Engine) Settled() bool { return e.live && e.Queue.Idle() }
 func (e *Engine) propertySet(name, value string) {
 	_ = e.Queue.PropertyChanged(name, value) // the queue has reported it, and the property stays set
 	e.Services.PropertySet(name, value)
+	e.noteServiceState(name, value)
 	// A prop file sets it without a call to RecordSuccess.
 	if name == property.BootCompleted && value == "1" {
 		e.safeMode.NoteSuccess()

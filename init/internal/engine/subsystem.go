@@ -75,6 +75,7 @@ func newSubsystems(e *Engine) []subsystem {
 		clock.subsystem(),
 		networkSubsystem(e, clock.lookSoon),
 		socketSubsystem(e),
+		setupSubsystem(e),
 	}
 }
 

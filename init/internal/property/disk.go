@@ -1,18 +1,19 @@
 package property
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/moonrise-init/moonrise/compat/persist"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 const (
 	persistPrefix = "persist."
-	protoPath     = persist.Dir + "/" + persist.ProtoFile
 	maxProtoSize  = 16 << 20
 )
 
@@ -20,6 +21,8 @@ const (
 type Disk struct {
 	// Loaded is set once the stored values were read; only then are sets stored.
 	Loaded bool `json:"loaded"`
+	// Dir is the folder of the store, if that is not the usual one. It is fixed when the values are first read.
+	Dir string `json:"dir,omitempty"`
 	// Proto is set when the store was found to be the one protobuf file.
 	Proto bool `json:"proto,omitempty"`
 	// Location is the filesystem on which the store was last found, if it was looked for.
@@ -33,6 +36,10 @@ type Disk struct {
 
 	foldersSynced bool
 }
+
+func (d *Disk) dir() string { return cmp.Or(d.Dir, persist.Dir) }
+
+func (d *Disk) protoPath() string { return d.dir() + "/" + persist.ProtoFile }
 
 // disk runs the store's jobs one at a time, in order. A job finishes even if
 // the task that asked for it is cancelled.
@@ -85,6 +92,9 @@ func (s *Store) PersistentLoaded() bool { return s.disk.Loaded }
 // LoadPersistent reads the stored values. From then on, sets are stored.
 func (s *Store) LoadPersistent(t *loop.Task) error {
 	s.LoadFiles(t) // /data/local.prop comes with the same partition
+	if dir := setting.StateDir.Get(s); dir != "" && !s.disk.Loaded {
+		s.disk.Dir = dir + "/property"
+	}
 	// Sets that arrive during the read queue up behind it, and so win.
 	s.disk.Loaded = true
 	return s.job(t, func(w *diskWork) (err error) {
@@ -113,10 +123,10 @@ func (s *Store) persist(t *loop.Task, name, value string, evenIfUnstored bool) e
 		}
 		if evenIfUnstored {
 			if putErr := s.put(name, value, requested); putErr == nil {
-				return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, persist.Dir, err)
+				return fmt.Errorf("%s is set for this boot only: cannot store it in %s: %w", name, s.disk.dir(), err)
 			}
 		}
-		return fmt.Errorf("cannot store %s in %s: %w", name, persist.Dir, err)
+		return fmt.Errorf("cannot store %s in %s: %w", name, s.disk.dir(), err)
 	})
 }
 

@@ -41,7 +41,7 @@ func (w *diskWork) followDisk() error {
 // locate finds the store's filesystem. If that is a new one, it gets the values that were
 // acknowledged before it was mounted.
 func (w *diskWork) locate() (moved bool, err error) {
-	at, err := w.mounts.Locate(w.sys, persist.Dir)
+	at, err := w.mounts.Locate(w.sys, w.dir())
 	if err != nil {
 		w.Location = &system.Location{} // whatever comes next is new
 		return false, err
@@ -77,7 +77,7 @@ func (w *diskWork) noteStored(name string) {
 	if w.Location.Volatile && !w.Warned {
 		w.Warned = true
 		w.diagnostics = append(w.diagnostics, source.Warningf(source.Pos{},
-			"%s is not on a disk, so persist.* values will be lost; mount a disk on /data to keep them", persist.Dir))
+			"%s is not on a disk, so persist.* values will be lost; mount a disk on /data to keep them", w.dir()))
 	}
 }
 

@@ -17,9 +17,9 @@ func (w *diskWork) load() ([]persist.Property, error) {
 	if err != nil || w.Proto {
 		return stored, err
 	}
-	entries, err := w.sys.ReadDir(persist.Dir)
+	entries, err := w.sys.ReadDir(w.dir())
 	if err != nil && !system.Missing(err) {
-		return nil, fmt.Errorf("cannot list %s: %w", persist.Dir, err)
+		return nil, fmt.Errorf("cannot list %s: %w", w.dir(), err)
 	}
 	for _, e := range entries {
 		if !strings.HasPrefix(e.Name, persistPrefix) {
@@ -34,7 +34,7 @@ func (w *diskWork) load() ([]persist.Property, error) {
 
 // readValue reads the file of one property. It reports a file that it cannot use.
 func (w *diskWork) readValue(e system.DirEntry) (value string, ok bool) {
-	pos := source.Pos{File: persist.Dir + "/" + e.Name}
+	pos := source.Pos{File: w.dir() + "/" + e.Name}
 	corrupt := func(fault error) (string, bool) {
 		if err := w.renameCorrupt(e.Name, fault); err != nil {
 			w.errorf(pos, "%v", err)
@@ -65,12 +65,12 @@ func (w *diskWork) readValue(e system.DirEntry) (value string, ok bool) {
 // Every write starts from the file, so a store that appears later, on a
 // partition mounted after the load, is added to and never overwritten.
 func (w *diskWork) readProto() ([]persist.Property, error) {
-	data, err := w.sys.ReadFile(protoPath, maxProtoSize)
+	data, err := w.sys.ReadFile(w.protoPath(), maxProtoSize)
 	if system.Missing(err) {
 		return nil, nil
 	}
 	if err != nil && !errors.Is(err, system.ErrTooLarge) {
-		return nil, fmt.Errorf("cannot read %s: %w", protoPath, err)
+		return nil, fmt.Errorf("cannot read %s: %w", w.protoPath(), err)
 	}
 	w.Proto = true
 	var stored []persist.Property
@@ -85,13 +85,13 @@ func (w *diskWork) readProto() ([]persist.Property, error) {
 
 // renameCorrupt moves a corrupt file to a name that nothing else has.
 func (w *diskWork) renameCorrupt(name string, fault error) error {
-	file := persist.Dir + "/" + name
-	kept := persist.Dir + "/corrupt." + name
+	file := w.dir() + "/" + name
+	kept := w.dir() + "/corrupt." + name
 	for n := 2; ; n++ {
 		if _, err := w.sys.Lstat(kept); err != nil {
 			break
 		}
-		kept = persist.Dir + "/corrupt." + strconv.Itoa(n) + "." + name
+		kept = w.dir() + "/corrupt." + strconv.Itoa(n) + "." + name
 	}
 	if err := w.sys.Rename(file, kept); err != nil {
 		return fmt.Errorf("%s is corrupt (%w), and cannot be renamed: %w", file, fault, err)

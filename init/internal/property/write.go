@@ -27,7 +27,7 @@ func (w *diskWork) store(name, value string) error {
 	if err != nil {
 		return err
 	}
-	file := persist.Dir + "/" + name
+	file := w.dir() + "/" + name
 	data := []byte(value)
 	if w.Proto {
 		named := func(p persist.Property) bool { return p.Name == name }
@@ -37,7 +37,7 @@ func (w *diskWork) store(name, value string) error {
 		}
 		stored = slices.DeleteFunc(stored, named)
 		stored = slices.Insert(stored, i, persist.Property{Name: name, Value: value})
-		file = protoPath
+		file = w.protoPath()
 		data = persist.Encode(stored)
 	}
 	if !w.Unsynced && w.hasContent(file, data) {
@@ -62,18 +62,18 @@ func (w *diskWork) replace(file string, data []byte) error {
 	err := w.sys.ReplaceFile(file, data)
 	if system.Missing(err) {
 		// The folder is missing too if its disk was unmounted a moment ago.
-		if err := w.mounts.CheckMounted(w.sys, persist.Dir); err != nil {
+		if err := w.mounts.CheckMounted(w.sys, w.dir()); err != nil {
 			return err
 		}
 		w.foldersSynced = false
-		if err := system.MkdirAll(w.sys, persist.Dir, 0o700); err != nil {
+		if err := system.MkdirAll(w.sys, w.dir(), 0o700); err != nil {
 			return err
 		}
 		err = w.sys.ReplaceFile(file, data)
 	}
 	// A mkdir command that made the folder has not synced it either.
 	if err == nil && !w.foldersSynced {
-		err = w.sys.SyncDirs(persist.Dir)
+		err = w.sys.SyncDirs(w.dir())
 		w.foldersSynced = err == nil
 	}
 	return err

@@ -22,6 +22,7 @@ type System interface {
 	Scheduler
 	Files
 	InPlace
+	Upkeep
 	Descriptors
 	Processes
 	Machine

@@ -2,6 +2,7 @@
 //
 // A profile is a folder of scripts/profiles. Each file in it is one step, named as in 30-hostname.lua:
 // the number gives the order of loading, and "hostname" is the name by which users switch it off.
+// A number below 10 makes the step run before the root's own actions.
 // The package has no effects.
 package profile
 
@@ -32,6 +33,8 @@ type Step struct {
 	Profile, Name string
 	// File is what messages call it, such as moonrise:linux/30-hostname.lua.
 	File string
+	// First is set if its actions run before those of the root's own files, and not after them.
+	First bool
 }
 
 // Source returns the text of the step.
@@ -57,7 +60,9 @@ func Steps(profile string) (steps []Step) {
 	files, _ := fs.ReadDir(scripts.Profiles(), profile) // an unknown profile has none
 	for _, file := range files {
 		name := strings.TrimLeft(strings.TrimSuffix(file.Name(), path.Ext(file.Name())), "0123456789-")
-		steps = append(steps, Step{Profile: profile, Name: name, File: Prefix + profile + "/" + file.Name()})
+		steps = append(steps, Step{
+			Profile: profile, Name: name, File: Prefix + profile + "/" + file.Name(), First: file.Name()[0] == '0',
+		})
 	}
 	return steps
 }
@@ -99,8 +104,11 @@ func (s *Selection) Add(request string) error {
 		var err error
 		if step, isStep := strings.CutPrefix(word, "-"); isStep {
 			err = s.switchOff(profile, step)
-		} else if err = s.addProfile(profile, word); err == nil {
-			profile = word
+		} else {
+			err = s.addProfile(profile, word)
+			if err == nil {
+				profile = word
+			}
 		}
 		if err != nil {
 			mistakes = append(mistakes, err.Error())

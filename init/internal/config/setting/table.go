@@ -84,6 +84,12 @@ var (
 		Default: "Never",
 		Doc:     "Reboots if success is not reported this long after the boot was counted",
 	})
+	StateDir = define(absolutePath(), "", Entry{
+		Name:    "state_dir",
+		Default: "None",
+		Doc: "A folder for [`persist.*` values and the boot counter](profile.md#where-init-keeps-its-state), " +
+			"in place of `/data`",
+	})
 	LuaTime = define(seconds(), time.Second, Entry{
 		Name: "lua_time",
 		Doc:  "How long a Lua handler may run between two waits. See [budgets](lua.md#budgets)",

@@ -123,6 +123,7 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 	c.checkCommands(s.commands)
 	if c.rooted {
 		c.checkReferences(s)
+		c.checkLinuxFiles(s)
 	}
 }
 

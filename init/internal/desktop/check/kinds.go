@@ -27,11 +27,17 @@ const (
 	fstabFile
 	propertyContexts
 	fileContexts
+	tmpfilesFile
+	sysctlFile
+	moduleList
 )
 
 // kindOf knows a file by its name. As at boot, what is nothing else is rc.
 func kindOf(file string) kind {
 	name := strings.ToLower(path.Base(file))
+	if format, ok := linuxKind(file); ok {
+		return format
+	}
 	rc := strings.HasSuffix(name, ".rc")
 	switch {
 	case rc && (strings.HasPrefix(name, "ueventd.") || strings.HasSuffix(name, ".ueventd.rc")):
@@ -90,6 +96,9 @@ func (c *checker) discover() (files []config.Entry) {
 
 // isKnownFile reports whether init would read a file that lies in the folder sub of a partition.
 func isKnownFile(file, sub string) bool {
+	if _, linux := linuxKind(file); linux {
+		return false // checkLinuxFiles reads those that a boot would
+	}
 	if kindOf(file) != initFile {
 		return true
 	}
@@ -120,6 +129,8 @@ func (c *checker) readOther(f config.Entry, s *survey) {
 		var entries []propfile.Entry
 		entries, found = propfile.Parse(name, data)
 		found = append(found, setting.CheckFile(entries)...)
+	case tmpfilesFile, sysctlFile, moduleList:
+		found = parseLinux(format, name, data)
 	case propertyContexts:
 		_, found = contexts.ParseProperties(name, data)
 	case fileContexts:

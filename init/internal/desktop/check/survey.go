@@ -139,7 +139,7 @@ func (c *checker) surveyCommands(s *survey, lines ...keyword.Line) {
 			continue
 		}
 		name, args := line.Words[0], line.Words[1:]
-		k := c.Commands.Keyword(name)
+		k := c.Config.Native(name, line.Pos)
 		if k == nil {
 			continue
 		}

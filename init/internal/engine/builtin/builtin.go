@@ -34,6 +34,7 @@ type Env struct {
 	Config   *config.Config
 	Commands Table
 	Boot     Boot
+	Setup    SetupState
 	DeviceEnv
 	KernelEnv
 	StorageEnv
@@ -103,6 +104,7 @@ func Commands() Table {
 		{"SELinux", selinuxCommands()},
 		{"The machine", machineCommands()},
 		{"Syslog, the network and the clock", kernelCommands()},
+		{"An ordinary Linux root", setupCommands()},
 		{"Accepted and skipped", skippedCommands()},
 	} {
 		for i := range section.commands {

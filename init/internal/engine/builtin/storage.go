@@ -100,13 +100,11 @@ func onFstab(name, doc string, run func(*storage.Session, []fstab.Entry) error) 
 	})
 }
 
-func mount(c *Call) error {
-	call := storage.MountCall{Type: c.Args[0], Source: c.Args[1], Target: c.Args[2]}
-	var (
-		options []string
-		timeout time.Duration
-	)
-	for _, word := range c.Args[3:] {
+// parseMount reads the words that follow mount. Timeout is how long to wait for the device.
+func parseMount(args []string) (call storage.MountCall, timeout time.Duration) {
+	call = storage.MountCall{Type: args[0], Source: args[1], Target: args[2]}
+	var options []string
+	for _, word := range args[3:] {
 		if flag, ok := fstab.MountFlag(word); ok {
 			call.Flags |= flag
 		} else if word == "wait" {
@@ -116,7 +114,15 @@ func mount(c *Call) error {
 		}
 	}
 	call.Data = strings.Join(options, ",")
+	return call, timeout
+}
+
+func mount(c *Call) error {
+	call, timeout := parseMount(c.Args)
 	disks := c.Disks(c.Task)
+	if c.Setup.DefaultMounts && call.Flags&(system.MountRemount|system.MountPropagation) == 0 {
+		disks.DropDefault(call.Target)
+	}
 	disks.Want(call.Type, call.Source, call.Target, call.Flags)
 	c.Boot.BeforeMount(c.Task)
 	defer c.Props.FollowMounts(c.Task)

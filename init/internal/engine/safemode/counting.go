@@ -16,6 +16,9 @@ func (g *Guard) countsBoots() bool { return setting.SafeModeBoots.Get(g.world.Pr
 
 func (g *Guard) counter() counter {
 	file := setting.SafeModeFile.Get(g.world.Props)
+	if dir := setting.StateDir.Get(g.world.Props); dir != "" {
+		file = setting.SafeModeFile.GetOr(g.world.Props, dir+"/boots")
+	}
 	return counter{
 		sys:    g.world.Sys,
 		path:   file,

@@ -16,11 +16,15 @@ import (
 const maxExpanded = 1 << 20
 
 // functions returns the extra globals: expand and rc, which converted rc files
-// need in order to behave the same, and those of Options.Functions.
+// need in order to behave the same, in_container, and those of Options.Functions.
 func (r *Runtime) functions() map[string]luart.Function {
-	functions := map[string]luart.Function{"expand": r.expand, "rc": r.runLine}
+	functions := map[string]luart.Function{"expand": r.expand, "rc": r.runLine, "in_container": r.inContainer}
 	maps.Copy(functions, r.options.Functions)
 	return functions
+}
+
+func (r *Runtime) inContainer(luart.Thread, luart.Pos, []luart.Value) ([]luart.Value, error) {
+	return []luart.Value{luart.Bool(r.Sys.Container())}, nil
 }
 
 func wordsOf(name string, values []luart.Value) ([]string, error) {

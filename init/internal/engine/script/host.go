@@ -2,7 +2,6 @@ package script
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"path"
 	"strings"
@@ -20,8 +19,6 @@ import (
 const (
 	// LibraryDir is where require looks before the shipped library.
 	LibraryDir = "/etc/moonrise/lib"
-	// maxGlob bounds the names that one glob may look at.
-	maxGlob = 50000
 )
 
 // host implements [luart.Host].
@@ -146,37 +143,5 @@ func (h host) List(t luart.Thread, dir string) ([]string, error) {
 }
 
 func (h host) Glob(t luart.Thread, pattern string) ([]string, error) {
-	return read(h, t, func(files system.Files) ([]string, error) { return glob(files, pattern) })
-}
-
-// glob matches one part of the path at a time. As in a shell, * skips dot files.
-func glob(files system.Files, pattern string) ([]string, error) {
-	if _, err := path.Match(pattern, ""); err != nil {
-		return nil, err
-	}
-	found, seen := []string{"/"}, 0
-	for part := range strings.SplitSeq(strings.Trim(path.Join("/", pattern), "/"), "/") {
-		var next []string
-		for _, dir := range found {
-			if !strings.ContainsAny(part, `*?[\`) {
-				if _, err := files.Lstat(path.Join(dir, part)); err == nil {
-					next = append(next, path.Join(dir, part))
-				}
-				continue
-			}
-			entries, _ := files.ReadDir(dir)
-			seen += len(entries)
-			if seen > maxGlob {
-				return nil, fmt.Errorf("it covers more than %d names; use a narrower pattern", maxGlob)
-			}
-			for _, e := range entries {
-				matches, _ := path.Match(part, e.Name)
-				if matches && (e.Name[0] != '.' || part[0] == '.') {
-					next = append(next, path.Join(dir, e.Name))
-				}
-			}
-		}
-		found = next
-	}
-	return found, nil
+	return read(h, t, func(files system.Files) ([]string, error) { return system.Glob(files, pattern) })
 }

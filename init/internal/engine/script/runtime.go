@@ -27,6 +27,7 @@ import (
 type System interface {
 	system.Scheduler
 	system.Files
+	Container() bool
 }
 
 // World is everything that scripts can reach.

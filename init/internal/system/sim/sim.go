@@ -48,6 +48,7 @@ type System struct {
 	processes
 	storage
 	hardware
+	upkeep
 	limits []system.Limit
 }
 

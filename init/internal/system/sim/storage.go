@@ -54,6 +54,9 @@ func (s *System) Mounts() (mounts []system.MountPoint, err error) {
 		if strings.HasPrefix(e[2], "/dev/") && flags&system.MountBind == 0 {
 			m.Disk = path.Base(e[2])
 		}
+		if e[2] == system.DefaultMountSource {
+			m.Source = e[2]
+		}
 		if flags&(system.MountRemount|system.MountPropagation) == 0 {
 			mounts = append(mounts, m)
 		} else if flags&(system.MountRemount|system.MountBind) == system.MountRemount && top >= 0 {
