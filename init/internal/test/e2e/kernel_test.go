@@ -19,6 +19,8 @@ on copy
     syslog_listen /run/rsyslog.sock
 service ssh /usr/sbin/sshd -D
     disabled
+service twin /usr/sbin/sshd -D
+    disabled
 service script /bin/sh -c "logger --rfc5424 -t script modern; exec sleep 999"
     disabled
 service connected /bin/sh -c "mkfifo /run/lines; exec logger -t connected <>/run/lines"
@@ -46,6 +48,10 @@ func TestSyslogAndNetworkStateWithDebiansPrograms(t *testing.T) {
 	s.WaitProp("sys.net.online", "0")
 	s.Sh("mkdir -p /run/sshd; moonrise start ssh; moonrise start script; moonrise start dying")
 	await("moonrise logs ssh | grep -q 'sshd.*: Server listening'")
+	// The port is taken, so this one is in a crash loop.
+	s.Sh("moonrise start twin")
+	await("moonrise logs twin | grep -q 'Cannot bind any address'")
+	s.Sh("moonrise stop twin")
 	await("moonrise logs script | grep -q 'script: modern'")
 	await("moonrise logs dying | grep -q 'unrelated: last-words'")
 	s.Sh("logger -S 20000 -t long " + strings.Repeat("x", 9000))
