@@ -56,7 +56,7 @@ func newDevices(env *builtin.Env, o Options) *devices {
 	d := &devices{Env: env, dryRun: o.DryRun, program: o.Program}
 	d.Devices = device.New(device.World{
 		Loop: d.Loop, Sys: d.Sys, Report: d.Report, Queue: d.Queue, Services: d.Services,
-		Property: d.Props.Get, Passive: d.foreignUeventdRuns, Added: d.added, DryRun: o.DryRun,
+		Property: d.Props.Get, Passive: d.passive, Added: d.added, DryRun: o.DryRun,
 	})
 	d.Watchdog = &watchdog.Feeder{Loop: d.Loop, Sys: d.Sys, Report: d.Report}
 	d.Bootchart = &bootchart.Recorder{Loop: d.Loop, Sys: d.Sys, Report: d.Report, Property: d.Props.Get}
@@ -69,6 +69,9 @@ func newDevices(env *builtin.Env, o Options) *devices {
 	d.Props.Act(UeventdProperty, d.ownUeventdStarted)
 	return d
 }
+
+// passive reports whether something other than init looks after the nodes.
+func (d *devices) passive() bool { return d.foreignUeventdRuns() || d.inittabOwnsDevices() }
 
 func deviceSubsystem(e *Engine) subsystem {
 	d := e.devices

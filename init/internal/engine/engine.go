@@ -37,6 +37,8 @@ type Options struct {
 
 	// Words are init's arguments, which count as part of the kernel command line.
 	Words []string
+	// FirstMounts are the mounts that the first stage made, in order.
+	FirstMounts []builtin.FirstMount
 	// Props are set before anything else, and win over every other source.
 	Props []keyword.Field
 	// Entries, if any, replace the default entry files.
@@ -68,6 +70,7 @@ type Engine struct {
 	loader     *loader
 	safeMode   *safemode.Guard
 	devices    *devices
+	inittab    inittabState
 	choices    *choiceStore
 
 	powerRequests *powerRequests
@@ -200,6 +203,9 @@ func (e *Engine) record(event report.Event) {
 // signal acts on a signal as BusyBox's init does, or in a container as a
 // container's runtime expects.
 func (e *Engine) signal(sig system.Signal) {
+	if e.fireForSignal(sig) {
+		return
+	}
 	switch sig {
 	case system.SIGCHLD:
 		// Until its services are restored, init could not tell whose exit it is.

@@ -78,6 +78,7 @@ func (l *loader) read(t *loop.Task) staged {
 
 func (l *loader) readInto(t *loop.Task, cfg *config.Config) {
 	given := l.engine.options.Entries
+	cfg.Inittab = l.engine.inittabOptions()
 	if request := setting.Profile.Get(l.engine.Props); request != "" {
 		_ = cfg.Profiles.Add(request) // a bad setting is reported where it is given
 	}

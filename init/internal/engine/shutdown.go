@@ -11,10 +11,10 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// Every part of the shutdown has a timeout, so that it always ends.
+// Every part of the shutdown has a timeout, except the lines of an inittab.
 const (
-	// shutdownActionTimeout is for the actions on shutdown.
-	shutdownActionTimeout = 5 * time.Second
+	// startingTimeout is for a boot that is still loading its files.
+	startingTimeout = 5 * time.Second
 	// killTimeout is for the processes that belong to no service, after each signal.
 	killTimeout = 2 * time.Second
 	// diskTimeout is for each of the steps that write to the disks.
@@ -35,14 +35,18 @@ func (e *Engine) Shutdown(power system.Power) {
 	shutdown{e}.start()
 }
 
-// switchRoot is a shutdown that leaves the disks mounted and fires no event.
+// switchRoot is a shutdown that leaves the disks mounted. With another root, it fires no event.
 func (e *Engine) switchRoot(next builtin.Handover) {
 	if e.Closing() {
 		return
 	}
 	e.closing = &system.Power{Reboot: true}
 	e.nextRoot = &next
-	e.Report.Infof("switching to the root at %s, to run %s", next.Root, next.Argv[0])
+	if next.Root == "" {
+		e.Report.Infof("ending this boot, to run %s", next.Program)
+	} else {
+		e.Report.Infof("switching to the root at %s, to run %s", next.Root, next.Argv[0])
+	}
 	shutdown{e}.start()
 }
 
@@ -92,23 +96,23 @@ func (d shutdown) runLastActions(t *loop.Task) {
 	if d.options.Resume == nil {
 		d.starting.Cancel()
 	}
-	deadline := d.Loop.Now() + shutdownActionTimeout
+	deadline := d.Loop.Now() + startingTimeout
 	for d.starting != nil && d.Loop.Now() < deadline {
 		_ = t.Sleep(10 * time.Millisecond) // nothing cancels this task
 	}
 	d.live = true
+	d.finishInittabAction(t)
 	d.Queue.Abort()
 	d.Scripts.StopTasks()
 	d.Services.BeginShutdown()
-	if d.nextRoot == nil {
-		d.fire("shutdown")
-	}
-	if err := d.Queue.Changed.Until(t, shutdownActionTimeout, d.Queue.Idle); err != nil {
+	d.fireShutdown()
+	limit := setting.ShutdownActionTimeout.Get(d.Props)
+	if err := d.awaitLastActions(t, limit); err != nil {
 		var pos source.Pos
 		if running := d.Queue.Running(); running != nil {
 			pos = running.Pos
 		}
-		d.Report.Warnf(pos, "the actions on shutdown took more than %v, so init stops them", shutdownActionTimeout)
+		d.Report.Warnf(pos, "the actions on shutdown took more than %v, so init stops them", limit)
 	}
 	d.Queue.Abort()
 	d.Queue.Load(nil)

@@ -63,6 +63,7 @@ func newSubsystems(e *Engine) []subsystem {
 		outputSubsystem(e),
 		logSubsystem(e),
 		loaderSubsystem(e),
+		inittabSubsystem(e),
 		safeModeSubsystem(e),
 		queueSubsystem(e),
 		serviceSubsystem(e),

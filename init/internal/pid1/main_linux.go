@@ -93,6 +93,9 @@ func (p *process) setUp(words []string) (options engine.Options, err error) {
 	if !resuming {
 		problems = p.prepare()
 	}
+	if !p.sys.Container() {
+		options.FirstMounts = p.mounts
+	}
 	p.openLog()
 	for _, problem := range problems {
 		p.logf(report.Warning, "%v", problem)

@@ -105,6 +105,7 @@ func Commands() Table {
 		{"The machine", machineCommands()},
 		{"Syslog, the network and the clock", kernelCommands()},
 		{"An ordinary Linux root", setupCommands()},
+		{"For an inittab", inittabCommands()},
 		{"Accepted and skipped", skippedCommands()},
 	} {
 		for i := range section.commands {
