@@ -30,6 +30,7 @@ func (g generator) command() string {
 		"start "+g.service(), "stop "+g.service(), "restart "+g.service(), "enable "+g.service(),
 		"class_start "+g.class(), "class_start "+g.class(), "class_stop "+g.class(), "class_reset "+g.class(), "class_restart "+g.class(),
 		"setprop "+g.property()+" "+g.pick("0", "1"), "setprop ctl."+g.pick("start", "stop", "oneshot_on", "oneshot_off")+" "+g.service(),
+		"reload "+g.service(), "signal "+g.service()+" "+g.pick("HUP", "TERM"),
 		"exec /bin/job", "exec - system -- /bin/job", "exec_background /bin/job", "wait /dev/disk 1", "wait_for_prop go 1",
 		"mkdir /data/x 0750 system system", "write /data/f text", "copy /data/f /data/g", "chmod 0600 /data/f", "symlink /data/f /data/l", "rm /data/l",
 		"mount tmpfs tmpfs /mnt", "hostname box", "export K V", "load_persist_props", "allow_ctl "+g.service()+" system",
@@ -44,6 +45,10 @@ func (g generator) option(i int) string {
 		"backoff 0.5 8", "restart_period 1", "timeout_period 30", "stop_timeout 2", "gentle_kill", "watchdog 20",
 		"health period=9 failures=2 tcp 80", "health period=7 timeout=1 exec /bin/job",
 		fmt.Sprintf("socket k%d stream 0660 system", i), fmt.Sprint("listen tcp ", 1000+i), fmt.Sprintf("listen unix /run/l%d\n    on_demand", i),
+		"before_start /bin/job", "before_start -+/bin/job", "after_stop /bin/job", "stop_command /bin/job $MAINPID",
+		"forking", fmt.Sprintf("forking /run/%d.pid", i), "stop_signal INT", "kill_mode "+g.pick("mixed", "main"),
+		"reload_command /bin/job", "reload_signal USR1", "restart_on "+g.pick("always", "failure", "never"),
+		"after "+g.service(), "when property:"+g.property()+"=1",
 		"cgroup pids.max 9", "writepid /run/pid", fmt.Sprintf("log_file /data/log/%d 100 1", i),
 		"onrestart restart "+g.service(), "onrestart start "+g.service(), "onrestart exec /bin/job", "onrestart trigger "+g.event(),
 	)

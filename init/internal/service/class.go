@@ -25,8 +25,27 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 	if !slices.Contains(sup.Classes, class) {
 		sup.Classes = append(sup.Classes, class)
 	}
-	// A need that fails is tried once for the class, not once for each dependent.
 	members := sup.Class(class)
+	if err := sup.requestAll(t, members); err != nil {
+		return err
+	}
+	err := sup.Changed.Until(t, launchLimit, func() bool {
+		for len(members) > 0 && (members[0].State != Starting || members[0].preparing()) {
+			members = members[1:]
+		}
+		return len(members) == 0
+	})
+	if errors.Is(err, loop.ErrCancelled) {
+		return err
+	}
+	return nil
+}
+
+// requestAll starts the members of a class, a batch in each turn of the loop.
+func (sup *Supervisor) requestAll(t *loop.Task, members []*Service) error {
+	sup.startOrder.beginRequest()
+	defer sup.startOrder.endRequest()
+	// A need that fails is tried once for the class, not once for each dependent.
 	pulled := map[*Service]bool{}
 	for i, s := range members {
 		if i%startBatch == startBatch-1 {
@@ -37,15 +56,6 @@ func (sup *Supervisor) StartClass(t *loop.Task, class string) error {
 			}
 		}
 		s.starter.requestInClass(pulled)
-	}
-	err := sup.Changed.Until(t, launchLimit, func() bool {
-		for len(members) > 0 && members[0].State != Starting {
-			members = members[1:]
-		}
-		return len(members) == 0
-	})
-	if errors.Is(err, loop.ErrCancelled) {
-		return err
 	}
 	return nil
 }
@@ -79,6 +89,8 @@ func (sup *Supervisor) StopClass(class string, disable bool) {
 
 // RestartClass restarts the services of a class, or just the enabled ones.
 func (sup *Supervisor) RestartClass(class string, onlyEnabled bool) {
+	sup.startOrder.beginRequest()
+	defer sup.startOrder.endRequest()
 	sup.order.together(sup.Class(class), func(s *Service) {
 		if (s.Enabled || !onlyEnabled) && !s.SkipStart() {
 			_ = s.Restart(false) // it has been reported

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -24,10 +25,10 @@ const (
 func (s *Service) Start(args []string) error { return s.starter.request(args, map[*Service]bool{}) }
 
 // Launched waits until a service that was just started has begun its program,
-// and returns why it could not.
+// and returns why it could not. It does not wait for before_start.
 func (s *Service) Launched(t *loop.Task) error {
 	err := s.sup.Changed.Until(t, launchLimit, func() bool {
-		return s.State != Starting && (s.Run == nil || s.Run.launchErr == nil)
+		return (s.State != Starting || s.preparing()) && (s.Run == nil || s.Run.launchErr == nil)
 	})
 	if errors.Is(err, loop.ErrCancelled) {
 		return err
@@ -36,7 +37,8 @@ func (s *Service) Launched(t *loop.Task) error {
 }
 
 // WaitStarted is Launched for a service that may first have to restart. It also
-// fails if the service waits for a need that nothing is starting.
+// fails if the service waits for a need that nothing is starting. It waits for
+// before_start, and until the daemon of a forking service has been found.
 func (s *Service) WaitStarted(t *loop.Task) error {
 	err := s.sup.Changed.Until(t, launchLimit, func() bool {
 		return s.State != Restarting || s.RestartAt > s.sup.Loop.Now()
@@ -46,6 +48,20 @@ func (s *Service) WaitStarted(t *loop.Task) error {
 	}
 	if s.blockedByNeed() {
 		return fmt.Errorf("%s has to wait: %s", s.Name(), s.Reason)
+	}
+	r := s.Run
+	if r == nil || (!r.Preparing && !r.Daemon.starting()) {
+		return s.Launched(t)
+	}
+	t.Waits++
+	err = s.sup.Changed.Until(t, system.Forever, func() bool { // ready_timeout ends the run
+		return s.Run != r || r.Stuck || (!r.Preparing && !r.Daemon.starting())
+	})
+	if err != nil {
+		return err
+	}
+	if (r.Preparing || r.Daemon.starting()) && s.lastErr == nil {
+		return fmt.Errorf("cannot start %s: %s", s.Name(), cmp.Or(s.Reason, "it was stopped"))
 	}
 	return s.Launched(t)
 }
@@ -66,7 +82,7 @@ func (s *Service) WaitEmpty(t *loop.Task) error {
 		return err
 	}
 	err := s.sup.Changed.Until(t, killLimit, func() bool {
-		if s.Run != nil {
+		if s.Run != nil || s.keepsLeftovers() {
 			return true
 		}
 		s.exits.removeLeftoverCgroup()
@@ -111,7 +127,7 @@ func (s *Service) Restart(immediate bool) error {
 	}
 	if s.Run == nil || s.Run.Placeholder {
 		// What a oneshot left, and those that depend on it, stop before it runs again.
-		if (s.Ready && s.deps.inUse()) || s.sup.cgroups.Populated(s.LeftoverCgroup) {
+		if (s.Ready && s.deps.inUse()) || s.hasLeftovers() || s.undoable() {
 			s.stopper.stopWithLeftovers("it was asked to restart")
 		}
 		return s.Start(nil)
@@ -152,7 +168,10 @@ func (s *Service) RunOnce(t *loop.Task) error {
 		return err
 	}
 	t.Waits++
-	over := func() bool { return s.State == Stopped || s.blockedByNeed() }
+	over := func() bool {
+		willRetry := s.State == Restarting && (s.Runs > runs || s.lastErr != nil)
+		return s.State == Stopped || s.blockedByNeed() || willRetry
+	}
 	if err := s.sup.Changed.Until(t, system.Forever, over); err != nil {
 		return err
 	}

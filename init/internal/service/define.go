@@ -50,6 +50,8 @@ func (sup *Supervisor) Define(specs []*unit.Spec, catchUp bool) protocol.Changes
 	}
 	sup.relink()
 
+	sup.startOrder.beginRequest()
+	defer sup.startOrder.endRequest()
 	idle := added // these may have to start with their class
 	sup.order.together(slices.Concat(removed, changed), func(s *Service) {
 		switch {

@@ -22,6 +22,10 @@
 //	control.go, class.go      the commands: start, stop, restart
 //	start.go                  the start sequence
 //	process.go                building the process of a run
+//	helper.go                 before_start, after_stop, stop_command and reload_command
+//	daemon.go, members.go     forking and MAINPID=, and which processes belong to a run
+//	kill.go, reload.go        who gets a signal; reloading one service
+//	after.go, when.go         after, and when
 //	stop.go, stoporder.go     the stop sequence, and who stops first
 //	exit.go                   the decision after an exit
 //	timer.go                  every deadline

@@ -15,9 +15,10 @@ const maxCrashes = 4
 
 // exitHandler ends a run and decides what follows it:
 //
-//	mainExited      kills the other processes, or leaves them the rest of stop_timeout
+//	mainExited      lets a daemon take the place of the main process (daemon.go)
+//	mainGone        kills the other processes, or leaves them the rest of stop_timeout
 //	finishIfEmpty   waits until they are gone
-//	finish          frees what the run had, and records how it ended
+//	finish          runs after_stop, frees what the run had, and records how it ended
 //	decideNext      leaves the service stopped, lets it wait, or schedules its restart
 type exitHandler struct{ s *Service }
 
@@ -28,7 +29,20 @@ func (eh *exitHandler) mainExited(r *run, exit system.Exit) {
 	s.notify.readSocket(r)
 	s.notify.readReadyFD(r)
 	r.output.Drain()
+	if exit.PID != r.PID || r.Exit != nil {
+		return // it has named another process as the main one
+	}
+	mayBeReplaced := s.follower.lost(r, exit)
+	if !mayBeReplaced {
+		eh.mainGone(r, exit)
+	}
+}
 
+// mainGone is called when a run has no main process, and will not get another.
+func (eh *exitHandler) mainGone(r *run, exit system.Exit) {
+	s := eh.s
+	s.follower.unwatch(r)
+	s.helpers.interrupt(r)
 	r.Exit = &exit
 	r.cancelDeadlines()
 	r.cancelChecks()
@@ -39,11 +53,16 @@ func (eh *exitHandler) mainExited(r *run, exit system.Exit) {
 		eh.finish() // its children keep running
 		return
 	}
+	r.leftDaemon = s.leftDaemon(r)
+	if r.leftDaemon && s.Runs == 0 {
+		s.warnf("%s exited with status 0 and left a process running; if it puts itself in the background, "+
+			"add the option `forking [PIDFILE]`, or give it the flag that keeps it in the foreground", s.Name())
+	}
 	s.State = Stopping // for a moment, so it is not published
 	s.readiness.set(false)
 	s.sup.draining = append(s.sup.draining, s)
-	// During a stop, the other processes may use the rest of stop_timeout.
-	if r.KillAt == 0 {
+	// During a stop, the other processes may use the rest of stop_timeout, and stop_command may finish.
+	if r.Helper == nil && (r.KillAt == 0 || s.stopper.killMode(r) == unit.KillMixed) {
 		r.Signalled = true
 		s.stopper.kill()
 	}
@@ -51,24 +70,21 @@ func (eh *exitHandler) mainExited(r *run, exit system.Exit) {
 	eh.finishIfEmpty()
 }
 
-// hasProcesses reports whether any process of a run is left.
-func (eh *exitHandler) hasProcesses(r *run) bool {
-	s := eh.s
-	groupExists := !r.Placeholder && s.sup.Sys.KillGroup(r.PID, 0) == nil
-	return groupExists || s.sup.cgroups.Populated(r.Cgroup)
-}
-
 // finishIfEmpty finishes a run whose main process is gone, if the others are gone too.
 func (eh *exitHandler) finishIfEmpty() {
 	s := eh.s
 	r := s.Run
-	if r == nil || r.Exit == nil || (r.Placeholder && !r.Signalled) {
+	if r == nil || r.Exit == nil || r.Helper != nil || (r.Placeholder && !r.Signalled) {
 		return
 	}
 	if !eh.hasProcesses(r) {
 		eh.finish()
 	} else if r.KillAt == 0 {
-		s.sup.cgroups.Kill(r.Cgroup) // on old kernels, a new fork may have escaped the last kill
+		// On old kernels, and without a cgroup, a new fork may have escaped the last kill.
+		s.sup.cgroups.Kill(s.ownCgroup(r))
+		if r.Daemon != nil {
+			s.stopper.signalAll(r, system.SIGKILL)
+		}
 	}
 }
 
@@ -79,6 +95,11 @@ func (eh *exitHandler) finish() {
 	r := s.Run
 	sup.draining = slices.DeleteFunc(sup.draining, func(other *Service) bool { return other == s })
 	reason := eh.describeEnd(r)
+	if !r.Placeholder && r.Ended == "" && len(s.spec.AfterStop) > 0 {
+		eh.runAfterStop(r, reason)
+		return
+	}
+	s.follower.removePIDFile(r)
 	eh.release(r)
 	replaced := s.placeholder.keepSockets(r)
 	if replaced {
@@ -111,11 +132,29 @@ func (eh *exitHandler) finish() {
 	s.deps.notifyDependents()
 }
 
+// runAfterStop keeps the service Stopping while after_stop runs. That ends in finish again.
+func (eh *exitHandler) runAfterStop(r *run, reason string) {
+	s := eh.s
+	r.Ended = cmp.Or(reason, "it ended")
+	r.Signalled = true
+	r.KillAt = 0
+	r.GiveUpAt = 0
+	s.sup.cgroups.Remove(r.Cgroup) // one that was killed cannot be used again
+	s.enter(Stopping, reason)
+	s.helpers.run(r, afterStop, 0)
+}
+
 // describeEnd says why a run ended. It reads the run's cgroup, so it comes before release.
 func (eh *exitHandler) describeEnd(r *run) string {
 	s := eh.s
 	if r.EndReason != exited {
 		return s.Reason
+	}
+	if r.Ended != "" {
+		return r.Ended
+	}
+	if r.leftDaemon {
+		return "it exited with status 0 and left a process running, so it may need the option forking"
 	}
 	if r.Exit.Signal == system.SIGKILL && s.sup.cgroups.OutOfMemory(r.Cgroup) {
 		return "it ran out of memory, and " + r.Exit.String()
@@ -129,7 +168,7 @@ func (eh *exitHandler) decideNext(r *run, reason string) {
 	shuttingDown := s.sup.shuttingDown
 	idle := s.spec.OnDemand && r.EndReason == exited && !r.failed() && !s.Retired
 	switch {
-	case s.Oneshot && r.EndReason == exited:
+	case s.Oneshot && r.EndReason == exited && !s.restartsAfter(r):
 		s.Enabled = false
 		s.stopper.setStopped(reason)
 		s.readiness.set(!r.failed() && !s.Retired)
@@ -140,12 +179,30 @@ func (eh *exitHandler) decideNext(r *run, reason string) {
 	case r.EndReason == suspended:
 		s.enter(Waiting, reason)
 		s.starter.begin()
-	case s.Oneshot && r.EndReason != restarted:
+	case !s.restartsAfter(r):
 		s.Enabled = false
 		s.stopper.setStopped(reason)
 	default:
 		eh.scheduleRestart(r, reason)
 	}
+}
+
+// restartsAfter reports whether restart_on lets the service start again after a run that is ending.
+func (s *Service) restartsAfter(r *run) bool {
+	if r.EndReason == restarted {
+		return true
+	}
+	if r.failed() {
+		return s.restartsAfterFailure()
+	}
+	return !s.Oneshot && (s.spec.RestartOn == "" || s.spec.RestartOn == unit.RestartAlways)
+}
+
+func (s *Service) restartsAfterFailure() bool {
+	if s.spec.RestartOn == "" {
+		return !s.Oneshot
+	}
+	return s.spec.RestartOn != unit.RestartNever
 }
 
 // scheduleRestart puts the service in the Restarting state, and runs its onrestart lines.
@@ -171,6 +228,9 @@ func (eh *exitHandler) scheduleRestart(r *run, reason string) {
 	}
 	s.RestartAt = timestamp(max(s.RestartAt, now))
 	s.Demanded = s.spec.OnDemand && r.EndReason == restarted
+	if s.Oneshot && r.EndReason != restarted {
+		s.Args = r.Args // the same job is tried again
+	}
 	if r.EndReason == exited || r.EndReason == faulted {
 		s.cause = 0
 		eh.countCrash(now)

@@ -5,6 +5,7 @@ import "slices"
 // link rebuilds what is derived from the definitions.
 func (sup *Supervisor) link() {
 	sup.byProperty = map[string][]*Service{}
+	sup.byCondition = map[string][]*Service{}
 	for _, s := range sup.services {
 		s.deps.dependents = nil
 	}
@@ -14,6 +15,9 @@ func (sup *Supervisor) link() {
 		}
 		if name := s.spec.Ready.Property; name != "" {
 			sup.byProperty[name] = append(sup.byProperty[name], s)
+		}
+		for _, c := range s.spec.When {
+			sup.byCondition[c.Property] = append(sup.byCondition[c.Property], s)
 		}
 		if s.spec.Kallsyms && sup.Kallsyms == 0 {
 			sup.Kallsyms, _ = sup.Sys.Open("/proc/kallsyms", false) // the start reports its absence
@@ -25,14 +29,16 @@ func (sup *Supervisor) link() {
 // dependencyLinks ties a service to what it needs and wants, and to the services that need or want it.
 type dependencyLinks struct {
 	s          *Service
-	dependents []*Service // those that need or want it
+	dependents []*Service // those that need it, want it, or come after it
 	blocked    bool       // one of its needs is down, and nothing is starting that
+	// checkPosted is set while a look at its `when` is pending.
+	checkPosted bool
 }
 
-// list returns the services that it needs or wants, as far as they exist.
+// list returns the services that it needs, wants or comes after, as far as they exist.
 func (dl *dependencyLinks) list() []*Service {
 	s := dl.s
-	return s.sup.named(slices.Concat(s.spec.Needs, s.spec.Wants))
+	return s.sup.named(slices.Concat(s.spec.Needs, s.spec.Wants, s.spec.After))
 }
 
 // named returns those of the named services that exist.
@@ -49,7 +55,7 @@ func (sup *Supervisor) named(names []string) (found []*Service) {
 // timer, so that dependents do not defeat its backoff. Seen holds those that the same request has started.
 func (dl *dependencyLinks) start(seen map[*Service]bool) {
 	s := dl.s
-	for _, d := range dl.list() {
+	for _, d := range s.sup.named(slices.Concat(s.spec.Needs, s.spec.Wants)) {
 		if seen[d] || d.Retired || (d.Ready && d.LostNeed == "") {
 			continue
 		}
@@ -103,7 +109,8 @@ func (s *Service) expectedReady() bool {
 		return !s.deps.blocked
 	}
 	if s.State == Stopping {
-		return s.Run.EndReason == suspended || s.Run.EndReason == restarted
+		hasDoneItsJob := s.Oneshot && s.Run.EndReason == exited && !s.Run.failed() // its after_stop is running
+		return hasDoneItsJob || s.Run.EndReason == suspended || s.Run.EndReason == restarted
 	}
 	return s.State == Starting || s.State == Running || (s.State == Waiting && !s.blockedByNeed())
 }
@@ -138,6 +145,9 @@ func (dl *dependencyLinks) waitReason() (reason string, blocked bool) {
 		if reason == "" && s.sup.byName[name].expectedReady() {
 			reason = "it wants " + name + ", which is not ready yet"
 		}
+	}
+	if name := dl.awaitedPredecessor(); reason == "" && name != "" {
+		reason = "it comes after " + name + ", which is not ready yet"
 	}
 	return reason, false
 }

@@ -3,7 +3,6 @@ package service
 import (
 	"bytes"
 	"errors"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -75,6 +74,11 @@ func (nr *notifyReader) readSocket(r *run) (cost time.Duration) {
 			continue
 		}
 		for line := range strings.SplitSeq(string(buf[:n]), "\n") {
+			// Another user's login session may be among its processes.
+			isOwner := sender.UID == 0 || sender.UID == r.UID || sender.PID == r.PID
+			if pid, ok := strings.CutPrefix(line, "MAINPID="); ok && isOwner {
+				nr.s.follower.claim(r, pid)
+			}
 			nr.handleLine(r, line)
 		}
 	}
@@ -86,6 +90,13 @@ func (nr *notifyReader) handleLine(r *run, line string) {
 	s := nr.s
 	key, value, _ := strings.Cut(line, "=")
 	switch {
+	case line == "RELOADING=1" && s.Ready:
+		r.Reloading = true
+		r.reloadNotices++
+		s.sup.Changed.Notify()
+	case line == "READY=1" && r.Reloading:
+		r.Reloading = false
+		s.sup.Changed.Notify()
 	case line == "READY=1" && s.spec.Ready.Notify:
 		s.readiness.markReady(r)
 	case line == "WATCHDOG=1" && r.HeartbeatBy != 0:
@@ -114,10 +125,11 @@ func (nr *notifyReader) belongsToRun(r *run, sender system.Peer) bool {
 			// traced, but only the service's own user can have reached this socket.
 			return sender.UID == r.UID
 		}
-		if group == r.PID {
+		if group == r.PID && r.PID != 0 {
 			return true
 		}
 		pid = parent
 	}
-	return slices.Contains(sup.cgroups.Processes(r.Cgroup), sender.PID)
+	_, isMember := nr.s.member(r, sender.PID)
+	return isMember
 }

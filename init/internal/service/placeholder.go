@@ -16,8 +16,10 @@ func (ph *placeholder) create() {
 	s := ph.s
 	s.hooks.cancel()
 	s.RestartAt = 0
+	undo := s.undoable()
 	s.Run = &run{}
 	ph.replaceRun("")
+	s.Run.Undo = undo
 	s.Since = s.sup.Loop.Now()
 	s.sup.Changed.Notify()
 }
@@ -36,11 +38,14 @@ func (ph *placeholder) replaceRun(why endReason) {
 	s.timer.arm()
 }
 
-// needed reports whether a service that has no run must wait for its dependents to stop.
+// needed reports whether a service that has no run must wait for its dependents to stop, or for its stop_command.
 func (ph *placeholder) needed() bool {
 	s := ph.s
-	return (s.Ready || s.Retired || s.holdsSockets()) && s.deps.inUse()
+	return s.undoable() || ((s.Ready || s.Retired || s.holdsSockets()) && s.deps.inUse())
 }
+
+// undoable reports whether the service is a finished oneshot that has a stop_command to undo its job.
+func (s *Service) undoable() bool { return s.finished() && len(s.spec.StopCommands) > 0 }
 
 // finish decides what follows a placeholder, which counts as no run and no exit.
 func (ph *placeholder) finish(r *run) {
@@ -59,7 +64,8 @@ func (ph *placeholder) awaitLastClients(r *run) {
 	s := ph.s
 	// After a reload the open sockets may not be those of the definition.
 	hasItsSockets := s.holdsSockets() && len(s.Listeners) == len(s.spec.Listen)
-	if s.Run != r || !r.Placeholder || r.Signalled || !hasItsSockets {
+	startsInOneStep := len(s.spec.BeforeStart) == 0 && !s.spec.Forking
+	if s.Run != r || !r.Placeholder || r.Signalled || !hasItsSockets || !startsInOneStep {
 		return
 	}
 	err := s.sockets.watch(func() {

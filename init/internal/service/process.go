@@ -30,6 +30,7 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 		b.addFiles,
 		b.addReadiness,
 		b.addCgroup,
+		b.addMark,
 		b.addPIDWrites,
 		b.addOutput,
 		b.prepareTerminal,

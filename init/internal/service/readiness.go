@@ -23,8 +23,8 @@ func (rd *readiness) markReady(r *run) {
 	if s.Run != r || r.EndReason != "" || s.Ready {
 		return
 	}
-	if s.State == Starting {
-		r.readyEarly = true
+	if s.State == Starting || r.Daemon.starting() {
+		r.ReadyEarly = true
 		return
 	}
 	r.ReadyAt = timestamp(s.sup.Loop.Now())
@@ -39,6 +39,9 @@ func (rd *readiness) markReady(r *run) {
 // PropertySet must be called for every set of a property. Only a set during a run makes that run
 // ready: a value that an earlier run left does not.
 func (sup *Supervisor) PropertySet(name, value string) {
+	for _, s := range sup.byCondition[name] {
+		s.deps.conditionChanged()
+	}
 	for _, s := range sup.byProperty[name] {
 		if want := s.spec.Ready.Value; s.Run != nil && (want == value || want == "*") {
 			s.readiness.markReady(s.Run)
@@ -49,7 +52,10 @@ func (sup *Supervisor) PropertySet(name, value string) {
 // simulatedBehaviour tells the simulation how the program of a run behaves.
 func (rd *readiness) simulatedBehaviour(r *run) system.Behaviour {
 	s := rd.s
-	b := system.Behaviour{Exits: s.Oneshot}
+	b := system.Behaviour{Exits: s.Oneshot, StopSignal: s.spec.StopSignal, ReloadSignal: s.spec.ReloadSignal}
+	if s.spec.Forking {
+		b.Daemon = &system.Daemon{PIDFile: s.spec.DaemonPIDFile}
+	}
 	if ready := s.spec.Ready; ready.Property != "" {
 		b.Ready = func() { s.sup.Props.Publish(ready.Property, strings.Replace(ready.Value, "*", "1", 1)) }
 	} else if rd.awaitsSignal() {

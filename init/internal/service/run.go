@@ -27,6 +27,16 @@ type run struct {
 	UID     uint32        `json:"uid,omitempty"`
 	Started time.Duration `json:"started"`
 	Cgroup  string        `json:"cgroup,omitempty"`
+	// Args are the extra arguments at the end of Argv.
+	Args []string `json:"args,omitempty"`
+	// Preparing is set from the first before_start until the program has been spawned.
+	Preparing bool           `json:"preparing,omitempty"`
+	Helper    *runningHelper `json:"helper,omitempty"`
+	// Daemon is set if the main process may change; see daemon.go. For Mark, see members.go.
+	Daemon *daemon `json:"daemon,omitempty"`
+	Mark   uint64  `json:"mark,omitempty"`
+	// Undo marks the placeholder that runs the stop_command of a finished oneshot.
+	Undo bool `json:"undo,omitempty"`
 	// Placeholder marks a run without a main process; see placeholder.go.
 	Placeholder bool `json:"stand_in,omitempty"`
 	// FormerDependencies names what it depends on although a reload has dropped that from the definition.
@@ -49,6 +59,11 @@ type run struct {
 	Failures    int           `json:"failures,omitempty"`
 	HealthError string        `json:"symptom,omitempty"`
 
+	// ReadyEarly is set if it signalled readiness before init knew that it had begun, or had found its daemon.
+	ReadyEarly bool `json:"ready_early,omitempty"`
+	// Reloading is set from RELOADING=1 until READY=1.
+	Reloading bool `json:"reloading,omitempty"`
+
 	// Deadlines; 0 is none.
 	ReadyBy     time.Duration `json:"ready_by,omitempty"`
 	HeartbeatBy time.Duration `json:"beat_by,omitempty"`
@@ -63,7 +78,14 @@ type run struct {
 	Stuck bool         `json:"stuck,omitempty"`
 	Exit  *system.Exit `json:"exit,omitempty"` // of the main process
 
-	readyEarly bool  // it signalled readiness before init knew that it had begun
+	// Ended says how it ended. It is set when after_stop begins.
+	Ended string `json:"ended,omitempty"`
+
+	reloadErr     error // of the latest reload_command
+	reloadNotices int   // how often it has sent RELOADING=1
+	badClaim      bool  // it has named a foreign process as its main one
+	leftDaemon    bool  // it seems to lack the option forking
+
 	launchErr  error // why its program never ran
 	output     *output.Stream
 	health     *loop.Task
@@ -75,7 +97,7 @@ type run struct {
 // failed reports whether a run that has ended counts as a failure.
 func (r *run) failed() bool {
 	if r.EndReason == exited {
-		return !r.Exit.OK()
+		return !r.Exit.OK() || r.launchErr != nil
 	}
 	return r.EndReason == faulted || r.EndReason == timedOut
 }
@@ -87,8 +109,9 @@ func (r *run) cancelDeadlines() {
 	r.EndBy = 0
 }
 
-// cancelChecks stops the health checks, and the wait for the file of `ready path:`.
+// cancelChecks stops the health checks, the search for a daemon, and the wait for the file of `ready path:`.
 func (r *run) cancelChecks() {
+	r.Daemon.stopSearching()
 	r.health.Cancel()
 	r.health = nil
 	if r.cancelPath != nil {

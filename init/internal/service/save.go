@@ -70,10 +70,13 @@ func (sup *Supervisor) Restore(saved Saved, options unit.Table) {
 			continue
 		}
 		r.output = sup.Logs.Stream(r.OutputFD)
-		if r.Exit == nil {
-			sup.children.onExit[r.PID] = func(exit system.Exit) { s.exits.mainExited(r, exit) }
-		} else {
+		if h := r.Helper; h != nil {
+			sup.children.onExit[h.PID] = func(exit system.Exit) { s.helpers.exited(r, h, exit) }
+		}
+		if r.Exit != nil {
 			sup.draining = append(sup.draining, s)
+		} else if r.PID != 0 {
+			sup.children.onExit[r.PID] = func(exit system.Exit) { s.exits.mainExited(r, exit) }
 		}
 	}
 	for _, job := range sup.Jobs {
@@ -98,6 +101,10 @@ func (sup *Supervisor) Resume() {
 			continue
 		}
 		s.placeholder.awaitLastClients(r)
+		s.follower.resume(r)
+		if len(s.spec.When) > 0 {
+			s.deps.conditionChanged()
+		}
 		if err := s.notify.watch(r); err != nil {
 			s.errorf("cannot watch for the readiness and watchdog messages of %s: %v", s.Name(), err)
 		}

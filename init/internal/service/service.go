@@ -42,6 +42,8 @@ type Service struct {
 	placeholder placeholder
 	causes      causeTracker
 	timer       deadlineTimer
+	helpers     helperRunner
+	follower    follower
 
 	// cause is what asked for the current state, for `why` and `blame`.
 	cause      report.ID
@@ -65,6 +67,8 @@ func newService(sup *Supervisor, spec *unit.Spec) *Service {
 	s.placeholder.s = s
 	s.causes.s = s
 	s.timer.s = s
+	s.helpers.s = s
+	s.follower.s = s
 	s.State = Stopped
 	s.Since = sup.Loop.Now()
 	s.applyDefinition()
@@ -118,6 +122,9 @@ type record struct {
 	// RuntimeDirs are the folders that init has made for it, and has yet to remove.
 	RuntimeDirs []string `json:"runtime_dirs,omitempty"`
 
+	// ResumeAt is the earliest time of the next start, after a `when` has stopped it.
+	ResumeAt time.Duration `json:"resume_at,omitempty"`
+
 	Run *run `json:"run,omitempty"`
 }
 
@@ -129,7 +136,7 @@ func (s *Service) Name() string { return s.spec.Name }
 
 // PID returns the pid of its main process, or 0.
 func (s *Service) PID() int {
-	if s.Run == nil || s.Run.Exit != nil {
+	if s.Run == nil || s.Run.Exit != nil || s.Run.Preparing {
 		return 0
 	}
 	return s.Run.PID

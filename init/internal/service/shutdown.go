@@ -51,7 +51,7 @@ func addWithDependencies(set map[*Service]bool, s *Service) {
 func (sup *Supervisor) stopAndWait(t *loop.Task, deadline time.Duration, chosen func(*Service) bool) {
 	var group []*Service
 	for _, s := range sup.services {
-		hasSomethingToStop := s.State != Stopped || s.LeftoverCgroup != ""
+		hasSomethingToStop := s.State != Stopped || s.LeftoverCgroup != "" || s.undoable()
 		if chosen(s) && hasSomethingToStop {
 			group = append(group, s)
 		}

@@ -26,7 +26,8 @@ func (e startError) Unwrap() []error { return []error{e.error, ErrReported} }
 //	request    checks the request, and enables the service
 //	bringUp    starts what it needs and wants
 //	begin      waits for those, opens its listen sockets, and waits for a client if it is on_demand
-//	launch     builds and spawns its process (process.go)
+//	launch     runs its before_start (helper.go)
+//	spawn      builds and spawns its process (process.go)
 //	launched   learns that the program runs, and begins to wait for readiness
 //
 // A restart, and a start that had to wait, enter the sequence at begin.
@@ -51,8 +52,15 @@ func (st *starter) request(args []string, pulled map[*Service]bool) error {
 	}
 	s.Args = args
 	s.lastErr = nil
-	st.bringUp(pulled)
+	st.bringUpInOrder(pulled)
 	return s.lastErr
+}
+
+func (st *starter) bringUpInOrder(pulled map[*Service]bool) {
+	order := &st.s.sup.startOrder
+	order.beginRequest()
+	defer order.endRequest()
+	st.bringUp(pulled)
 }
 
 // bringUp starts a service that is not running. If its run is still ending, it starts after that.
@@ -65,7 +73,7 @@ func (st *starter) bringUp(pulled map[*Service]bool) {
 		st.begin()
 		return
 	}
-	wouldStayDown := r.EndReason == stopped || (s.Oneshot && r.EndReason != suspended)
+	wouldStayDown := r.EndReason == stopped || (r.EndReason != suspended && !s.restartsAfter(r))
 	if wouldStayDown {
 		r.EndReason = restarted
 		s.causes.noteRestart()
@@ -92,11 +100,25 @@ func (st *starter) begin() {
 		st.cannotStart(s.spec.Broken)
 		return
 	}
+	if reason := s.deps.unmetCondition(); reason != "" {
+		s.sockets.close()
+		st.waitForDependency(reason, true)
+		return
+	}
 	if reason, blocked := s.deps.waitReason(); reason != "" {
 		st.waitForDependency(reason, blocked)
 		return
 	}
 	s.deps.blocked = false
+	if s.ResumeAt > s.sup.Loop.Now() {
+		s.RestartAt = s.ResumeAt
+		s.enter(Restarting, "its condition holds again, very soon after its last start")
+		return
+	}
+	held := s.sup.startOrder.hold(s)
+	if held {
+		return
+	}
 	if err := s.sockets.open(); err != nil {
 		st.cannotStart(err)
 		return
@@ -147,12 +169,19 @@ func (st *starter) resolveCommand(use func(argv []string, err error)) {
 	}
 }
 
-// launch spawns the process of a new run. Err is why there is no command.
+// launch begins a new run. Err is why there is no command.
 func (st *starter) launch(argv []string, err error) {
 	s := st.s
-	r := &run{Argv: slices.Concat(argv, s.Args), Started: s.sup.Loop.Now()}
+	r := &run{Argv: slices.Concat(argv, s.Args), Args: s.Args, Started: s.sup.Loop.Now()}
+	if err == nil && len(s.spec.BeforeStart) > 0 {
+		r.Preparing = true
+		s.Run = r
+		s.Args = nil
+		s.helpers.run(r, beforeStart, 0)
+		return
+	}
 	if err == nil {
-		err = s.sup.builder.spawnRun(s, r)
+		err = st.spawn(r)
 	}
 	if err != nil {
 		s.exits.release(r)
@@ -161,6 +190,28 @@ func (st *starter) launch(argv []string, err error) {
 	}
 	s.Run = r
 	s.Args = nil
+}
+
+// prepared is called when before_start is done. Err is why it failed.
+func (st *starter) prepared(r *run, err error) {
+	if err == nil {
+		r.ReadyEarly = false
+		err = st.spawn(r)
+	}
+	if err != nil {
+		const couldNotRun = 127 // as in a shell
+		r.launchErr = err
+		r.Daemon = nil
+		st.s.exits.mainGone(r, system.Exit{Code: couldNotRun})
+		return
+	}
+	r.Preparing = false
+}
+
+func (st *starter) spawn(r *run) error {
+	s := st.s
+	s.follower.expect(r)
+	return s.sup.builder.spawnRun(s, r)
 }
 
 // launched is called when the program of a run has begun, or could not.
@@ -173,14 +224,14 @@ func (st *starter) launched(r *run, err error) {
 	s.lastErr = nil
 	s.NewProgram = false
 	r.EndBy = s.after(s.spec.Timeout)
-	if s.readiness.awaitsSignal() {
+	if s.readiness.awaitsSignal() || r.Daemon.starting() {
 		r.ReadyBy = s.after(s.spec.ReadyTimeout)
 	}
 	s.enter(Running, "")
 	s.sup.Props.Publish("ro.boottime."+s.Name(), strconv.FormatInt(int64(r.Started), 10))
 	s.readiness.watchPath(r)
 	readyAtOnce := !s.readiness.awaitsSignal() && !s.Oneshot
-	if r.readyEarly || readyAtOnce {
+	if r.ReadyEarly || readyAtOnce {
 		s.readiness.markReady(r)
 	}
 }
@@ -196,7 +247,7 @@ func (st *starter) cannotStart(err error) {
 		hasRun = true // BusyBox keeps trying, and roots rely on that for a program on a late mount
 	}
 	mayPass := hasRun || transient(err)
-	if mayPass && !s.Oneshot && !s.sup.shuttingDown {
+	if mayPass && s.restartsAfterFailure() && !s.sup.shuttingDown {
 		delay := s.exits.nextBackoff(0)
 		if hasRun && s.spec.BackoffMin == 0 {
 			delay = max(delay, s.spec.RestartPeriod)

@@ -52,6 +52,16 @@ func (s *Service) statusReason() string {
 	case s.State == Restarting:
 		left := max(s.RestartAt-s.sup.Loop.Now(), 0)
 		return fmt.Sprintf("%s; it restarts in %v", s.Reason, left.Round(100*time.Millisecond))
+	case s.Run != nil && s.Run.Helper != nil:
+		text := fmt.Sprintf("its %s %s is running", s.Run.Helper.Kind, s.Run.Helper.Program)
+		if s.Reason != "" {
+			text = s.Reason + "; " + text
+		}
+		return text
+	case s.State == Running && (s.Run.Daemon.starting() || s.Run.Daemon.searching()):
+		return s.Run.Daemon.waitReason()
+	case s.State == Running && s.Run.Reloading:
+		return "it is reloading"
 	case s.State == Running && s.Run.HealthError != "":
 		return "it " + s.Run.HealthError
 	case s.State == Running && s.FunctionsLost:

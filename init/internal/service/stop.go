@@ -1,9 +1,10 @@
 package service
 
 import (
-	"slices"
+	"cmp"
 	"time"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -18,7 +19,8 @@ const (
 // stopper is the stop sequence of a service:
 //
 //	stop        records why the run ends, and tells the dependents
-//	terminate   waits until those have stopped (stoporder.go), and sends SIGTERM
+//	terminate   waits until those have stopped (stoporder.go), and runs stop_command
+//	askToEnd    sends the stop signal (kill.go)
 //	kill        sends SIGKILL after stop_timeout
 //	giveUp      stops waiting, killLimit after that
 //
@@ -47,6 +49,7 @@ func (sp *stopper) stop(why endReason, reason string) {
 	s.causes.noteStop(r)
 	r.cancelDeadlines()
 	r.cancelChecks()
+	s.helpers.interrupt(r)
 	s.readiness.set(false)
 	if r.Exit == nil {
 		s.enter(Stopping, reason)
@@ -92,58 +95,70 @@ func (sp *stopper) terminate() {
 	r.Signalled = true
 	if r.Placeholder {
 		s.sockets.unwatch()
-		if !s.exits.hasProcesses(r) {
+		if !r.Undo && !s.exits.hasProcesses(r) {
 			s.exits.finish()
 			return
 		}
 		s.sup.draining = append(s.sup.draining, s)
 	}
-	timeout := s.spec.StopTimeout
-	if s.sup.shuttingDown && timeout < time.Second {
-		timeout = shutdownGrace
-	}
-	if timeout == 0 || crashed {
+	hasStarted := s.PID() != 0 && !r.Daemon.starting()
+	switch {
+	case crashed:
 		sp.kill()
-		return
+	case hasStarted || r.Undo:
+		s.helpers.run(r, stopCommand, 0) // which ends in askToEnd
+	default:
+		sp.askToEnd(r)
 	}
-	sp.askToEnd(r)
-	r.KillAt = s.after(timeout)
-	s.timer.arm()
 }
 
-// askToEnd sends SIGTERM to every process of a run, and wakes those that are stopped.
+// timeout is how long the service gets to end. One that says how it is to be asked always gets some time.
+func (sp *stopper) timeout() time.Duration {
+	s := sp.s
+	timeout := s.spec.StopTimeout
+	if timeout == 0 && (s.spec.StopSignal != 0 || len(s.spec.StopCommands) > 0) {
+		return unit.LuaStopTimeout
+	}
+	if s.sup.shuttingDown && timeout < time.Second {
+		return shutdownGrace
+	}
+	return timeout
+}
+
+// askToEnd sends the stop signal to the processes that kill_mode names, and wakes those that are stopped.
 func (sp *stopper) askToEnd(r *run) {
 	s := sp.s
-	signals := []system.Signal{system.SIGTERM, system.SIGCONT}
+	signals := []system.Signal{cmp.Or(s.spec.StopSignal, system.SIGTERM), system.SIGCONT}
 	if s.spec.Console { // an interactive shell ignores SIGTERM
 		signals = append(signals, system.SIGHUP)
 	}
-	others := sp.outsideGroup(r)
-	for _, sig := range signals {
-		s.sup.children.signal(r.PID, true, sig)
-		for _, pid := range others {
-			_ = s.sup.Sys.Kill(pid, sig) // it may be gone already
+	mode := sp.killMode(r)
+	r.KillAt = s.after(sp.timeout())
+	switch {
+	case r.KillAt == 0 || (mode == unit.KillMixed && r.Exit != nil):
+		sp.kill()
+	case mode == unit.KillGroup:
+		sp.signalAll(r, signals...)
+	default:
+		for _, sig := range signals {
+			_ = sp.signalMain(r, sig) // stop_command may have ended it
 		}
+	}
+	s.timer.arm()
+	if r.Exit != nil {
+		s.exits.finishIfEmpty()
+	} else if r.Daemon.searching() {
+		s.exits.mainGone(r, *r.Daemon.Lost)
 	}
 }
 
-// outsideGroup returns the processes of a run that have left its process group.
-func (sp *stopper) outsideGroup(r *run) []int {
-	s := sp.s
-	return slices.DeleteFunc(s.sup.cgroups.Processes(r.Cgroup), func(pid int) bool {
-		_, group, err := s.sup.Sys.ParentAndGroup(pid)
-		return err != nil || group == r.PID || pid == r.PID
-	})
-}
-
-// kill sends SIGKILL to every process of the run.
+// kill sends SIGKILL, and begins the wait for its effect.
 func (sp *stopper) kill() {
 	s := sp.s
 	r := s.Run
 	r.KillAt = 0
 	r.GiveUpAt = s.after(killLimit)
-	s.sup.children.signal(r.PID, r.Exit == nil, system.SIGKILL)
-	s.sup.cgroups.Kill(r.Cgroup)
+	sp.killProcesses(r)
 	s.timer.arm()
 }
 
@@ -169,7 +184,7 @@ func (sp *stopper) giveUp() {
 func (sp *stopper) stopWithLeftovers(reason string) {
 	s := sp.s
 	cgroups := s.sup.cgroups
-	if cgroups.Populated(s.LeftoverCgroup) {
+	if s.hasLeftovers() {
 		if s.Run == nil {
 			s.placeholder.create()
 		}

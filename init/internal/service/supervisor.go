@@ -78,15 +78,18 @@ type Supervisor struct {
 	byName   map[string]*Service
 	// byProperty holds the services whose readiness is a property.
 	byProperty map[string][]*Service
+	// byCondition holds the services that name a property in `when`.
+	byCondition map[string][]*Service
 	// draining holds the services whose main process is gone, but not all the others.
 	draining []*Service
 
-	children childTable
-	order    stopOrder
-	accounts accountCache
-	builder  processBuilder
-	jobSetup unit.Setup
-	cgroups  *cgroup.Tree
+	children   childTable
+	order      stopOrder
+	startOrder startOrder
+	accounts   accountCache
+	builder    processBuilder
+	jobSetup   unit.Setup
+	cgroups    *cgroup.Tree
 
 	notifyBudget  loop.Budget // for notify sockets and ready descriptors
 	captureBudget loop.Budget // for the output of jobs that is past its limit
@@ -102,6 +105,7 @@ type supervisorRecord struct {
 	// Classes are those that have been started, and not stopped since.
 	Classes   []string  `json:"classes,omitempty"`
 	Notifiers int       `json:"notifiers,omitempty"` // counts notify sockets, to name them
+	Marks     uint64    `json:"marks,omitempty"`     // counts the marks of runs
 	Kallsyms  system.FD `json:"kallsyms,omitempty"`
 	// ConsoleType is the TERM for the lines of an inittab, once one has needed it.
 	ConsoleType string       `json:"console_type,omitempty"`

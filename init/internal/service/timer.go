@@ -29,7 +29,7 @@ func (dt *deadlineTimer) arm() {
 func (dt *deadlineTimer) nextDeadline() time.Duration {
 	s := dt.s
 	if r := s.Run; r != nil {
-		return earliest(r.ReadyBy, r.HeartbeatBy, r.EndBy, r.KillAt, r.GiveUpAt)
+		return earliest(r.ReadyBy, r.HeartbeatBy, r.EndBy, r.KillAt, r.GiveUpAt, r.Helper.deadline())
 	}
 	if s.State != Restarting {
 		return system.Forever
@@ -66,6 +66,10 @@ func (dt *deadlineTimer) expire() {
 		s.Restarts++
 		s.causes.followRestart()
 		s.starter.begin()
+	case due(r.Helper.deadline()):
+		s.helpers.timeOut(r)
+	case due(r.ReadyBy) && r.Daemon.starting():
+		s.stopper.fail("it was not ready within " + s.spec.ReadyTimeout.String() + ": " + r.Daemon.waitReason())
 	case due(r.ReadyBy):
 		deadline, given := s.flood.extendDeadline(r, min(s.spec.ReadyTimeout, maxUnthrottled))
 		r.ReadyBy = deadline

@@ -8,12 +8,12 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 )
 
-// BreakCycles reports and removes each cycle of needs and wants. A cycle that has
-// a want loses that want. In a cycle of needs only, no service can start.
+// BreakCycles reports and removes each cycle of needs, wants and after. A cycle that has
+// an after or a want loses that. In a cycle of needs only, no service can start.
 func BreakCycles(specs []*Spec) (found []source.Diagnostic) {
 	byName := map[string]*Spec{}
 	for _, s := range specs {
-		if len(s.Needs)+len(s.Wants) > 0 {
+		if len(s.Needs)+len(s.Wants)+len(s.After) > 0 {
 			byName[s.Name] = s
 		}
 	}
@@ -48,7 +48,7 @@ func findCycle(s *Spec, byName map[string]*Spec, marks map[*Spec]mark, stack []*
 	}
 	stack = append(stack, s)
 	marks[s] = onStack
-	for _, name := range slices.Concat(s.Needs, s.Wants) {
+	for _, name := range slices.Concat(s.Needs, s.Wants, s.After) {
 		if cycle := findCycle(byName[name], byName, marks, stack); cycle != nil {
 			marks[s] = unvisited
 			return cycle
@@ -68,6 +68,9 @@ func breakCycle(cycle []*Spec) source.Diagnostic {
 	for i, s := range slices.Backward(cycle) {
 		if next := names[i+1]; !slices.Contains(s.Needs, next) {
 			s.Wants = slices.DeleteFunc(s.Wants, func(name string) bool { return name == next })
+			if slices.Contains(s.After, next) {
+				s.After = slices.DeleteFunc(s.After, func(name string) bool { return name == next })
+			}
 			return source.Errorf(s.Pos(), "%s; %s will not wait for %s", text, s.Name, next)
 		}
 	}
@@ -75,6 +78,7 @@ func breakCycle(cycle []*Spec) source.Diagnostic {
 		s.Broken = fmt.Errorf("it is in a %s", text)
 		s.Needs = nil
 		s.Wants = nil
+		s.lifecycle().After = nil
 	}
 	return source.Errorf(cycle[0].Pos(), "%s; none of these can start", text)
 }

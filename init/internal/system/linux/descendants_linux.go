@@ -25,7 +25,11 @@ func (s *System) Inspect(pid int) (system.ProcessInfo, error) {
 	// The places of the fields that follow the name; see proc(5).
 	const state, parent, threads, startTime, exitSignal = 0, 1, 17, 19, 35
 	dir := "/proc/" + strconv.Itoa(pid)
-	stat := system.ReadText(s, dir+"/stat")
+	data, err := s.ReadFile(dir+"/stat", 4096)
+	if err != nil && !system.Missing(err) {
+		return system.ProcessInfo{}, err
+	}
+	stat := string(data)
 	nameStart := strings.IndexByte(stat, '(') + 1
 	nameEnd := strings.LastIndexByte(stat, ')')
 	fields := strings.Fields(stat[nameEnd+1:])
