@@ -256,7 +256,9 @@ func (c *chaos) rest(d time.Duration) error {
 }
 
 func (c *chaos) consistent(s *service.Service, pid int) error {
-	if s.PID() != pid {
+	// A stop may come before init has found the daemon of a forking service, and so may a failed look.
+	daemonUnknown := s.PID() == 0 && s.Run != nil && s.Run.Daemon != nil
+	if s.PID() != pid && !daemonUnknown {
 		return fmt.Errorf("init thinks its pid is %d, and it is %d", s.PID(), pid)
 	}
 	if published := c.engine.Props.Get("init.svc." + s.Name()); (published == "running") != (s.State == service.Running) {

@@ -140,6 +140,7 @@ func (eh *exitHandler) runAfterStop(r *run, reason string) {
 	r.KillAt = 0
 	r.GiveUpAt = 0
 	s.sup.cgroups.Remove(r.Cgroup) // one that was killed cannot be used again
+	s.readiness.set(false)
 	s.enter(Stopping, reason)
 	s.helpers.run(r, afterStop, 0)
 }
