@@ -16,6 +16,7 @@ for name in ([[
   restorecon_recursive rm rmdir setcon setenforce setkey setprop setrlimit setsebool setusercryptopolicies start
   stop swapoff swapon_all symlink sysclktz trigger umount umount_all verity_load_state verity_update_state wait
   wait_for_prop write
+  apply_link_sysctl apply_sysctl mount_fstab
 ]]):gmatch("%S+") do
   read_globals[#read_globals + 1] = name
 end

@@ -84,6 +84,8 @@
 ---@field stdio_to_kmsg? boolean `stdio_to_kmsg`: Copies its output to init's log, and so to the kernel's.
 ---@field log_size? Word `log_size BYTES`: Keeps this much of its output in memory. The default is 16 KiB.
 ---@field log_file? Word|table `log_file PATH [BYTES] [COUNT]`: Also writes its output to a file. The file is rotated at BYTES (default 1 MiB), and COUNT (default 3) older files are kept.
+---@field inittab? "busybox"|"sysvinit"|table `inittab busybox|sysvinit [TERMINAL]`: Runs it as that init runs [a line of its inittab](inittab.md#how-a-line-runs), on the console or on `/dev/TERMINAL`. Options below this one change what it sets.
+---@field ask_first? boolean|"on"|"off" `ask_first [on|off]`: Waits for Enter on its terminal before its program runs.
 
 --- `start SERVICE`
 ---
@@ -717,6 +719,96 @@ function watch_network() end
 ---@return true? ok
 ---@return string? err
 function watch_clock() end
+
+--- `mount_default TYPE PATH [FLAG...]`
+---
+--- Mounts a filesystem such as a tmpfs, unless something is mounted there. A later `mount` replaces it.
+---@param type Word
+---@param path Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function mount_default(type, path, ...) end
+
+--- `mount_fstab [--network] [FSTAB]`
+---
+--- Checks and mounts /etc/fstab as other Linux inits do, and turns its swap on. The lines that need the network are mounted only with `--network`.
+---@param network? Word
+---@param fstab? Word
+---@return true? ok
+---@return string? err
+function mount_fstab(network, fstab) end
+
+--- `apply_tmpfiles [--boot] [WORD...]`
+---
+--- Makes the files that tmpfiles.d, or the given files, describe. `-PATH` leaves out a path and all below it. `--boot` also removes files, and applies the lines marked `!`.
+---@param boot? Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function apply_tmpfiles(boot, ...) end
+
+--- `apply_sysctl [FILE...]`
+---
+--- Sets the kernel parameters of sysctl.d and /etc/sysctl.conf, or of the given files.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function apply_sysctl(...) end
+
+--- `apply_link_sysctl NAME`
+---
+--- Sets those parameters of sysctl.d and /etc/sysctl.conf that are about one network interface.
+---@param name Word
+---@return true? ok
+---@return string? err
+function apply_link_sysctl(name) end
+
+--- `load_modules [FILE...]`
+---
+--- Loads the kernel modules that modules-load.d and /etc/modules, or the given files, list.
+---@param ... Word
+---@return true? ok
+---@return string? err
+function load_modules(...) end
+
+--- `make_machine_id FILE`
+---
+--- Gives /etc/machine-id an id if it has none. On a read-only root, FILE keeps it from boot to boot.
+---@param file Word
+---@return true? ok
+---@return string? err
+function make_machine_id(file) end
+
+--- `renew_random_seed FILE`
+---
+--- Stores a new random seed in FILE, and mixes the old one into the kernel's generator.
+---@param file Word
+---@return true? ok
+---@return string? err
+function renew_random_seed(file) end
+
+--- `keep_clock FILE`
+---
+--- Moves the clock forward to the time in FILE, and saves the time there at the shutdown.
+---@param file Word
+---@return true? ok
+---@return string? err
+function keep_clock(file) end
+
+--- `save_clock`
+---
+--- Saves the time in the file of `keep_clock` now.
+---@return true? ok
+---@return string? err
+function save_clock() end
+
+--- `keep_logins`
+---
+--- Writes the boot to utmp and wtmp, and from then on each ended login and the shutdown.
+---@return true? ok
+---@return string? err
+function keep_logins() end
 
 --- `perform_apex_config [--bootstrap]`
 ---

@@ -68,7 +68,13 @@ func (s *System) setName(call, name string) error {
 }
 
 // SetHostname implements [system.Machine].
-func (s *System) SetHostname(name string) error { return s.setName("SetHostname", name) }
+func (s *System) SetHostname(name string) error {
+	err := s.setName("SetHostname", name)
+	if err == nil {
+		s.Supply("/proc/sys/kernel/hostname", []byte(name+"\n"))
+	}
+	return err
+}
 
 // SetDomainname implements [system.Machine].
 func (s *System) SetDomainname(name string) error { return s.setName("SetDomainname", name) }

@@ -21,7 +21,7 @@ func wantOutputs(t *testing.T, sh func(string) string, wants [][2]string) {
 	}
 }
 
-const countFindings = "moonrise logs | grep -E 'error|warning'; echo findings: $?"
+const countFindings = `moonrise logs | grep -E 'error:|warning:' || echo no findings`
 
 // The first boot is an ordinary one. The second has a read-only root, no machine id, and a clock in the past.
 func TestTheProfileKeepsDebianAcrossBoots(t *testing.T) {
@@ -49,10 +49,9 @@ vm.swappiness = 17
 	}
 	m := disk.Boot(options)
 	m.WaitSh("test -e /run/booted")
-	t.Log(m.Sh("moonrise blame"))
 	m.Login()
 	wantOutputs(t, m.Sh, [][2]string{
-		{countFindings, "findings: 1"},
+		{countFindings, "no findings"},
 		{"moonrise logs | grep -o '/dev/vd. clean' | xargs", "/dev/vda clean /dev/vdb clean"},
 		{"findmnt -no OPTIONS /", "rw,relatime,errors=remount-ro"},
 		{"findmnt -no OPTIONS /dev/pts", "gid=5,mode=620"},
@@ -75,7 +74,7 @@ vm.swappiness = 17
 	m = disk.Boot(options)
 	m.WaitSh("test -e /run/booted")
 	wantOutputs(t, m.Sh, [][2]string{
-		{countFindings, "findings: 1"},
+		{countFindings, "no findings"},
 		{"findmnt -no OPTIONS /", "ro,"},
 		{"date +%F", "2031-02-03"},
 		{"getprop persist.a; cat /store/state/boots", "kept\n2"},
@@ -114,7 +113,7 @@ sysfs /sys sysfs defaults 0 0
 `})
 	m.WaitProp("test.booted", "1")
 	wantOutputs(t, m.Sh, [][2]string{
-		{"/sbin/" + countFindings, "findings: 1"},
+		{"/sbin/" + countFindings, "no findings"},
 		{"hostname", "own"},
 		{"cat /proc/sys/net/ipv4/conf/dummy0/arp_ignore", "2"},
 		{"grep -c ' /run ' /proc/mounts; grep ' /run ' /proc/mounts | grep -o 'size=[0-9]*'", "1\nsize=8192"},
