@@ -118,9 +118,9 @@ func (k *checker) Use(name *ast.IdentExpr, by ast.Expr) {
 // functionArity describes those of Moonrise's own functions that fail on too few arguments.
 func functionArity(name string) (Keyword, bool) {
 	switch name {
-	case "sleep", "task", "run", "status", "import", "getprop", "service":
+	case "sleep", "task", "run", "status", "import", "getprop", "service", "keep":
 		return Keyword{Name: name, Min: 1, Max: -1}, true
-	case "on", "builtin", "after", "every":
+	case "on", "builtin", "after", "every", "schedule":
 		return Keyword{Name: name, Min: 2, Max: -1}, true
 	}
 	return Keyword{}, false

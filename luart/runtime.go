@@ -50,6 +50,10 @@ type Config struct {
 	Replaceable func(name string) bool
 	// Shipped, if set, names the scripts in which nothing is replaced.
 	Shipped func(file string) bool
+	// Jobs, if set, gives scripts schedule and fs.watch, and lets their top level declare these and every.
+	Jobs Jobs
+	// Recall, if set, gives scripts keep. It returns what an earlier run of a script kept under a name.
+	Recall func(script, name string) (fields []KeptField, found bool)
 }
 
 // Runtime holds the loaded scripts.
@@ -77,6 +81,7 @@ type unit struct {
 	spawned  map[Pos]*funcStats         // the closures of one definition share a stats
 	services map[string]*serviceBuilder // declared by its handlers
 	tasks    []*Func                    // its live tasks and timers
+	kept     []*keptTable
 	logs     logLimit
 	given    map[string]lua.LValue // the first values of the globals that may be replaced
 
@@ -112,6 +117,7 @@ func (r *Runtime) Load(file, source string) (*Script, error) {
 		err = c.unfinishedService()
 	}
 	if err != nil {
+		script.StopTasks()
 		u.realm.Close()
 		return nil, err
 	}
@@ -139,8 +145,13 @@ func (r *Runtime) modules() []vm.Module {
 	for _, name := range sortedKeys(r.cfg.Functions) {
 		extra = append(extra, vm.Export(name, extraFunction(r.cfg.Functions[name])))
 	}
+	jobGlobals, jobFS := r.jobModules()
+	if r.cfg.Recall != nil {
+		jobGlobals = append(jobGlobals, vm.Export("keep", keep))
+	}
 	return []vm.Module{
 		{Entries: commands},
+		{Entries: jobGlobals},
 		{Entries: []vm.Entry{
 			vm.Export("on", declareAction), vm.Export("service", declareService),
 			vm.Export("builtin", declareBuiltin), vm.Export("import", declareImport),
@@ -154,10 +165,10 @@ func (r *Runtime) modules() []vm.Module {
 			vm.Export("debug", logger(Debug, " ")), vm.Export("info", logger(Info, " ")),
 			vm.Export("warn", logger(Warn, " ")), vm.Export("error", logger(ErrorLevel, " ")),
 		}},
-		{Name: "fs", Entries: []vm.Entry{
+		{Name: "fs", Entries: append([]vm.Entry{
 			vm.Export("read", fsRead), vm.Export("exists", fsExists),
 			vm.Export("list", fsNames(Host.List)), vm.Export("glob", fsNames(Host.Glob)),
-		}},
+		}, jobFS...)},
 		json.Module(),
 		{Entries: extra},
 	}

@@ -52,23 +52,27 @@ func sleep(t *vm.Thread) int {
 }
 
 func task(t *vm.Thread) int {
-	return requireHandler(t, "task").spawn(t, t.CheckFunction(1), 0, 0)
+	return requireHandler(t, "task").spawn(t, t.CheckFunction(1), Job{Kind: TaskJob})
 }
 
 func after(t *vm.Thread) int {
-	return requireHandler(t, "after").spawn(t, t.CheckFunction(2), checkSeconds(t), 0)
+	return requireHandler(t, "after").spawn(t, t.CheckFunction(2), Job{Kind: AfterJob, Delay: checkSeconds(t)})
 }
 
 func every(t *vm.Thread) int {
-	c, period := requireHandler(t, "every"), checkSeconds(t)
+	c := currentCall(t)
+	if c.unit.runtime.cfg.Jobs == nil {
+		requireHandler(t, "every")
+	}
+	period := checkSeconds(t)
 	if period < shortestWait {
 		t.ArgError(1, fmt.Sprintf("the period must be at least %v seconds", shortestWait.Seconds()))
 	}
-	return c.spawn(t, t.CheckFunction(2), period, period)
+	return c.spawn(t, t.CheckFunction(2), Job{Kind: EveryJob, Delay: period})
 }
 
 // spawn hands fn to the engine and returns its handle.
-func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duration) int {
+func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, job Job) int {
 	t.Spend(taskCost)
 	if len(c.unit.tasks) >= maxTasks {
 		// Cancel the tasks that this call started. Otherwise the script could never start another one.
@@ -86,9 +90,9 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 	f := c.unit.newFunc(t, fn)
 	f.stats = stats
 	f.parent = c.id
-	f.once = period == 0
+	f.once = !job.Repeats()
 	c.unit.tasks = append(c.unit.tasks, f)
-	if delay < shortestWait && c.fn.once {
+	if f.once && job.Delay < shortestWait && c.fn.once {
 		f.inherited = c.run.Used()
 	}
 	defer func() {
@@ -96,9 +100,11 @@ func (c *call) spawn(t *vm.Thread, fn *lua.LFunction, delay, period time.Duratio
 			f.release()
 		}
 	}()
-	pos := currentPos(t)
+	job.Pos = currentPos(t)
+	job.Script = c.unit.file
+	job.Func = f
 	err := callEngine(t, func() (err error) {
-		f.stop, err = c.thread.Spawn(pos, f, delay, period)
+		f.stop, err = c.start(job)
 		return err
 	})
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/client"
 )
 
@@ -105,6 +106,12 @@ func (s *session) printChanges(changes client.Changes, refusal error) error {
 	s.printNames("added", changes.Added)
 	s.printNames("changed", changes.Changed)
 	s.printNames("removed", changes.Removed)
+	for _, job := range changes.Ended {
+		s.printf("ended: %s\n", source.Printable(job.Name()+", started at "+job.Place()))
+	}
+	for _, loss := range changes.NotKept {
+		s.printf("%s\n", source.Printable(loss))
+	}
 	return refusal
 }
 

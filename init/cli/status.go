@@ -39,8 +39,28 @@ func status(s *session) error {
 		rows = append(rows, []string{service.Name, service.State, pid, inState, restarts, memory, cpu, note})
 	}
 	s.printTable(rows)
+	s.printJobs(state)
 	s.printNotes(state)
 	return nil
+}
+
+// printJobs prints the scripts' tasks, timers and watches.
+func (s *session) printJobs(state client.System) {
+	if len(state.Jobs) == 0 {
+		return
+	}
+	rows := [][]string{{"LUA", "NEXT", "PLACE"}}
+	for _, job := range state.Jobs {
+		next := "-"
+		if job.Running {
+			next = "running"
+		} else if job.Next > 0 {
+			next = "in " + formatSeconds(max(job.Next-state.Uptime, 0))
+		}
+		rows = append(rows, []string{job.Name(), next, job.Place()})
+	}
+	s.printf("\n")
+	s.printTable(rows)
 }
 
 // printNotes prints what is unusual about init itself.

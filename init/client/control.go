@@ -26,6 +26,8 @@ type (
 	Span = protocol.Span
 	// Changes is what a reload or a re-exec did, or why it was refused.
 	Changes = protocol.Changes
+	// Job is a script's task, timer or watch.
+	Job = protocol.Job
 )
 
 // exchange sends a request and yields each line of the answer.

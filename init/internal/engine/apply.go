@@ -76,6 +76,8 @@ func (e *Engine) apply(next staged, why occasion) protocol.Changes {
 // nothing uses it. The actions of the current event are left to finish first, and so
 // is an onrestart or a command function.
 func (e *Engine) retireScripts(old *script.Runtime) {
+	next := e.Scripts
+	next.Inherit(old.Save(false))
 	old.StopTasks()
 	e.Services.LoseFunctions()
 	served := e.Queue.Served()
@@ -85,6 +87,7 @@ func (e *Engine) retireScripts(old *script.Runtime) {
 		_ = e.Queue.Changed.Until(t, system.Forever, eventDone)
 		_ = t.Yield()
 		e.Services.AwaitHooks(t)
+		next.TakeLastWrites(old)
 		old.Close()
 		e.Sys.Trim()
 	})

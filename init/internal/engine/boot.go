@@ -36,9 +36,9 @@ func (e *Engine) boot(t *loop.Task) {
 		return
 	}
 	e.Timeline.Reserve(len(e.Config.Services))
-	e.apply(staged{config: e.Config, scripts: e.Scripts}, atBoot)
+	e.apply(e.current(), atBoot)
 	e.queueBoot()
-	if e.Config.Empty() {
+	if e.current().empty() {
 		e.rescue("there is nothing to boot: no action or service was found in "+e.searched(), setting.RescueShell)
 	}
 }

@@ -27,6 +27,10 @@ type loader struct {
 	serviceOptions unit.Table
 	// loads has the boot's own load, and then each late one. A reload repeats them all.
 	loads []*load
+
+	calendar *script.Calendar
+	// handover is what the previous binary's scripts left, until the files have loaded.
+	handover *script.Handover
 }
 
 func loaderSubsystem(e *Engine) subsystem {
@@ -48,9 +52,12 @@ func (l *loader) language() config.Language {
 // empty returns an empty configuration with a Lua runtime of its own.
 func (l *loader) empty() staged {
 	e := l.engine
+	if l.calendar == nil {
+		l.calendar = script.NewCalendar(e.Loop, e.Sys, e.Report)
+	}
 	world := script.World{
 		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Services: e.Services,
-		Command: e.Run, Declare: e.declare,
+		Command: e.Run, Declare: e.declare, Calendar: l.calendar,
 	}
 	options := script.Options{Commands: e.Commands.Keywords, Options: l.serviceOptions, Deterministic: e.options.DryRun}
 	scripts := script.New(world, options)
@@ -69,6 +76,12 @@ func (l *loader) emptyWith(scripts *script.Runtime) staged {
 // read loads all the files. In safe mode it leaves out the vendor's.
 func (l *loader) read(t *loop.Task) staged {
 	next := l.empty()
+	if l.handover != nil {
+		next.scripts.Inherit(*l.handover)
+		l.handover = nil
+	} else if l.engine.live {
+		next.scripts.Succeed(l.engine.Scripts)
+	}
 	if safeMode := l.engine.safeMode; safeMode.SkipsVendorFiles() {
 		next.config.Skip = safeMode.VendorFiles()
 	}

@@ -220,7 +220,7 @@ func (e *Engine) resume(t *loop.Task, state *State) {
 	// The previous binary accepted these files, but this one may read them differently.
 	next := e.loader.read(t)
 	fileErrors := reportNewErrors(e.Report, next.config, state.Errors)
-	if fileErrors != nil || next.config.Empty() {
+	if fileErrors != nil || next.empty() {
 		next.keepServices = true
 		e.Report.Warnf(source.Pos{},
 			"this binary cannot load the files as they are; the services keep their definitions until a reload")
@@ -228,6 +228,7 @@ func (e *Engine) resume(t *loop.Task, state *State) {
 	changes := e.apply(next, atReexec)
 	changes.Errors = fileErrors
 	e.announceReload("re-executed", changes)
+	e.nameLosses(t, &changes)
 
 	if state.Client != system.NoFD {
 		answer := control.Encode(protocol.Response{Changes: &changes}, nil)

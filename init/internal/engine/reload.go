@@ -18,7 +18,7 @@ const ReloadedEvent = "reloaded"
 
 // Reload loads all the files again, and applies all of them or none.
 func (e *Engine) Reload(t *loop.Task) (protocol.Changes, error) {
-	return e.exclusively("reload", func() (protocol.Changes, error) {
+	changes, err := e.exclusively("reload", func() (protocol.Changes, error) {
 		next, fileErrors, err := e.stage(t)
 		if err != nil {
 			return protocol.Changes{Errors: fileErrors}, err
@@ -27,6 +27,10 @@ func (e *Engine) Reload(t *loop.Task) (protocol.Changes, error) {
 		e.announceReload("reloaded", changes)
 		return changes, nil
 	})
+	if err == nil {
+		e.nameLosses(t, &changes)
+	}
+	return changes, err
 }
 
 // exclusively runs a reload or a re-exec, unless one is under way.
@@ -58,7 +62,7 @@ func (e *Engine) stage(t *loop.Task) (next staged, fileErrors []string, err erro
 	switch {
 	case fileErrors != nil:
 		err = errors.New("the files have new errors, so the old configuration stays")
-	case next.config.Empty() && !current.Empty():
+	case next.empty() && !e.current().empty():
 		err = errors.New("the files define nothing, so the old configuration stays")
 	default:
 		return next, nil, nil

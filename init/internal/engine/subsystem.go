@@ -76,6 +76,7 @@ func newSubsystems(e *Engine) []subsystem {
 		clock.subsystem(),
 		networkSubsystem(e, clock.lookSoon),
 		socketSubsystem(e),
+		scriptSubsystem(e),
 		setupSubsystem(e),
 	}
 }

@@ -73,6 +73,8 @@ type System struct {
 	// SwitchedOff lists the Lua functions that overran too often, as file:line.
 	SwitchedOff []string  `json:"switched_off,omitempty"`
 	Services    []Service `json:"services"`
+	// Jobs are the scripts' tasks, timers and watches.
+	Jobs []Job `json:"jobs,omitempty"`
 
 	ShuttingDown bool `json:"shutting_down,omitempty"`
 	// Scheduled is a command of sys.powerctl that init carries out at ScheduledAt.
@@ -152,6 +154,10 @@ type Changes struct {
 	Added   []string `json:"added,omitempty"`
 	Changed []string `json:"changed,omitempty"`
 	Removed []string `json:"removed,omitempty"`
+	// Ended are the tasks, timers and watches that nothing has started again.
+	Ended []Job `json:"ended,omitempty"`
+	// NotKept names what was left out of the scripts' kept tables, as file:line: text.
+	NotKept []string `json:"not_kept,omitempty"`
 	// Errors are the new errors in the files, as file:line: error: text.
 	Errors []string `json:"errors,omitempty"`
 }

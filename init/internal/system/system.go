@@ -31,6 +31,7 @@ type System interface {
 	ClockSync
 	Datagrams
 	Storage
+	Notices
 }
 
 // Forever is a deadline that never comes.
@@ -41,7 +42,7 @@ type Scheduler interface {
 	// Now is the monotonic time since the kernel started. Setting the wall
 	// clock does not move it, and it carries on across a re-exec.
 	Now() time.Duration
-	// WallClock is for display only.
+	// WallClock is for dates. It may jump, so no wait is measured with it.
 	WallClock() time.Time
 	// Wait sleeps until something happens or Now reaches deadline, and hands
 	// the callback of each thing that happened to dispatch.

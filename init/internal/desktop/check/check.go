@@ -140,7 +140,7 @@ func (c *checker) load(t *loop.Task, files []config.Entry) []source.Diagnostic {
 func (c *checker) loadNotBooted(t *loop.Task) []config.Entry {
 	files := c.discover()
 	booted := len(c.Config.Files)
-	empty := c.Config.Empty()
+	empty := c.Config.Empty() && !c.Scripts.Declares()
 	for _, d := range c.load(t, files) {
 		if !d.Circumstantial {
 			c.add(d)

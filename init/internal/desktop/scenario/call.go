@@ -40,6 +40,9 @@ func actions() []verb {
 
 		{name: "supply", maxArgs: 2, do: (*session).supply},
 		{name: "remove", maxArgs: 1, do: (*session).remove},
+		{name: "set_date", maxArgs: 1, do: (*session).setDate},
+		{name: "set_zone", maxArgs: 1, do: (*session).setZone},
+		{name: "step_clock", maxArgs: 1, do: (*session).stepClock},
 		{name: "program", maxArgs: 2, do: (*session).program},
 		{name: "fail", maxArgs: 3, do: (*session).addFault},
 		{name: "mend", maxArgs: 2, do: (*session).removeFault},

@@ -58,7 +58,7 @@ func (h host) Now() time.Time {
 	if !h.s.started {
 		return time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
-	return h.s.r.Sys.WallClock()
+	return h.s.r.Sys.WallClock().In(h.s.zone())
 }
 
 func (h host) Uptime() time.Duration { return h.s.clock() }

@@ -38,6 +38,8 @@ type Boot interface {
 	InSafeMode() bool
 	// SwitchedOff returns the places of the Lua handlers that are switched off.
 	SwitchedOff() []string
+	// Jobs lists the scripts' tasks, timers and watches.
+	Jobs() []protocol.Job
 }
 
 // Watcher is the part of the system interface that the server uses.

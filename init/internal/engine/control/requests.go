@@ -102,6 +102,9 @@ func status(c *call) error {
 		}
 		services = []*service.Service{s}
 	}
+	if name == "" {
+		result.Jobs = c.Boot.Jobs()
+	}
 	c.response.System = result
 	var err error
 	result.Services, err = c.Services.Measure(c.client.Task, services)

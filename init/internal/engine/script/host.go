@@ -71,7 +71,7 @@ func (h host) Log(level luart.Level, pos luart.Pos, message string) {
 	h.r.Report.Emit(report.Event{Kind: report.Log, Level: levels[level], Pos: source.Pos(pos), Message: message})
 }
 
-func (h host) Now() time.Time { return h.r.Sys.WallClock() }
+func (h host) Now() time.Time { return h.r.Calendar.Now() }
 
 func (h host) Uptime() time.Duration { return h.r.Sys.Now() }
 

@@ -27,6 +27,7 @@ import (
 type System interface {
 	system.Scheduler
 	system.Files
+	system.Notices
 	Container() bool
 }
 
@@ -37,6 +38,7 @@ type World struct {
 	Report   *report.Reporter
 	Props    *property.Store
 	Services *service.Supervisor
+	Calendar *Calendar
 
 	// Command runs a line as an rc file would.
 	Command func(t *loop.Task, line keyword.Line) error
@@ -60,7 +62,13 @@ type Runtime struct {
 	options Options
 	lua     *luart.Runtime // nil until a script loads
 	scripts []*luart.Script
-	spawned []*spawned
+	failed  []string // the scripts that did not load
+	jobs    []*job
+	watches int // how many of the jobs
+
+	// inherited is from the scripts that these replace. While those still run, they are the predecessor.
+	inherited   Handover
+	predecessor *Runtime
 
 	memoryBudget     int64
 	heapLimited      bool
@@ -83,6 +91,8 @@ func (r *Runtime) config() luart.Config {
 	cfg := luart.Config{Deterministic: r.options.Deterministic, Functions: r.functions()}
 	cfg.Replaceable = keyword.Replaceable
 	cfg.Shipped = profile.Owns
+	cfg.Jobs = jobs{r}
+	cfg.Recall = r.recall
 	commands := r.options.Commands()
 	cfg.Commands = make([]luart.Keyword, 0, len(commands))
 	cfg.Options = make([]luart.Keyword, 0, len(r.options.Options))
@@ -110,6 +120,7 @@ func (r *Runtime) Load(file, text string) ([]keyword.Block, []source.Diagnostic)
 	defer r.limitHeap()()
 	script, err := r.lua.Load(file, text)
 	if err != nil {
+		r.failed = append(r.failed, file)
 		return nil, []source.Diagnostic{diagnose(source.Pos{File: file}, err)}
 	}
 	r.scripts = append(r.scripts, script)
@@ -174,7 +185,7 @@ func diagnose(fallback source.Pos, err error) source.Diagnostic {
 // Check finds the mistakes in handlers that have not run.
 func (r *Runtime) Check() (found []source.Diagnostic) {
 	for _, script := range r.scripts {
-		for _, f := range r.lua.Check(script) {
+		for _, f := range append(r.lua.Check(script), r.lua.CheckTimers(script, onlyAtBoot)...) {
 			d := source.Warningf(source.Pos(f.Pos), "%s", f.Message)
 			if f.Certain {
 				d.Severity = source.Error
@@ -195,10 +206,10 @@ func (r *Runtime) SwitchedOff() (places []string) {
 	return places
 }
 
-// StopTasks cancels every task and timer of the scripts.
+// StopTasks cancels every task, timer and watch of the scripts.
 func (r *Runtime) StopTasks() {
-	for len(r.spawned) > 0 {
-		r.spawned[0].cancel()
+	for len(r.jobs) > 0 {
+		r.jobs[0].cancel()
 	}
 }
 

@@ -3,7 +3,6 @@ package script
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -12,13 +11,10 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
-	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/luart"
 )
 
 const (
-	// maxSpawned bounds the live tasks and timers of all scripts together.
-	maxSpawned = 8192
 	// The engine keeps an event's name while it waits, and exports and grants
 	// forever. Lua's memory budget does not count them.
 	maxEventName = 256
@@ -114,65 +110,3 @@ func (th *thread) Yield() error {
 
 // Declare implements [luart.Thread].
 func (th *thread) Declare(s *luart.Service) error { return th.World.Declare(th.service(s)) }
-
-// spawned is a task, an after or an every.
-type spawned struct {
-	runtime *Runtime
-	timer   *loop.Timer
-	task    *loop.Task
-	ended   bool
-}
-
-func (s *spawned) cancel() {
-	s.timer.Stop()
-	s.task.Cancel()
-	s.end()
-}
-
-func (s *spawned) end() {
-	s.ended = true
-	s.runtime.spawned = slices.DeleteFunc(s.runtime.spawned, func(x *spawned) bool { return x == s })
-}
-
-// Spawn implements [luart.Thread]. The runs of an every never overlap: one that
-// outlasts the period makes the next wait.
-func (th *thread) Spawn(pos luart.Pos, fn *luart.Func, delay, period time.Duration) (func(), error) {
-	r := th.Runtime
-	if len(r.spawned) >= maxSpawned {
-		return nil, fmt.Errorf("%w: there are %d tasks and timers already; cancel those that are not needed",
-			luart.ErrFlood, maxSpawned)
-	}
-	s := &spawned{runtime: r}
-	r.spawned = append(r.spawned, s)
-	place := report.Place{Kind: report.AtTask, Pos: source.Pos(pos), Name: "task"}
-	if delay > 0 {
-		place.Name = "timer"
-	}
-	var schedule func(at time.Duration, chain report.Chain)
-	schedule = func(at time.Duration, chain report.Chain) {
-		s.timer = r.Loop.At(at, func() {
-			r.Loop.Go(func(t *loop.Task) {
-				s.task = t
-				t.Local = &thread{Runtime: r, task: t, spawned: true}
-				r.Report.Chain = chain
-				_ = t.Visit(place) // a cancellation sets s.ended
-				r.turns.wait(r.Loop, t)
-				if s.ended {
-					return
-				}
-				_, err := (&function{r, fn}).call(t)
-				if period == 0 || s.ended || errors.Is(err, luart.ErrSwitchedOff) {
-					s.end()
-					return
-				}
-				// An empty chain keeps a periodic timer from being reported as a loop.
-				schedule(max(later(at, period), r.Loop.Now()), report.Chain{})
-			})
-		})
-	}
-	schedule(later(r.Loop.Now(), delay), r.Report.Chain.AfterSleep(delay))
-	return s.cancel, nil
-}
-
-// later returns t+d, or the last time before Forever if the sum would pass that.
-func later(t, d time.Duration) time.Duration { return t + min(d, system.Forever-1-t) }

@@ -19,6 +19,8 @@ type outside struct {
 	// stored are the latest persistent values, as a ring.
 	stored     [8]storedValue
 	nextStored int
+	// followed are the paths that scripts watch.
+	followed []string
 }
 
 type request struct {
@@ -33,6 +35,7 @@ const hangup = "SIGHUP"
 // noteCommand remembers a command that asks for a uevent or for a SIGHUP to init.
 func (r *Reporter) noteCommand(pos source.Pos, argv []string) {
 	const maxPath = 4096
+	r.noteWrite(pos, argv)
 	for _, word := range argv {
 		if len(word) > maxPath {
 			continue // it names no device, and would be kept

@@ -31,6 +31,8 @@ type System struct {
 	plans    launch.Plans
 	null     int // /dev/null, opened on first use
 
+	notifier *notifier // made by the first WatchPath
+
 	labelFor atomic.Pointer[func(path string, fileType uint32) string]
 
 	// Commands that run off the loop change these.

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -50,6 +51,7 @@ func (s *System) writable(call, path string) (*node, error) {
 	if n.author == 0 {
 		n.author = s.authorOf(path)
 	}
+	n.writes++
 	return n, nil
 }
 
@@ -114,7 +116,17 @@ func (s *System) stat(call, path string, follow bool) (system.FileInfo, error) {
 		return system.FileInfo{}, err
 	}
 	id := system.FileID{Device: 1, Inode: n.id}
-	return system.FileInfo{ID: id, Mode: n.mode, UID: n.uid, GID: n.gid, Size: int64(len(n.data))}, nil
+	return system.FileInfo{ID: id, Mode: n.mode, UID: n.uid, GID: n.gid, Size: s.size(n)}, nil
+}
+
+// size is the same before and after a file has been read from the root.
+func (s *System) size(n *node) int64 {
+	if n.backing != "" && n.is(system.TypeRegular) {
+		if info, err := fs.Stat(s.backing, n.backing); err == nil {
+			return info.Size()
+		}
+	}
+	return int64(len(n.data))
 }
 
 // Stat implements [system.Files].

@@ -48,6 +48,7 @@ type System struct {
 	processes
 	storage
 	hardware
+	notices
 	upkeep
 	limits []system.Limit
 }
@@ -84,9 +85,6 @@ func (s *System) WallClock() time.Time {
 	return time.Unix(946684800, 0).Add(s.wallShift).Add(s.now).UTC()
 }
 
-// SetWallClock makes the wall clock jump. The monotonic clock does not notice.
-func (s *System) SetWallClock(date time.Time) { s.wallShift += date.Sub(s.WallClock()) }
-
 // After has the world do something once d has passed. What is due now happens
 // when init has nothing else to do, as if it took the shortest time.
 func (s *System) After(d time.Duration, run func()) {
@@ -102,6 +100,7 @@ func (s *System) After(d time.Duration, run func()) {
 
 // Next is when the world next does something, or [system.Forever].
 func (s *System) Next() time.Duration {
+	s.noticeChanges()
 	switch {
 	case len(s.ready) > 0 || len(s.readyWatches()) > 0:
 		return s.now
@@ -121,6 +120,7 @@ func (s *System) Last() time.Duration {
 
 // Wait implements [system.Scheduler]. If nothing will ever happen, it returns.
 func (s *System) Wait(deadline time.Duration, dispatch func(func())) {
+	s.noticeChanges()
 	watches, ready := s.readyWatches(), s.ready
 	s.ready = nil
 	for _, d := range watches {

@@ -21,6 +21,7 @@ type node struct {
 	uid, gid uint32
 	data     []byte // or a link's target
 	children map[string]*node
+	writes   uint64 // how often it has been opened for writing
 	// backing is its path in the root, until its content or listing has been read.
 	backing string
 	// shortage is set on the top folder of a full filesystem.
