@@ -33,6 +33,9 @@ func (r *Runtime) CheckTimers(s *Script, atBoot func(trigger string) bool) (find
 		if finder.redefined[call.name] || !boot.covers(call.line) || later.covers(call.line) {
 			continue
 		}
+		if boot.cancelsAt(call.line) {
+			continue // it is not meant to last
+		}
 		message := fmt.Sprintf("only the boot starts this %s, so a reload ends it for good; "+
 			"move it to the script's top level, or start it on reloaded too", call.name)
 		findings = append(findings, Finding{Pos: Pos{s.File, call.line}, Message: message})
@@ -79,6 +82,21 @@ func (r reach) covers(line int) bool {
 		}
 	}
 	return false
+}
+
+// cancelsAt reports whether a function that has the line also cancels something.
+func (r reach) cancelsAt(line int) bool {
+	for fn := range r.seen {
+		if fn.Proto.SourceName == r.unit.file && hasLine(fn.Proto, line) && mentionsCancel(fn.Proto) {
+			return true
+		}
+	}
+	return false
+}
+
+func mentionsCancel(proto *lua.FunctionProto) bool {
+	return slices.Contains(proto.Constants, lua.LValue(lua.LString("cancel"))) ||
+		slices.ContainsFunc(proto.FunctionPrototypes, mentionsCancel)
 }
 
 func hasLine(proto *lua.FunctionProto, line int) bool {

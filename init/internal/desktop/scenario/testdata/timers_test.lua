@@ -2,7 +2,7 @@ local HOUR = 3600
 
 local function script(text) supply("/etc/moonrise/lib/subject.lua", text) end
 
-local NIGHTLY = [[schedule("0 3 * * *", function() print("run", os.date("%d %H:%M")) end)]]
+local NIGHTLY = [[schedule("0 3 * * *", function() log.info("run", os.date("%d %H:%M")) end)]]
 
 scenario("a schedule follows the zone, and a zone to the west repeats nothing", function()
   script(NIGHTLY)
