@@ -108,6 +108,8 @@ func (s *session) printService(service client.Service, now float64) error {
 	add("class", strings.Join(service.Classes, " "))
 	add("needs", strings.Join(service.Needs, " "))
 	add("wants", strings.Join(service.Wants, " "))
+	add("after", strings.Join(service.After, " "))
+	add("when", strings.Join(service.When, " "))
 	if service.PID != 0 {
 		add("pid", strconv.Itoa(service.PID))
 		add("memory", formatBytes(service.MemoryBytes))

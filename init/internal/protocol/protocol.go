@@ -108,6 +108,8 @@ type Service struct {
 	Classes []string `json:"classes"`
 	Needs   []string `json:"needs,omitempty"`
 	Wants   []string `json:"wants,omitempty"`
+	After   []string `json:"after,omitempty"`
+	When    []string `json:"when,omitempty"`
 
 	MemoryBytes uint64  `json:"memory_bytes,omitempty"`
 	CPUSeconds  float64 `json:"cpu_seconds,omitempty"`

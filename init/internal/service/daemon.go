@@ -122,7 +122,7 @@ func (f *follower) search(r *run) {
 			}
 			d.problem = err
 			// One look can miss a process that forks and exits at that moment.
-			empty := len(f.s.members(r)) == 0
+			empty := !f.s.hasMembers(r)
 			reloading := r.Helper != nil
 			if !reloading && ((empty && wasEmpty) || !f.mayStillCome(d)) {
 				f.giveUp(r)

@@ -65,6 +65,8 @@ func (eh *exitHandler) mainGone(r *run, exit system.Exit) {
 	if r.Helper == nil && (r.KillAt == 0 || s.stopper.killMode(r) == unit.KillMixed) {
 		r.Signalled = true
 		s.stopper.kill()
+	} else if r.Daemon.starting() && !r.Daemon.searching() {
+		s.stopper.signalAll(r, s.stopper.signal()) // it may have forked after the first signal
 	}
 	s.deps.notifyDependents()
 	eh.finishIfEmpty()

@@ -114,7 +114,7 @@ func (eh *exitHandler) hasProcesses(r *run) bool {
 	case s.sup.cgroups.Populated(s.ownCgroup(r)):
 		return true
 	case r.Daemon != nil:
-		return len(s.members(r)) > 0
+		return s.hasMembers(r)
 	}
 	return r.PID != 0 && s.sup.Sys.KillGroup(r.PID, 0) == nil
 }

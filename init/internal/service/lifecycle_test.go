@@ -130,6 +130,24 @@ func TestKillModes(t *testing.T) {
 	}
 }
 
+func TestWhatKillModeMainKeepsIsNotTakenForTheNextDaemon(t *testing.T) {
+	r := newRig(t, "sshd; forking; kill_mode main")
+	r.start("sshd")
+	session := r.process("sshd").Fork()
+	r.stop("sshd")
+	r.start("sshd")
+	if pid := r.service("sshd").PID(); pid <= session.PID {
+		t.Fatalf("the daemon is pid %d, and the session is %d", pid, session.PID)
+	}
+	wantList(t, "the session's signals", session.Signals)
+	r.sup.BeginShutdown()
+	r.call(0, func(t *loop.Task) error {
+		r.sup.StopAll(t, time.Minute)
+		return nil
+	})
+	wantList(t, "the session's signals at shutdown", session.Signals, system.SIGTERM, system.SIGCONT)
+}
+
 func TestForkingFollowsAReplacedDaemonAndNoticesACrash(t *testing.T) {
 	for _, file := range []string{"", "/run/web.pid"} {
 		r := newRig(t, "web; forking "+file, "user; needs web")

@@ -51,10 +51,11 @@ func (b *processBuilder) applyMark() {
 func (s *Service) members(r *run) (found []system.ProcessInfo) {
 	sup := s.sup
 	pids := sup.cgroups.Processes(r.Cgroup)
-	if r.Cgroup == "" && r.Mark != 0 {
-		pids = sup.Sys.ListProcesses()
-	}
 	allBelong := s.ownCgroup(r) != ""
+	if len(pids) == 0 && r.Mark != 0 && !s.cgroupIsEmpty(r) {
+		pids = sup.Sys.ListProcesses()
+		allBelong = false
+	}
 	for _, pid := range pids {
 		p, err := sup.Sys.Inspect(pid)
 		if err == nil && !p.Zombie && (allBelong || r.marked(p)) {
@@ -63,6 +64,24 @@ func (s *Service) members(r *run) (found []system.ProcessInfo) {
 	}
 	slices.SortFunc(found, func(a, b system.ProcessInfo) int { return cmp.Or(cmp.Compare(a.Born, b.Born), a.PID-b.PID) })
 	return found
+}
+
+// cgroupIsEmpty is false if the run has no cgroup, or if that cannot be read.
+func (s *Service) cgroupIsEmpty(r *run) bool {
+	if r.Cgroup == "" {
+		return false
+	}
+	_, err := s.sup.Sys.ReadFile(r.Cgroup+"/cgroup.procs", 0) // any content is too large
+	return err == nil || system.Missing(err)
+}
+
+// hasMembers is also true while init has no descriptor or memory to look with.
+func (s *Service) hasMembers(r *run) bool {
+	if len(s.members(r)) > 0 {
+		return true
+	}
+	_, err := s.sup.Sys.Inspect(1)
+	return outOfResources(err)
 }
 
 // member describes a process, if it lives and belongs to the run.

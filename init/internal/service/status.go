@@ -29,6 +29,10 @@ func (s *Service) Status() protocol.Service {
 		Classes:  spec.Classes,
 		Needs:    spec.Needs,
 		Wants:    spec.Wants,
+		After:    spec.After,
+	}
+	for _, condition := range spec.When {
+		status.When = append(status.When, condition.String())
 	}
 	if s.LastExit != nil {
 		status.LastExit = s.LastExit.String()

@@ -125,10 +125,12 @@ func (sp *stopper) timeout() time.Duration {
 	return timeout
 }
 
+func (sp *stopper) signal() system.Signal { return cmp.Or(sp.s.spec.StopSignal, system.SIGTERM) }
+
 // askToEnd sends the stop signal to the processes that kill_mode names, and wakes those that are stopped.
 func (sp *stopper) askToEnd(r *run) {
 	s := sp.s
-	signals := []system.Signal{cmp.Or(s.spec.StopSignal, system.SIGTERM), system.SIGCONT}
+	signals := []system.Signal{sp.signal(), system.SIGCONT}
 	if s.spec.Console { // an interactive shell ignores SIGTERM
 		signals = append(signals, system.SIGHUP)
 	}

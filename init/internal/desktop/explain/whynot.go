@@ -115,7 +115,7 @@ func (q *query) notStarted(depth int, s *service.Service) {
 	}
 	if held := q.find(report.Held, name); held != nil {
 		q.add(depth, spec.Pos(), "%s was asked to start, but %s", name, held[len(held)-1].Message)
-		for _, need := range slices.Concat(spec.Needs, spec.Wants) {
+		for _, need := range slices.Concat(spec.Needs, spec.Wants, spec.After) {
 			if d, err := q.Engine.Services.Find(need); err == nil && !d.Ready {
 				status := d.Status()
 				q.add(depth+1, d.Spec().Pos(), "%s is %s: %s", need, status.State, status.Reason)

@@ -57,6 +57,12 @@ service claimer /bin/sh /etc/claimer
     disabled
     ready notify
     restart_on never
+service reloader /bin/sh /etc/reloader
+    ready notify
+-- etc/reloader --
+trap 'systemd-notify RELOADING=1; until test -e /run/go; do sleep 0.1; done; touch /run/reloaded; systemd-notify READY=1' HUP
+systemd-notify READY=1
+while :; do sleep 600 & wait; done
 -- etc/claimer --
 systemd-notify --no-block MAINPID=$(cat /run/nginx.pid)
 sleep 600 &
@@ -84,6 +90,7 @@ func TestDebianDaemonsThatForkAndKeepSessions(t *testing.T) {
 			g.checkMosquitto()
 			g.checkStartScript()
 			g.checkForeignPIDs()
+			g.checkReloading()
 			g.checkSessions()
 		})
 	}
@@ -170,12 +177,20 @@ func (g daemonChecks) checkForeignPIDs() {
 	g.unchanged(nginx)
 }
 
+func (g daemonChecks) checkReloading() {
+	g.ready("reloader")
+	g.sh("moonrise signal reloader HUP")
+	// A reload first waits for the one in progress, so the file is there even if this one is not seen in time.
+	g.until("reloader", "reloading", func(v client.Service) bool { return v.Reason == "it is reloading" })
+	g.sh("touch /run/go; moonrise reload reloader; test -e /run/reloaded")
+}
+
 func (g daemonChecks) checkSessions() {
 	first := g.ready("sshd")
 	g.sh("moonrise reload sshd")
 	g.unchanged(first)
 	g.Spawn(ns.User{}, "/usr/bin/ssh", "-n", "-o", "BatchMode=yes", "127.0.0.1", "sh /etc/session")
-	g.WaitFile("/run/session")
+	g.eventually("test -e /run/session")
 	g.replaced(first)
 	debian.WaitDaemons(g.t, g.guest, "sshd")
 	g.sh("pgrep -f '^sh /etc/session'")
