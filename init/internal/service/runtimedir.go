@@ -76,9 +76,10 @@ func (s *Service) removeRuntimeDirs() {
 	}
 }
 
-// mayHaveLeftovers reports whether processes of an earlier run may be alive. Only a cgroup can tell for sure.
+// mayHaveLeftovers reports whether processes of an earlier run may be alive. Under kill_mode main
+// a cgroup cannot tell, since a login session may have been moved out of it.
 func (s *Service) mayHaveLeftovers() bool {
-	return s.sup.cgroups.Populated(s.LeftoverCgroup)
+	return s.spec.KillMode == unit.KillMain || s.sup.cgroups.Populated(s.LeftoverCgroup)
 }
 
 // discardDir frees the name at once, for the next run, and removes the content off the loop.

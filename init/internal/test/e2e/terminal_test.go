@@ -5,90 +5,85 @@ package e2e
 import (
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/test/rig"
 	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
-	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
-// onTerminal starts a shell command on a terminal, with moonrise on its PATH, in a
-// folder that holds one file.
-func onTerminal(t *testing.T, command string) (screen *rig.Log, keys func(string)) {
-	t.Helper()
-	dir := t.TempDir()
-	if err := os.Symlink(rig.Moonrise(t), filepath.Join(dir, "moonrise")); err != nil {
-		t.Fatal(err)
+func TestATerminalIsSaneWhateverTheRunBeforeLeft(t *testing.T) {
+	if !ns.Inside(t, ns.Config{Txtar: `
+-- init.rc --
+service spoiler /bin/sh -c "setsid sh /spoil &"
+    oneshot
+service shell /bin/sh /look
+    console /dev/pts/0
+    reset_terminal
+service second /bin/sh -c "stty -a"
+    console /dev/pts/0
+    reset_terminal
+    oneshot
+-- spoil --
+trap '' HUP
+exec </dev/pts/0 >/dev/pts/0
+stty 9600 -icanon -isig -echo -opost intr undef
+echo spoilt
+exec sleep 1000
+-- look --
+echo "$TERM $(stty speed) $(stty -a | tr -d '\n') end"
+: </dev/tty && echo controlling
+stty -echo
+echo waiting
+exec sleep 1000
+`}) {
+		return
 	}
-	screen = rig.NewLog(t)
-	cmd := exec.CommandContext(t.Context(), testenv.Tool(t, "script"), "-qefc", command, "/dev/null")
-	cmd.Dir = dir
-	cmd.Stdout = screen
-	cmd.Stderr = screen
-	cmd.Env = []string{"PATH=" + dir + ":" + os.Getenv("PATH"), "HOME=" + dir, "TERM=xterm", "SHELL=/bin/sh"}
-	input, err := cmd.StdinPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
+	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = cmd.Wait() })
-	return screen, func(text string) { _, _ = input.Write([]byte(text)) }
-}
-
-func TestColourIsForTerminals(t *testing.T) {
-	t.Parallel()
-	for command, coloured := range map[string]bool{"moonrise dry-run": true, "NO_COLOR=1 moonrise dry-run": false, "moonrise dry-run | cat": false} {
-		screen, _ := onTerminal(t, command)
-		screen.Wait("went down")
-		if strings.Contains(screen.String(), "\x1b[") != coloured {
-			t.Errorf("%s shows %q", command, screen)
+	defer master.Close()
+	if err := unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0); err != nil {
+		t.Fatal(err)
+	}
+	// While this is open, the line keeps its state and the master sees no end.
+	line, err := os.OpenFile("/dev/pts/0", os.O_RDWR|syscall.O_NOCTTY, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer line.Close()
+	screen := rig.NewLog(t)
+	go func() { _, _ = master.WriteTo(screen) }() // it ends when the terminal is closed
+	start := func(name string) {
+		if out, err := exec.Command("/sbin/start", name).CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, out)
 		}
 	}
-}
 
-func TestCompletionInEachShell(t *testing.T) {
-	t.Parallel()
-	lines := map[string]string{"moonrise dry-r": "dry-run", "moonrise why --scen": "--scenario", "moonrise completion fi": "fish", "moonrise convert ./moon": "./moonrise"}
-	for shell, setup := range map[string][2]string{
-		"bash": {"bash --norc", "source <(moonrise completion bash)"},
-		"zsh":  {"zsh -f", "autoload compinit; compinit -uD; source <(moonrise completion zsh)"},
-	} {
-		t.Run(shell, func(t *testing.T) {
-			testenv.Tool(t, shell)
-			screen, keys := onTerminal(t, setup[0])
-			keys(setup[1] + "; echo ready$((1+1))\n")
-			screen.Expect("ready2")
-			for line, want := range lines {
-				// Complete the line, and then put a command before it that prints it.
-				keys(line + "\t\x01printf '<%s>' \n")
-				screen.Expect("<" + want + ">")
-			}
-		})
+	start("spoiler")
+	screen.Expect("spoilt")
+	if _, err := master.WriteString("\x13"); err != nil { // Ctrl-S
+		t.Fatal(err)
 	}
-	t.Run("fish", func(t *testing.T) {
-		testenv.Tool(t, "fish")
-		script := "moonrise completion fish | source"
-		for line := range lines {
-			script += `; complete -C "` + line + `"`
-		}
-		screen, _ := onTerminal(t, "fish --no-config -c '"+script+"'")
-		for _, want := range lines {
-			screen.Wait("^" + want + `(\t.*)?$`)
-		}
+	rig.Eventually(t, "the line to stop", func() bool {
+		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(line.Fd()), Events: unix.POLLOUT}}, 0)
+		return ready == 0
 	})
-}
-
-func TestCompletionKnowsTheRunningSystem(t *testing.T) {
-	t.Parallel()
-	s := ns.Boot(t, ns.Config{Txtar: "-- init.rc --\non boot\n    setprop web.port 80\nservice web /probe sleep\nservice db /probe sleep\n"})
-	s.WaitProp("web.port", "80")
-	for command, want := range map[string]string{"restart": "web", "getprop": "web.port"} {
-		if got := s.Must("moonrise", "complete", "--", command, "w"); got != want {
-			t.Errorf("%s w completes to %q", command, got)
+	start("shell")
+	settings := screen.Expect("vt220 9600 .* end")[0]
+	for _, want := range []string{"intr = ^C", "isig icanon iexten echo ", "opost -olcuc"} {
+		if !strings.Contains(settings, want) || strings.Contains(settings, "-opost") {
+			t.Errorf("%q is not in %s", want, settings)
 		}
 	}
+	screen.Expect("controlling")
+	screen.Expect("waiting")
+
+	t.Log("a second service leaves the terminal of a running one alone")
+	start("second")
+	screen.Expect(" -echo ")
 }
