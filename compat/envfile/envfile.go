@@ -4,6 +4,7 @@
 package envfile
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/internal/findings"
@@ -35,7 +36,8 @@ func Parse(file string, data []byte, lookup func(name string) (string, bool)) ([
 	for p.rest != "" && !p.failed {
 		p.statement()
 	}
-	diagnostics := found.Sorted()
+	// What Android's init would make of the encoding does not matter here.
+	diagnostics := slices.DeleteFunc(found.Sorted(), func(d source.Diagnostic) bool { return d.Portability })
 	for _, d := range diagnostics {
 		if d.Severity == source.Error {
 			return nil, diagnostics

@@ -1,7 +1,9 @@
 package launch
 
 import (
+	"maps"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -146,12 +148,40 @@ func (p *plan) linkDevices(view *View) {
 	case view.LogTarget != "":
 		link(view.LogTarget, "/dev/log")
 	default:
-		what := purpose{"give it", "/dev/log"}
-		p.tryMkdir(path.Dir(outerDev), 0o111)
-		p.tryMkdir(outerDev, 0o111)
-		p.bind(what, ".", outerDev, 0)
-		p.remountReadOnly(what, outerDev, view.flagsAt("/dev")|inertFlags)
+		p.bindOuterDev(view)
 		link(outerDev+"/log", "/dev/log")
+	}
+}
+
+// bindOuterDev puts the covered /dev, which is the current folder, at outerDev. A user namespace
+// may be unable to part a mount from those below it, so all come along and are made harmless first.
+func (p *plan) bindOuterDev(view *View) {
+	what := purpose{"give it", "/dev/log"}
+	outer := func(name string) string { return path.Dir(outerDev) + name }
+	p.tryMkdir(path.Dir(outerDev), 0o111)
+	p.tryMkdir(outerDev, 0o111)
+	p.bind(what, ".", outerDev, unix.MS_REC)
+	p.must(what, unix.SYS_UMOUNT2, p.text(outerDev), unix.MNT_DETACH) // the copy of the new /dev is on top
+	p.remountReadOnly(what, outerDev, view.flagsAt("/dev")|inertFlags)
+	below := slices.DeleteFunc(slices.Sorted(maps.Keys(view.Mounts)), func(target string) bool {
+		return !strings.HasPrefix(target, "/dev/")
+	})
+	for _, target := range below {
+		p.remountReadOnly(what, outer(target), view.Mounts[target]|inertFlags)
+	}
+	for _, target := range below {
+		p.try(unix.SYS_UMOUNT2, p.text(outer(target)), unix.MNT_DETACH)
+	}
+	for name, place := range view.Places {
+		if place.Access != system.PathHidden || !strings.HasPrefix(name, "/dev/") {
+			continue
+		}
+		// These fail if the path has gone with its mount.
+		if place.IsDir {
+			p.try(unix.SYS_MOUNT, p.text("tmpfs"), p.text(outer(name)), p.text("tmpfs"), unix.MS_RDONLY, 0)
+		} else {
+			p.try(unix.SYS_MOUNT, p.text("/dev/null"), p.text(outer(name)), 0, unix.MS_BIND, 0)
+		}
 	}
 }
 
