@@ -12,6 +12,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
 	"github.com/moonrise-init/moonrise/init/internal/config/initplan"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/rootfs"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/machine/buttons"
@@ -54,7 +55,9 @@ func (c *checker) checkReferences(s *survey) {
 					err = keyword.Unknown("interface", ref.name, s.interfaces)
 				}
 			case inittabProgram:
-				err = c.findInittabProgram(s, ref.name)
+				err = c.searchProgram(s, ref.name, service.InittabPath)
+			case searchedProgram:
+				err = c.searchProgram(s, ref.name, strings.Join(append(s.paths, service.LinuxPath), ":"))
 			case program:
 				err = c.findProgram(s, ref.name)
 			}
@@ -68,6 +71,11 @@ func (c *checker) checkReferences(s *survey) {
 		}
 	}
 	c.checkEvents(s)
+	for _, d := range dryrun.UnsuitableDefaults(c.Engine) {
+		if !c.notBooted[d.Pos.File] {
+			c.add(d)
+		}
+	}
 }
 
 func (c *checker) findProgram(s *survey, name string) error {
@@ -80,21 +88,24 @@ func (c *checker) findProgram(s *survey, name string) error {
 		return nil
 	}
 	if !strings.Contains(name, "/") {
+		if dryrun.IsOrdinaryLinux(c.Engine) {
+			return dryrun.CheckBareProgram(c.Engine, name)
+		}
 		return fmt.Errorf("the program %s is not in the root; PATH is not searched, so give its whole path", name)
 	}
 	return fmt.Errorf("the program %s is not in the root", name)
 }
 
-func (c *checker) findInittabProgram(s *survey, name string) error {
+func (c *checker) searchProgram(s *survey, name, folders string) error {
 	if strings.Contains(name, "/") {
 		return c.findProgram(s, name)
 	}
-	for dir := range strings.SplitSeq(service.InittabPath, ":") {
+	for dir := range strings.SplitSeq(folders, ":") {
 		if c.findProgram(s, path.Join(dir, name)) == nil {
 			return nil
 		}
 	}
-	return fmt.Errorf("the program %s is not in any of the folders %s", name, service.InittabPath)
+	return fmt.Errorf("the program %s is not in any of the folders %s", name, folders)
 }
 
 // comesLater reports whether an image or the boot would put a file in place.

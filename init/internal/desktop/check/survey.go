@@ -1,6 +1,7 @@
 package check
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 )
 
@@ -17,6 +19,8 @@ const (
 	iface   keyword.Kind = "INTERFACE"
 	// inittabProgram is looked for in the PATH of an inittab's lines.
 	inittabProgram keyword.Kind = "INITTAB PROGRAM"
+	// searchedProgram is looked for in the PATH that search_path uses.
+	searchedProgram keyword.Kind = "SEARCHED PROGRAM"
 )
 
 // survey is what the files refer to, and what a boot of them would supply.
@@ -29,6 +33,10 @@ type survey struct {
 	// mounted are mount points, and made the links and files that commands make.
 	mounted, made []string
 	mountsAll     bool
+	// paths are the values that the files give to PATH.
+	paths []string
+	// jobProgram is the kind of reference that exec makes.
+	jobProgram keyword.Kind
 }
 
 type reference struct {
@@ -88,7 +96,7 @@ func (s *survey) bind(k *keyword.Keyword, line keyword.Line) {
 }
 
 func (c *checker) survey() *survey {
-	s := &survey{}
+	s := &survey{jobProgram: programKind(c.Config.DefaultSetup())}
 	for _, a := range c.Config.Actions {
 		c.surveyCommands(s, a.Lines...)
 	}
@@ -153,11 +161,15 @@ func (c *checker) surveyCommands(s *survey, lines ...keyword.Line) {
 		case "exec", "exec_background":
 			if job, err := builtin.ParseExec(args); err == nil {
 				s.owner(line.Pos, job.User, job.Groups...)
-				s.refer(line.Pos, program, job.Argv[0])
+				s.refer(line.Pos, s.jobProgram, job.Argv[0])
 			}
 		case "setprop":
 			if slices.Contains([]string{"ctl.start", "ctl.stop", "ctl.restart"}, args[0]) {
 				s.refer(line.Pos, keyword.Service, args[1])
+			}
+		case "export":
+			if args[0] == "PATH" {
+				s.paths = append(s.paths, args[1])
 			}
 		case "mount":
 			s.mounted = append(s.mounted, args[2])
@@ -178,8 +190,15 @@ func (c *checker) surveyService(s *survey, spec *unit.Spec, options unit.Table) 
 	s.interfaces = append(s.interfaces, spec.Interfaces...)
 	if spec.Inittab != "" && len(spec.Command.Words) > 0 {
 		s.refer(spec.Pos(), inittabProgram, strings.TrimPrefix(spec.Command.Words[0], "-"))
-	} else if len(spec.Command.Words) > 0 {
-		s.refer(spec.Pos(), program, spec.Command.Words[0])
+	} else {
+		for _, name := range dryrun.Programs(spec) {
+			s.referToProgram(spec, spec.Pos(), name)
+		}
+	}
+	for _, entry := range spec.Env {
+		if folders, ok := strings.CutPrefix(entry, "PATH="); ok {
+			s.paths = append(s.paths, folders)
+		}
 	}
 	for _, line := range spec.Options {
 		o := options.Find(line.Words[0])
@@ -188,7 +207,7 @@ func (c *checker) surveyService(s *survey, spec *unit.Spec, options unit.Table) 
 		}
 		s.bind(&o.Keyword, line)
 		if o.Name == "health" && spec.Health != nil && len(spec.Health.Exec) > 0 {
-			s.refer(line.Pos, program, spec.Health.Exec[0])
+			s.referToProgram(spec, line.Pos, spec.Health.Exec[0])
 		}
 	}
 	for _, l := range spec.Listen {
@@ -197,6 +216,24 @@ func (c *checker) surveyService(s *survey, spec *unit.Spec, options unit.Table) 
 	c.surveyCommands(s, spec.OnRestart...)
 	if spec.Health != nil {
 		c.surveyCommands(s, spec.Health.Line)
+	}
+}
+
+func programKind(setup *unit.Setup) keyword.Kind {
+	if setup.SearchPath {
+		return searchedProgram
+	}
+	return program
+}
+
+// referToProgram notes a program that runs with a service's PATH and in its folder.
+func (s *survey) referToProgram(spec *unit.Spec, pos source.Pos, name string) {
+	searched := spec.SearchPath && !strings.Contains(name, "/")
+	switch dir := spec.Directory.Path; {
+	case searched || dir == "" || path.IsAbs(name):
+		s.refer(pos, programKind(spec.Setup), name)
+	case dir != unit.HomeDirectory:
+		s.refer(pos, program, path.Join(dir, name))
 	}
 }
 

@@ -137,6 +137,7 @@ func (r *DryRun) Finish() {
 	}
 	r.RunUntilQuiet()
 	r.Review()
+	r.warnOfDefaults()
 }
 
 // Event returns the event of an ID, or nil.
