@@ -4,7 +4,7 @@ max_line_length = 120
 -- What Moonrise gives a script, beside the rc commands.
 read_globals = {
   "after", "builtin", "every", "fs", "getprop", "import", "json", "log", "on",
-  "expand", "in_container", "rc", "props", "run", "service", "sleep", "status", "task",
+  "expand", "in_container", "rc", "props", "run", "service", "sleep", "status", "task", "keep", "schedule",
 }
 
 -- Every rc command is a function of the same name.
@@ -29,7 +29,7 @@ local scenario = { read_globals = {} }
 for name in ([[
   at await boot command count crash events expect expect_before expect_clean expect_count expect_equal expect_file
   expect_no expect_prop expect_state fail forget mend now program ready reboot reload remove scenario settle supply
-  press release uevent when address link logs sync_clock syslog
+  press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
 ]]):gmatch("%S+") do
   table.insert(scenario.read_globals, name)
 end

@@ -96,11 +96,24 @@ function task(fn) end
 ---@return Handle
 function after(seconds, fn) end
 
---- Runs a function repeatedly, with the given period.
+--- Runs a function repeatedly, with the given period. At the top level, it starts again after a reload.
 ---@param seconds number
 ---@param fn fun()
 ---@return Handle
 function every(seconds, fn) end
+
+--- Runs a function by the local calendar. At the top level, it starts again after a reload.
+---@param times string cron's five fields, such as "0 3 * * *", or a short form such as "@daily"
+---@param fn fun()
+---@return Handle
+function schedule(times, fn) end
+
+--- Returns a table of plain data that lives through a reload and a re-exec.
+---@generic T: table
+---@param name string
+---@param initial? T the table, if none was kept
+---@return T
+function keep(name, initial) end
 
 ---@class Program
 ---@field [integer] Word the program and its arguments
@@ -151,6 +164,19 @@ function fs.list(path) end
 ---@return string[]? paths
 ---@return string? err
 function fs.glob(pattern) end
+
+---@class FileChange
+---@field path string
+---@field exists boolean
+---@field names? string[] the entries of a folder that changed, if they are known
+
+--- Calls a function when a file, or an entry of a folder, is written, made, removed or replaced.
+--- At the top level, it starts again after a reload.
+---@param path string
+---@param fn fun(ev: FileChange)
+---@return Handle? handle
+---@return string? err
+function fs.watch(path, fn) end
 
 json = {}
 

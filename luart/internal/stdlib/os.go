@@ -15,7 +15,7 @@ import (
 func osModule(clock Clock) vm.Module {
 	return vm.Module{Name: "os", Entries: []vm.Entry{
 		vm.Export("clock", func(t *vm.Thread) int { return t.Return(lua.LNumber(clock.Uptime().Seconds())) }),
-		vm.Export("time", func(t *vm.Thread) int { return osTime(t, clock.Now()) }),
+		vm.Export("time", func(t *vm.Thread) int { return osTime(t, clock) }),
 		vm.Export("date", func(t *vm.Thread) int { return osDate(t, clock.Now()) }),
 		vm.Export("difftime", osDifftime),
 	}}
@@ -29,7 +29,14 @@ func osDifftime(t *vm.Thread) int {
 	return t.Return(lua.LNumber(seconds))
 }
 
-func osTime(t *vm.Thread, now time.Time) int {
+// unixClock is a clock that can give the seconds since 1970 without finding its zone first.
+type unixClock interface{ Unix() int64 }
+
+func osTime(t *vm.Thread, clock Clock) int {
+	if quick, ok := clock.(unixClock); ok && vm.IsNil(t.Arg(1)) {
+		return t.Return(lua.LNumber(quick.Unix()))
+	}
+	now := clock.Now()
 	if vm.IsNil(t.Arg(1)) {
 		return t.Return(lua.LNumber(now.Unix()))
 	}

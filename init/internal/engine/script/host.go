@@ -73,6 +73,9 @@ func (h host) Log(level luart.Level, pos luart.Pos, message string) {
 
 func (h host) Now() time.Time { return h.r.Calendar.Now() }
 
+// Unix serves os.time(), so that it reads and watches no zone.
+func (h host) Unix() int64 { return h.r.Sys.WallClock().Unix() }
+
 func (h host) Uptime() time.Duration { return h.r.Sys.Now() }
 
 // read runs a filesystem call off the loop. A handler waits for as long as it

@@ -125,7 +125,7 @@ func TestStubsDefineWhatScriptsGet(t *testing.T) {
 	stubs := read(t, moduleRoot+"scripts/stubs/moonrise.lua") + read(t, keywordStubs)
 	r := boot(t, `
 		local stubs = {}
-		setfenv(function() `+stubs+` end, stubs)()
+		setfenv(assert(loadstring([====[`+stubs+`]====])), stubs)()
 		stubs.json.null = true
 		local function compare(a, b, problem)
 			for name, value in pairs(a) do
