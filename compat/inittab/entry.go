@@ -25,7 +25,8 @@ func (p *parser) add(l line) {
 	}
 	fields := l.fields()
 	if len(fields) < 4 {
-		p.list.Errorf(l.number, "this line has %d of the 4 fields; write it as ID:RUNLEVELS:ACTION:COMMAND", len(fields))
+		p.list.Errorf(l.number,
+			"this line has %d of the 4 fields; write it as ID:RUNLEVELS:ACTION:COMMAND", len(fields))
 		return
 	}
 	e := Entry{Pos: p.list.Pos(l.number), Action: Action(fields[2])}
@@ -114,7 +115,8 @@ func (p *parser) addSysvinit(e Entry, command string) {
 	}
 	same := func(old Entry) bool { return old.ID == e.ID }
 	if i := slices.IndexFunc(p.Entries, same); i >= 0 && e.ID != "" && e.ID != "~~" {
-		p.list.Errorf(e.Pos.Line, "line %d has the id %.40q already; give this line another", p.Entries[i].Pos.Line, e.ID)
+		p.list.Errorf(e.Pos.Line,
+			"line %d has the id %.40q already; give this line another", p.Entries[i].Pos.Line, e.ID)
 		return
 	}
 	p.Entries = append(p.Entries, e)

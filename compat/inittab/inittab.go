@@ -104,7 +104,8 @@ func Parse(file string, data []byte) (Table, []source.Diagnostic) {
 	text, list := findings.Decode(file, data)
 	lines := split(text, false)
 	if len(lines) > MaxEntries {
-		list.Errorf(lines[MaxEntries].number, "cannot read the file: it has more than the limit of %d entries", MaxEntries)
+		list.Errorf(lines[MaxEntries].number,
+			"cannot read the file: it has more than the limit of %d entries", MaxEntries)
 		return Table{Form: BusyBox}, list.Sorted()
 	}
 	p := parser{list: list}

@@ -194,7 +194,8 @@ func (r rootFiles) bootsWithoutInittab() string {
 		words := initplan.Command(e.Argv)
 		program := words[0]
 		terminal := initplan.Terminal(words)
-		isStartScript := strings.HasPrefix(program, "/etc/") && (e.Action == inittab.Sysinit || e.Action == inittab.Wait)
+		atStart := e.Action == inittab.Sysinit || e.Action == inittab.Wait
+		isStartScript := atStart && strings.HasPrefix(program, "/etc/")
 		isDaemon := e.Action == inittab.Respawn && program != inittab.Shell
 		sameLine := hasGetty && terminal != "" && (r.mentions(terminal) || r.mentions("/dev/"+terminal))
 		if (isStartScript && r.mentions(program)) || (isDaemon && (sameLine || r.hasSequence(words))) {

@@ -45,9 +45,15 @@ func inittabSubsystem(e *Engine) subsystem {
 			e.FirstMounts = e.inittab.FirstMounts
 		},
 		configure: func(occasion) {
-			if !e.inittab.Decided {
-				e.inittab.Decided = true
-				e.inittab.IsEntry = e.Config.Inittab.IsEntry
+			if e.inittab.Decided {
+				return
+			}
+			e.inittab.Decided = true
+			e.inittab.IsEntry = e.Config.Inittab.IsEntry
+			isOther := func(file string) bool { return file != config.InittabPath && !profile.Owns(file) }
+			if e.inittab.IsEntry && slices.ContainsFunc(e.Config.Files, isOther) {
+				e.Report.Infof("%s loads beside the other files; to leave it out, import %s in /etc/moonrise",
+					config.InittabPath, config.NoInittab)
 			}
 		},
 	}
@@ -72,7 +78,8 @@ func (e *Engine) inittabOptions() config.Inittab {
 
 // bareWords returns the words that the kernel passes to an init as arguments.
 func (e *Engine) bareWords() []string {
-	if e.options.DryRun { // of the other words, only a kernel knows which ones are its own
+	if e.options.DryRun && len(e.options.Words) == 0 {
+		// Of the other words, only a kernel knows which ones are its own.
 		words := strings.Fields(system.ReadText(e.Sys, "/proc/cmdline"))
 		return slices.DeleteFunc(words, func(word string) bool { return initplan.Runlevel(word) == "" })
 	}

@@ -180,6 +180,8 @@ func (s *Service) RunOnce(t *loop.Task) error {
 		return s.lastErr
 	case s.Runs == runs:
 		return fmt.Errorf("%s did not run: %s", s.Name(), s.Reason)
+	case s.spec.Inittab != "" && s.sup.shuttingDown:
+		return nil // the usual last line, umount -a, fails on every mount that init still uses
 	case !s.LastExit.OK():
 		return fmt.Errorf("%s %s", s.Name(), s.LastExit)
 	}

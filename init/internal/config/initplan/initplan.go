@@ -155,6 +155,9 @@ func (p *planner) service(e inittab.Entry, env []string) *unit.Definition {
 		option("oneshot")
 		option("disabled")
 	}
+	if !isWaitedFor(e) {
+		option("stop_timeout", "1") // a shell ignores SIGTERM, and must not hold up the shutdown
+	}
 	p.Services = append(p.Services, s)
 	return s
 }
@@ -163,12 +166,16 @@ func respawns(e inittab.Entry) bool {
 	return e.Action == inittab.Respawn || e.Action == inittab.AskFirst
 }
 
+func isWaitedFor(e inittab.Entry) bool {
+	return !respawns(e) && e.Action != inittab.Once && e.Action != inittab.Boot
+}
+
 // run has an event start the entries in turn, and wait for those that init waits for.
 func (p *planner) run(event string, entries []inittab.Entry, env []string) {
 	for _, e := range entries {
-		verb := "exec_start"
-		if respawns(e) || e.Action == inittab.Once || e.Action == inittab.Boot {
-			verb = "start"
+		verb := "start"
+		if isWaitedFor(e) {
+			verb = "exec_start"
 		}
 		a := p.on(event, e.Pos)
 		a.Steps = append(a.Steps, Step{Pos: e.Pos, Command: []string{verb}, Service: p.service(e, env)})

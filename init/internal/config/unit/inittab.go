@@ -21,7 +21,6 @@ func inittabOptions() Table {
 
 func applyInittab(s *Spec, args []string) {
 	s.RestartPeriod = time.Second
-	s.StopTimeout = time.Second
 	s.lifecycle().KillMode = KillMain
 	setup := s.setup()
 	setup.Inittab = inittab.Form(args[0])

@@ -35,7 +35,8 @@ func prepareSaneTerminal(terminal string, fixed *fixedPath) int {
 	line.Cflag = line.Cflag&wiring | unix.CREAD | unix.HUPCL | unix.CLOCAL
 	line.Iflag = unix.ICRNL | unix.IXON | unix.IXOFF
 	line.Oflag = unix.OPOST | unix.ONLCR
-	line.Lflag = unix.ISIG | unix.ICANON | unix.IEXTEN | unix.ECHO | unix.ECHOE | unix.ECHOK | unix.ECHOCTL | unix.ECHOKE
+	const echoes = unix.ECHO | unix.ECHOE | unix.ECHOK | unix.ECHOCTL | unix.ECHOKE
+	line.Lflag = unix.ISIG | unix.ICANON | unix.IEXTEN | echoes
 	_ = unix.IoctlSetTermios(fd, unix.TCSETS, line) // the program can run with the old settings
 	return fd
 }
