@@ -80,6 +80,14 @@ func openSandboxTerminal(t *testing.T, s *ns.System) (send func(string), screen 
 	if err != nil {
 		t.Fatal(err)
 	}
+	// The sandbox's root may be another user than the test's.
+	var owner unix.Stat_t
+	if err := unix.Stat(pts, &owner); err != nil {
+		t.Fatal(err)
+	}
+	if err := line.Chown(int(owner.Uid), int(owner.Gid)); err != nil {
+		t.Fatal(err)
+	}
 	screen = rig.NewLog(t)
 	t.Cleanup(func() {
 		_ = line.Close()
@@ -107,7 +115,7 @@ func TestAConsoleServiceTakesOverTheTerminalOfAContainersPID1(t *testing.T) {
 	t.Parallel()
 	// A session's leader gets the first terminal that it opens.
 	const asDockerDoes = `echo waiting; until [ -e /dev/pts/0 ] && [ -e /tmp/go ]; do sleep 0.05; done
-		exec 3>&1 <>/dev/pts/0 >&0 2>&0; : </dev/tty && exec /moonrise boot`
+		exec <>/dev/pts/0 >&0 2>&0; : </dev/tty && exec /moonrise boot`
 	s := ns.Boot(t, ns.Config{
 		NoWait: true, Show: map[string]string{"/moonrise": rig.Moonrise(t)}, Argv: []string{"/bin/sh", "-c", asDockerDoes},
 		Txtar: `

@@ -56,7 +56,7 @@ func CheckConfinement(t *testing.T, sh func(script string) string) {
 	t.Helper()
 	waitFor := func(file, text string) (got string) {
 		Eventually(t, text+" in "+file, func() bool {
-			got = sh("cat " + file + " 2>/dev/null; true")
+			got = sh("cat " + file + " 2>/dev/null || true")
 			return strings.Contains(got, text)
 		})
 		return got
