@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/convert"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
@@ -14,25 +15,24 @@ import (
 
 func convertCommand(flags *pflag.FlagSet) runFunc {
 	output := flags.StringP("output", "o", "", "write the script to a `file`, not to standard output")
+	root := flags.String("root", "", "find the unit by its name in this `folder`, as systemd would")
 	return func(c *call) error {
 		file := c.arg(0)
 		if config.IsLua(file) {
 			return usagef("cannot convert %s: it is Lua already", file)
 		}
-		data, err := dryrun.ReadFile(file)
-		if err != nil {
-			return usageError{err}
-		}
 		if *output != "" && sameFile(file, *output) {
 			return usagef("cannot write the script over %s itself; give -o another file", file)
 		}
-		translate := convert.ToLua
-		if config.IsInittab(filepath.ToSlash(file)) {
-			translate = convert.InittabToLua
+		script, found, err := convertFile(file, *root)
+		if err != nil {
+			return err
 		}
-		script, found := translate(filepath.ToSlash(file), data)
 		for _, d := range found {
 			c.errorf("%s\n", d)
+		}
+		if isUnit(file) && script == "" {
+			return exitCode(exitFailure)
 		}
 		if *output == "" {
 			c.printf("%s", script)
@@ -44,6 +44,25 @@ func convertCommand(flags *pflag.FlagSet) runFunc {
 		}
 		return nil
 	}
+}
+
+func convertFile(file, root string) (script string, found []source.Diagnostic, err error) {
+	if isUnit(file) {
+		return convertUnit(file, root)
+	}
+	if root != "" {
+		return "", nil, usagef("--root is only for a systemd unit, such as ssh.service")
+	}
+	data, err := dryrun.ReadFile(file)
+	if err != nil {
+		return "", nil, usageError{err}
+	}
+	translate := convert.ToLua
+	if config.IsInittab(filepath.ToSlash(file)) {
+		translate = convert.InittabToLua
+	}
+	script, found = translate(filepath.ToSlash(file), data)
+	return script, found, nil
 }
 
 func sameFile(a, b string) bool {

@@ -32,6 +32,7 @@ func daemonCommands() []command {
 			link:     true,
 			setup:    withoutFlags(watchdogd),
 		},
+		acceptCommand(),
 	}
 }
 

@@ -59,11 +59,14 @@ func dryRunCommands() []command {
 		},
 		setup: diffCommand,
 	}, {
-		name:     "convert",
-		args:     "FILE.rc",
-		summary:  "Translate an rc file into Lua that behaves the same",
-		examples: []string{"convert init.rc", "convert wifi.rc -o wifi.lua"},
-		setup:    convertCommand,
+		name:    "convert",
+		args:    "FILE",
+		summary: "Translate an rc file, an inittab or a systemd unit into Lua",
+		examples: []string{
+			"convert init.rc", "convert wifi.rc -o wifi.lua",
+			"convert --root ./rootfs ssh.service",
+		},
+		setup: convertCommand,
 	}}
 }
 

@@ -30,6 +30,7 @@
 ---@field restart_on? "always"|"failure"|"never" `restart_on always|failure|never`: After which exits it starts again. With `failure`, a oneshot is tried again too.
 ---@field after? Word|table `after SERVICE...`: Waits for those services if they are starting too, and stops before them. It does not start them.
 ---@field when? Word|table `when CONDITION...`: Runs it only while each `property:NAME=VALUE` holds. The value `*` is any but the empty one.
+---@field condition? Word|function `condition FUNCTION`: Calls a Lua function before each start, and skips the start unless it returns true. Not for rc.
 ---@field needs? Word|table `needs SERVICE...`: Starts those services first, and waits until they are ready. It stops when one of them stops, and starts again with it.
 ---@field wants? Word|table `wants SERVICE...`: Starts those services first, and waits until they are ready or have failed.
 ---@field ready? Word|table `ready HOW [WHAT]`: How it says that it is ready: `notify`, `fd:N`, `path:FILE` or `property:NAME=VALUE`.
@@ -809,6 +810,23 @@ function save_clock() end
 ---@return true? ok
 ---@return string? err
 function keep_logins() end
+
+--- `first_stage undo|redo`
+---
+--- `undo` takes away the mounts and the links in `/dev` that [the first stage](boot.md#stages) made, for scripts that make their own. `/dev` itself stays. `redo` puts back those that are missing.
+---@param choice "undo"|"redo"
+---@return true? ok
+---@return string? err
+function first_stage(choice) end
+
+--- `exec_init PROGRAM [ARG...]`
+---
+--- Runs the actions on `shutdown`, ends all processes, and executes a program as PID 1. The filesystems stay mounted.
+---@param program Word
+---@param ... Word
+---@return true? ok
+---@return string? err
+function exec_init(program, ...) end
 
 --- `perform_apex_config [--bootstrap]`
 ---

@@ -2,8 +2,11 @@ package service
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"net/netip"
 	"path"
+	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/config/unit"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -71,7 +74,13 @@ func (ls *listenSockets) bind(l unit.Listener) (fd system.FD, err error) {
 			return system.NoFD, err
 		}
 	}
-	return s.sup.bind(socket)
+	fd, err = s.sup.bind(socket)
+	if errors.Is(err, syscall.EAFNOSUPPORT) && l.Addr.Addr() == netip.IPv6Unspecified() {
+		// [::] stands for every address, also on a kernel without IPv6.
+		socket.Addr = netip.AddrPortFrom(netip.IPv4Unspecified(), l.Addr.Port())
+		return s.sup.bind(socket)
+	}
+	return fd, err
 }
 
 // bind makes a socket, and the folders above it.

@@ -83,6 +83,9 @@ func (s *Service) available() bool {
 	if s == nil || s.LostNeed != "" {
 		return false
 	}
+	if s.SkippedByCondition {
+		return true // a skip is no failure
+	}
 	return s.Ready || (s.holdsSockets() && (s.Run == nil || s.Run.EndReason != stopped))
 }
 

@@ -28,6 +28,8 @@ type Service struct {
 	sup  *Supervisor
 	spec *unit.Spec
 
+	condition conditionState
+
 	starter     starter
 	stopper     stopper
 	exits       exitHandler
@@ -92,6 +94,8 @@ type record struct {
 	// skipped it, so that a later enable starts it.
 	Enabled        bool `json:"enabled,omitempty"`
 	SkippedByClass bool `json:"passed,omitempty"`
+	// SkippedByCondition is set while the last answer of its condition was no.
+	SkippedByCondition bool `json:"skipped,omitempty"`
 	// Oneshot and Pause start as the definition says; ctl properties change them.
 	Oneshot bool `json:"oneshot,omitempty"`
 	Pause   bool `json:"pause,omitempty"`

@@ -119,6 +119,10 @@ func (st *starter) begin() {
 	if held {
 		return
 	}
+	asked := st.awaitCondition()
+	if asked {
+		return
+	}
 	if err := s.sockets.open(); err != nil {
 		st.cannotStart(err)
 		return

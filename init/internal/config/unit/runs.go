@@ -26,6 +26,8 @@ type Lifecycle struct {
 
 	After []string
 	When  []Condition
+	// StartCondition is asked before each start, or is nil.
+	StartCondition keyword.Func
 }
 
 var noLifecycle Lifecycle
@@ -119,6 +121,7 @@ func runOptions() Table {
 		option("when", "CONDITION...",
 			"Runs it only while each `property:NAME=VALUE` holds. The value `*` is any but the empty one.",
 			applyWhen).confining(),
+		conditionOption(),
 	}
 }
 

@@ -118,6 +118,8 @@ func (c *conversion) whyChanged(r *reader, key string, name systemd.Name) string
 	switch {
 	case isStandard(name) && !exists:
 		return ""
+	case set.root.lacks(name) && listed("After Before Conflicts PartOf Wants", key):
+		return "" // systemd passes over it too
 	case name.Kind() == "device" && isOwn && strings.HasPrefix(name.Stem(), "dev-") && key != "Before":
 		if key == "BindsTo" {
 			return "is waited for, but the service does not stop when that goes"

@@ -49,6 +49,15 @@ func (r *Root) Load(name systemd.Name) (*Unit, error) {
 	return u, nil
 }
 
+// lacks reports whether a system is known not to have a service or a socket.
+func (r *Root) lacks(name systemd.Name) bool {
+	if !r.whole || !name.Valid() || !listed("service socket", name.Kind()) {
+		return false
+	}
+	_, err := r.Load(name)
+	return err != nil
+}
+
 func (r *Root) load(name systemd.Name) (*Unit, error) {
 	u := &Unit{Name: name, Aliases: r.aliasesOf(name)}
 	file, found := r.locate(name)
@@ -271,10 +280,10 @@ func (u *Unit) hasDefaultDependencies() bool {
 
 // IsPlumbing reports whether a unit is a part of systemd, or does what the profile does.
 func IsPlumbing(name systemd.Name) bool {
-	const others = "kmod-static-nodes modprobe getty-static user user-runtime-dir ldconfig emergency rescue udev"
+	const others = "kmod-static-nodes getty-static ldconfig emergency rescue udev modprobe@ user@ user-runtime-dir@"
 	own := strings.HasPrefix(name.Prefix(), "systemd-") || strings.HasPrefix(name.Prefix(), "initrd-")
 	if name.Kind() == "target" {
 		return false
 	}
-	return own || name == "syslog.socket" || listed(others, name.Prefix())
+	return own || name == "syslog.socket" || listed(others, strings.TrimSuffix(name.Stem(), name.Instance()))
 }

@@ -86,6 +86,10 @@ func (c *conversion) programs() programs {
 		}
 		p.main = starts[0]
 	}
+	if i := slices.Index(p.main.Words, "--systemd-activation"); i > 0 && path.Base(p.main.Words[0]) == "dbus-daemon" {
+		p.main.Words = slices.Delete(p.main.Words, i, i+1)
+		c.note(p.main.setting, "--systemd-activation is left out, so that the bus starts its services itself")
+	}
 	p.reloadSignal = reloadSignal(p.reload)
 	if p.reloadSignal != "" {
 		p.reload = nil

@@ -70,7 +70,7 @@ func (c *conversion) service() string {
 	}
 	programs := c.programs()
 	c.addPrograms(programs)
-	c.readiness()
+	c.readiness(programs)
 	c.sockets()
 	c.conditions()
 	c.dependencies()
@@ -89,7 +89,7 @@ func (c *conversion) service() string {
 }
 
 // readiness converts Type, and the limits on time that go with it.
-func (c *conversion) readiness() {
+func (c *conversion) readiness(p programs) {
 	r := c.unit
 	kind := r.serviceType()
 	pidFile, pidSetting := r.text("PIDFile")
@@ -127,7 +127,11 @@ func (c *conversion) readiness() {
 	}
 	if kind == "oneshot" && limit > 0 {
 		c.add("timeout_period", seconds(limit))
-	} else if kind != "oneshot" && found && limit != defaultTimeout {
+	}
+	// This also limits each program of before_start. A oneshot has no limit by default.
+	fromUnit := func(one program) bool { return one.setting.Key != "" }
+	hasSteps := slices.ContainsFunc(p.before, fromUnit)
+	if ((kind == "oneshot" && hasSteps) || (kind != "oneshot" && found)) && limit != defaultTimeout {
 		c.add("ready_timeout", seconds(limit))
 	}
 	if limit, _ := r.span("WatchdogSec"); limit > 0 && limit != systemd.Forever && kind != "oneshot" {

@@ -147,7 +147,8 @@ func (s *Set) service(name systemd.Name) systemd.Name {
 		}
 	case name.Kind() == "service" && u != nil:
 		return name
-	case s.open && listed("service socket", name.Kind()) && !IsPlumbing(name) && !name.IsTemplate():
+	case s.open && listed("service socket", name.Kind()) && !IsPlumbing(name) && !name.IsTemplate() &&
+		!s.root.lacks(name):
 		return name.WithKind("service")
 	}
 	return ""

@@ -121,10 +121,10 @@ func resultError(results []luart.Value) error {
 	}
 	if len(results) > 1 {
 		if message, ok := results[1].(luart.String); ok {
-			return errors.New(string(message))
+			return keyword.Refusal(message)
 		}
 	}
-	return errors.New("the function did not return true")
+	return keyword.Refusal("the function did not return true")
 }
 
 // Argv implements [keyword.Func].
