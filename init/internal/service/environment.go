@@ -124,7 +124,9 @@ func (b *processBuilder) readEnvFile(file system.OptionalPath) error {
 		if d.Severity == source.Error {
 			return fmt.Errorf("cannot read its env_file: %s: %s", d.Pos, d.Message)
 		}
-		b.sup.Report.Diagnose(d)
+		if b.service != nil { // not again for each health check
+			b.sup.Report.Diagnose(d)
+		}
 	}
 	for _, v := range content.variables {
 		b.setenv(v.Name, v.Value)

@@ -98,6 +98,9 @@ func (hc *healthChecker) check(t *loop.Task, h *unit.Health) error {
 		if s.spec.Settings != nil {
 			job.NetNamespace = s.spec.Settings.NetNamespace
 		}
+		if s.spec.HasSetup() {
+			job = Job{Argv: h.Exec, Service: s, Log: s.Name()}
+		}
 		return s.sup.Exec(t, job)
 	}
 	if err := checkTCP(t, s.sup.Sys, h); err != nil {

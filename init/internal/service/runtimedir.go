@@ -27,6 +27,9 @@ func runtimePaths(dirs []unit.RuntimeDir) []string {
 func (s *Service) makeRuntimeDirs(uid, gid uint32) error {
 	sys := s.sup.Sys
 	for _, dir := range s.spec.RuntimeDirs {
+		if s.State == Running && slices.Contains(s.RuntimeDirs, dir.Path) {
+			continue // the daemon may have changed its owner or its mode
+		}
 		_, err := system.GetNow(sys, func() (struct{}, error) { return struct{}{}, makeOwnedDir(sys, dir, uid, gid) })
 		if err != nil {
 			return fmt.Errorf("cannot make its runtime_dir %s: %w", dir.Path, err)

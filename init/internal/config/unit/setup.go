@@ -50,6 +50,9 @@ func (s *Spec) setup() *Setup {
 	return s.Setup
 }
 
+// HasSetup reports whether the service has any option of its Setup, itself or from the defaults.
+func (s *Spec) HasSetup() bool { return s.Setup != &noSetup }
+
 func setupOptions() Table {
 	return Table{
 		option("umask", keyword.Mode,
