@@ -11,9 +11,10 @@ import (
 
 // isConfined reports whether the unit restricts more than its user.
 func (u *Unit) isConfined() bool {
+	prefixes := strings.Fields("Protect Private ReadOnly Inaccessible Capability NoNew Dynamic")
 	return slices.ContainsFunc(u.Settings, func(s systemd.Setting) bool {
 		starts := func(prefix string) bool { return strings.HasPrefix(s.Key, prefix) }
-		return slices.ContainsFunc(strings.Fields("Protect Private ReadOnly Inaccessible Capability NoNew Dynamic"), starts)
+		return slices.ContainsFunc(prefixes, starts)
 	})
 }
 

@@ -48,12 +48,12 @@ func (c *conversion) credentials(p programs) {
 		_, s := r.text("User")
 		c.mustCarry(s, "user", user)
 	}
-	if len(others) > 0 {
-		group = cmp.Or(group, c.set.root.groupOf(cmp.Or(user, "root")))
-	} else if group == "" || (user == "" && group == "root") || (c.set.root.whole && group == c.set.root.groupOf(user)) {
-		return
+	primary := c.set.root.groupOf(cmp.Or(user, "root"))
+	isKnownPrimary := group == primary && (user == "" || c.set.root.hasUser(user))
+	if len(others) == 0 && (group == "" || isKnownPrimary) {
+		return // the profile gives it its user's groups
 	}
-	groups := append([]string{group}, others...)
+	groups := append([]string{cmp.Or(group, primary)}, others...)
 	for _, name := range c.set.root.memberships(user) {
 		if !slices.Contains(groups, name) {
 			groups = append(groups, name)

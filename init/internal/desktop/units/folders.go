@@ -42,7 +42,10 @@ func runtimeFolders() folderKind { return folderKind{"RuntimeDirectory", "/run"}
 // ownFolders are those that belong to the service's user, and that it may always write.
 func ownFolders() []folderKind {
 	return []folderKind{
-		runtimeFolders(), {"StateDirectory", "/var/lib"}, {"CacheDirectory", "/var/cache"}, {"LogsDirectory", "/var/log"},
+		runtimeFolders(),
+		{"StateDirectory", "/var/lib"},
+		{"CacheDirectory", "/var/cache"},
+		{"LogsDirectory", "/var/log"},
 	}
 }
 

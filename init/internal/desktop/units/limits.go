@@ -12,7 +12,8 @@ import (
 
 func (c *conversion) limits() {
 	r := c.unit
-	const resources = "CPU FSIZE DATA STACK CORE RSS NOFILE AS NPROC MEMLOCK LOCKS SIGPENDING MSGQUEUE NICE RTPRIO RTTIME"
+	const resources = "CPU FSIZE DATA STACK CORE RSS NOFILE AS NPROC MEMLOCK " +
+		"LOCKS SIGPENDING MSGQUEUE NICE RTPRIO RTTIME"
 	for resource := range strings.FieldsSeq(resources) {
 		parse := func(value string) ([]string, error) { return parseLimit(resource, value) }
 		if words, s := lastValid(r, parse, "Limit"+resource); words != nil {
@@ -85,7 +86,8 @@ func (c *conversion) ioPriority() {
 		return
 	}
 	names := map[string]string{
-		"realtime": "rt", "1": "rt", "idle": "idle", "3": "idle", "best-effort": "be", "2": "be", "": "be", "none": "be",
+		"realtime": "rt", "1": "rt", "idle": "idle", "3": "idle",
+		"best-effort": "be", "2": "be", "": "be", "none": "be",
 	}
 	c.carry(cmp.Or(level, class), "ioprio", cmp.Or(names[class.Value], class.Value), cmp.Or(level.Value, "4"))
 }

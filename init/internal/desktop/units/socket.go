@@ -24,7 +24,7 @@ func (c *conversion) socketIsInput() bool {
 	return c.unit.Value("StandardInput") == "socket" && len(c.set.sockets[c.unit.Name]) > 0
 }
 
-// socketWrapper returns the words that go before the program, for one that does not take sockets as Moonrise gives them.
+// socketWrapper returns the words that go before the program, if it needs more than LISTEN_FDS.
 func (c *conversion) socketWrapper() []string {
 	switch {
 	case c.accepts():

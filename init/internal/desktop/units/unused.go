@@ -33,7 +33,8 @@ func (r *reader) reportUnused() {
 		on, err := systemd.Bool(s.Value)
 		off := s.Value == "" || (err == nil && !on)
 		final := r.Value(s.Key)
-		overridden := s.Section == r.sectionOf(s.Key) && final != s.Value && (final == "" || err == nil)
+		isSwitch := err == nil && (listed(confining, s.Key) || listed(offByDefault, s.Key))
+		overridden := s.Section == r.sectionOf(s.Key) && (final == "" || (isSwitch && final != s.Value))
 		switch {
 		case r.used[i] || overridden || listed(needless, s.Key):
 		case off && (listed(confining, s.Key) || listed(offByDefault, s.Key)):

@@ -46,7 +46,8 @@ Type=oneshot
 ExecStart=/bin/mv /run/jobs/new/1 /run/jobs/done
 `})
 	for _, name := range strings.Fields(`ssh.service nginx.service cron.service mosquitto.service dbus.socket
-		dnsmasq.service rsyslog.service dpkg-db-backup.timer dpkg-db-backup.service inetd-ssh.socket job.path job.service`) {
+		dnsmasq.service rsyslog.service dpkg-db-backup.timer dpkg-db-backup.service logrotate.service
+		inetd-ssh.socket job.path job.service`) {
 		script := filepath.Join(tree, "etc/moonrise", name+".lua")
 		out, err := exec.Command(rig.Moonrise(t), "convert", "--root", tree, name, "-o", script).CombinedOutput()
 		if _, statErr := os.Stat(script); err != nil || statErr != nil {
@@ -59,7 +60,7 @@ ExecStart=/bin/mv /run/jobs/new/1 /run/jobs/done
 		t.Error("dbus runs before it has a client")
 	}
 	debian.WaitDaemons(t, s, "sshd", "nginx", "cron", "mosquitto", "dbus", "dnsmasq", "rsyslog")
-	s.WaitFile("/var/backups/dpkg.status.0")
+	s.WaitFile("/var/backups/dpkg.status.0", "Package: nginx")
 
 	if got := s.Sh("ps -o args= -C cron"); !strings.Contains(got, "/usr/sbin/cron -f -L 15") {
 		t.Errorf("cron runs as %q", got)
@@ -69,7 +70,9 @@ ExecStart=/bin/mv /run/jobs/new/1 /run/jobs/done
 		t.Errorf("sshd -i says %q", got)
 	}
 	s.Sh("echo work > /run/jobs/new/1")
-	s.WaitFile("/run/jobs/done")
+	s.WaitFile("/run/jobs/done", "work")
+	s.Sh("moonrise start logrotate") // which is confined
+	s.WaitProp("init.ready.logrotate", "1")
 
 	s.Sh("moonrise reload ssh && moonrise reload nginx && moonrise restart nginx")
 	debian.WaitDaemons(t, s, "sshd", "nginx")
