@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/moonrise-init/moonrise/compat/inittab"
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -23,6 +24,9 @@ func InittabToLua(file string, data []byte) (string, []source.Diagnostic) {
 	c.WriteString("-- This script takes the place of /etc/inittab.\nimport " + quote(config.NoInittab) + "\n\n")
 
 	table, _ := inittab.Parse(file, data)
+	if len(table.Entries)+len(found) == 0 {
+		c.found = append(c.found, source.Warningf(source.Pos{File: file}, "this file has no line to convert"))
+	}
 	number := 0
 	continued := false
 	for line := range strings.Lines(text) {
@@ -49,6 +53,8 @@ type inittabWriter struct {
 	strings.Builder
 	plan  initplan.Plan
 	found []source.Diagnostic
+
+	warnedOfEncoding bool
 }
 
 // sourceLine writes what stands in the place of one line: its services, or a comment.
@@ -58,6 +64,11 @@ func (c *inittabWriter) sourceLine(pos source.Pos, line string, table inittab.Ta
 		return
 	}
 	if text, isComment := strings.CutPrefix(line, "#"); isComment {
+		if !utf8.ValidString(text) && !c.warnedOfEncoding {
+			c.warnedOfEncoding = true
+			c.found = append(c.found, source.Warningf(pos, "this comment is not UTF-8, so such comments are read as "+
+				"Latin-1; if that is wrong, save the file as UTF-8 first"))
+		}
 		c.WriteString(comment(text) + "\n")
 		return
 	}
