@@ -45,18 +45,19 @@ func Parse(file string, data []byte) ([]Entry, []source.Diagnostic) {
 		case !isKey(e.Key):
 			found.Errorf(number, "%.80q is not a key; write one such as net.ipv4.ip_forward", name)
 		default:
-			e.Value = withoutComment(e.Value)
+			e.Value = plainNumbers(e.Value)
 			entries = append(entries, e)
 		}
 	}
 	return entries, found.Sorted()
 }
 
-// withoutComment drops a comment that follows numbers. After other text, a # may be part of the value.
-func withoutComment(value string) string {
+// plainNumbers drops the quotes around numbers, and a comment after them. In other text,
+// both may be part of the value.
+func plainNumbers(value string) string {
 	before, _, _ := strings.Cut(value, "#")
-	numbers := strings.TrimSpace(before)
-	if numbers != "" && numbers != before && strings.Trim(numbers, "-0123456789 \t") == "" {
+	numbers := strings.Trim(before, " \t\"'")
+	if numbers != "" && strings.Trim(numbers, "-0123456789 \t") == "" {
 		return numbers
 	}
 	return value

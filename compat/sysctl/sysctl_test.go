@@ -13,6 +13,7 @@ func TestParse(t *testing.T) {
 		"net/ipv4/conf/eth0.200/forwarding = 1":    {Key: "net/ipv4/conf/eth0.200/forwarding", Value: "1"},
 		"; note\n\t-kernel.printk = 3 4 1 3 # why": {Key: "kernel/printk", Value: "3 4 1 3", MayFail: true},
 		"kernel.core_pattern = |/bin/x a=b #c":     {Key: "kernel/core_pattern", Value: "|/bin/x a=b #c"},
+		`vm.swappiness = "10"`:                     {Key: "vm/swappiness", Value: "10"},
 		"-net.ipv4.conf.all.rp_filter":             {Key: "net/ipv4/conf/all/rp_filter", MayFail: true, Exclude: true},
 	} {
 		entries, found := Parse("f", []byte(line))

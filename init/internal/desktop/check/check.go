@@ -130,7 +130,7 @@ func (c *checker) run(t *loop.Task, given []config.Entry) {
 // load adds the rc files and scripts among files, and returns what is wrong with them.
 func (c *checker) load(t *loop.Task, files []config.Entry) []source.Diagnostic {
 	from := len(c.Config.Diagnostics)
-	otherKind := func(f config.Entry) bool { return kindOf(f.Path) != initFile }
+	otherKind := func(f config.Entry) bool { return kindOfEntry(f) != initFile }
 	c.Config.Load(t, slices.DeleteFunc(slices.Clone(files), otherKind))
 	return c.Config.Diagnostics[from:]
 }

@@ -35,9 +35,6 @@ const (
 // kindOf knows a file by its name. As at boot, what is nothing else is rc.
 func kindOf(file string) kind {
 	name := strings.ToLower(path.Base(file))
-	if format, ok := linuxKind(file); ok {
-		return format
-	}
 	rc := strings.HasSuffix(name, ".rc")
 	switch {
 	case rc && (strings.HasPrefix(name, "ueventd.") || strings.HasSuffix(name, ".ueventd.rc")):
@@ -96,9 +93,6 @@ func (c *checker) discover() (files []config.Entry) {
 
 // isKnownFile reports whether init would read a file that lies in the folder sub of a partition.
 func isKnownFile(file, sub string) bool {
-	if _, linux := linuxKind(file); linux {
-		return false // checkLinuxFiles reads those that a boot would
-	}
 	if kindOf(file) != initFile {
 		return true
 	}
@@ -110,7 +104,7 @@ func isKnownFile(file, sub string) bool {
 // readOther checks a file that is neither rc nor Lua, and adds to the survey
 // what it refers to and supplies.
 func (c *checker) readOther(f config.Entry, s *survey) {
-	format := kindOf(f.Path)
+	format := kindOfEntry(f)
 	name := cmp.Or(f.Name, f.Path)
 	if format == initFile {
 		return

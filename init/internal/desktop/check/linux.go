@@ -2,15 +2,27 @@ package check
 
 import (
 	"path"
+	"path/filepath"
 	"slices"
 
 	"github.com/moonrise-init/moonrise/compat/modlist"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/compat/sysctl"
 	"github.com/moonrise-init/moonrise/compat/tmpfiles"
+	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/machine/setup"
 	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 )
+
+// kindOfEntry also looks at the name that the user gave, because only that may show the file's folder.
+func kindOfEntry(f config.Entry) kind {
+	for _, name := range []string{f.Path, filepath.ToSlash(f.Name)} {
+		if format, ok := linuxKind(name); ok {
+			return format
+		}
+	}
+	return kindOf(f.Path)
+}
 
 // linuxKind knows the files of an ordinary Linux root, mostly by their folders.
 func linuxKind(file string) (kind, bool) {
