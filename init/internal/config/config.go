@@ -4,6 +4,8 @@
 package config
 
 import (
+	"slices"
+
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
@@ -84,8 +86,11 @@ func New(language Language, files Files, lookup func(string) string) *Config {
 // ExpandWith replaces the source of properties for later loads.
 func (c *Config) ExpandWith(lookup func(name string) string) { c.lookup = lookup }
 
-// Empty reports whether there is nothing to boot.
-func (c *Config) Empty() bool { return len(c.Actions)+len(c.Services) == 0 }
+// Empty reports whether there is nothing to boot. A profile without any file of the root's is nothing.
+func (c *Config) Empty() bool {
+	hasOwnFile := slices.ContainsFunc(c.Files, func(file string) bool { return !profile.Owns(file) })
+	return !hasOwnFile || len(c.Actions)+len(c.Services) == 0
+}
 
 func (c *Config) errorf(pos source.Pos, format string, args ...any) {
 	c.report(source.Errorf(pos, format, args...))

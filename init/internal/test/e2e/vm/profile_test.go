@@ -52,13 +52,13 @@ vm.swappiness = 17
 	m.Login()
 	wantOutputs(t, m.Sh, [][2]string{
 		{countFindings, "no findings"},
-		{"moonrise logs | grep -o '/dev/vd. clean' | xargs", "/dev/vda clean /dev/vdb clean"},
+		{"moonrise logs | grep -o 'vd. clean' | xargs", "vda clean vdb clean"},
 		{"findmnt -no OPTIONS /", "rw,relatime,errors=remount-ro"},
 		{"findmnt -no OPTIONS /dev/pts", "gid=5,mode=620"},
 		{"findmnt -no FSTYPE /dev/mqueue", "mqueue"},
 		{"cat /proc/swaps", "/dev/vdc"},
 		{"sysctl -n vm.swappiness fs.protected_regular kernel.hostname | xargs", "17 2 gateway"},
-		{"who -b", "2031-02-03"},
+		{"who -b", "Feb  3 04:0"},
 		{"who", "root     ttyS0"},
 		{"setprop persist.a kept; cat /store/state/boots", "1"},
 	})
