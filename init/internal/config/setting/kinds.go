@@ -84,7 +84,12 @@ func absolutePath() kind[string] {
 }
 
 func profiles() kind[string] {
-	return text("PROFILE", "`PROFILE[,-STEP]…`", func(word string) error { return new(profile.Selection).Add(word) })
+	return text("PROFILE", "`PROFILE[,-STEP]…`", func(word string) error {
+		if err := new(profile.Selection).Add(word); err != nil {
+			return fmt.Errorf("%.100q is not all valid (%w)", word, err)
+		}
+		return nil
+	})
 }
 
 func outputFormat() kind[string] {
