@@ -137,7 +137,7 @@ func TestDebiansGettyAndLoginGiveJobControlAgain(t *testing.T) {
 	s := debian.BootSandbox(t, debian.Tree(t, debian.Config{Txtar: `
 -- init.rc --
 import moonrise:linux
-service getty agetty --noclear --keep-speed pts/0
+service getty agetty --noclear --keep-baud pts/0
     disabled
     restart_period 0.1
 `}))
