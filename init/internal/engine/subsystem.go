@@ -71,6 +71,7 @@ func newSubsystems(e *Engine) []subsystem {
 		forwardSubsystem(e),
 		powerRequestSubsystem(e),
 		selinuxSubsystem(e),
+		androidCgroupSubsystem(e),
 		deviceSubsystem(e),
 		syslogSubsystem(e),
 		clock.subsystem(),

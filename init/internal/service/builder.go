@@ -23,12 +23,17 @@ type processBuilder struct {
 
 // pass gives the child a file as its next free descriptor, and returns that number.
 func (b *processBuilder) pass(f system.File) string {
+	fd := b.nextFree()
+	b.put(fd, f)
+	return strconv.Itoa(fd)
+}
+
+func (b *processBuilder) nextFree() int {
 	fd := 3
 	for !b.isFree(fd) {
 		fd++
 	}
-	b.put(fd, f)
-	return strconv.Itoa(fd)
+	return fd
 }
 
 func (b *processBuilder) isFree(fd int) bool {

@@ -3,10 +3,8 @@ package service
 import (
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/service/cgroup"
 	"github.com/moonrise-init/moonrise/init/internal/service/taskprofile"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -50,34 +48,6 @@ func (b *processBuilder) addCgroup() (err error) {
 	return nil
 }
 
-// memoryLimits translates Android's memcg options to cgroup v2.
-func (s *Service) memoryLimits() (limits []keyword.Field) {
-	m := s.spec.Memory
-	if m == nil {
-		return nil
-	}
-	add := func(file string, n int64) {
-		if n >= 0 {
-			limits = append(limits, keyword.Field{Name: file, Value: strconv.FormatInt(n, 10)})
-		}
-	}
-	limit := m.Bytes
-	if total := cgroup.TotalMemory(s.sup.Sys); m.Percent >= 0 && total > 0 {
-		if share := int64(total/100) * m.Percent; limit < 0 || share < limit {
-			limit = share
-		}
-	}
-	if n, err := strconv.ParseInt(s.sup.Props.Get(m.Property), 10, 64); err == nil {
-		limit = n
-	}
-	add("memory.max", limit)
-	add("memory.low", m.Soft)
-	if m.Swappiness == 0 {
-		add("memory.swap.max", 0)
-	}
-	return limits
-}
-
 // addPIDWrites lists the files that get the run's pid: those of `writepid`, a cpuset, and task profiles.
 func (b *processBuilder) addPIDWrites() error {
 	s := b.service
@@ -90,18 +60,24 @@ func (b *processBuilder) addPIDWrites() error {
 			files = append(slices.Clone(files), "/dev/cpuset/"+cpuset+"/tasks")
 		}
 	}
-	for _, file := range files {
-		b.Writes = append(b.Writes, system.PIDWrite{Path: file, Text: "<pid>"})
-	}
-	profiles := s.spec.Profiles
-	if len(profiles) == 0 {
+	if len(files)+len(s.spec.Profiles) == 0 {
 		return nil
 	}
-	uid := b.UID
-	plan, err := system.GetNow(sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sys, profiles, uid) })
+	request := taskprofile.Request{
+		Release:  taskprofile.ReleaseOf(s.sup.Props.Get),
+		Profiles: s.spec.Profiles,
+		PIDFiles: files,
+		UID:      b.UID,
+		Cgroup:   b.Cgroup,
+	}
+	if !request.NeedsFiles() {
+		b.Writes = taskprofile.Resolve(sys, request).Writes
+		return nil
+	}
+	plan, err := system.GetNow(sys, func() (taskprofile.Plan, error) { return taskprofile.Resolve(sys, request), nil })
 	if len(plan.Skipped) > 0 && s.Runs == 0 {
 		s.warnf("%s runs without some of its task_profiles: %s", s.Name(), strings.Join(plan.Skipped, "; "))
 	}
-	b.Writes = append(b.Writes, plan.Writes...)
+	b.Writes = plan.Writes
 	return err
 }

@@ -32,6 +32,7 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 		b.addCgroup,
 		b.addMark,
 		b.addPIDWrites,
+		b.addAndroidMemcg,
 		b.addOutput,
 		b.prepareTerminal,
 		b.askFirst,
@@ -43,6 +44,9 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 	}
 	if s.spec.Inittab == "" {
 		b.passWorkspace()
+	}
+	if s.spec.Settings != nil || len(b.Writes)+len(s.spec.Files) > 0 {
+		b.OnSkipped = s.warnSkipped
 	}
 	onLaunch := func(err error) { s.starter.launched(r, err) }
 	onExit := func(exit system.Exit) { s.exits.mainExited(r, exit) }
@@ -120,30 +124,23 @@ func androidVariable(prefix, name string) string {
 	return string(key)
 }
 
+// warnSkipped reports the failure of an option that does not confine the service. As on Android, it still runs.
+func (s *Service) warnSkipped(err error) {
+	s.warnf("%s starts without one of its options: %v", s.Name(), err)
+}
+
 // addSockets makes and passes the sockets of Android's `socket` option.
-func (b *processBuilder) addSockets() (err error) {
-	s := b.service
-	r := b.run
-	for _, spec := range s.spec.Sockets {
-		socket := spec.Socket
-		socket.UID, socket.GID, err = s.sup.accounts.owner(spec.Owner)
-		if err != nil {
-			return fmt.Errorf("socket %s: %w", spec.Name, err)
-		}
-		if labeller := s.sup.Labeller; labeller == nil {
-			socket.Label = ""
-		} else if socket.Label == "" {
-			socket.Label = labeller.SocketLabel(&b.Process)
-		}
-		fd, err := s.sup.bind(socket)
-		ownedByRoot := socket.UID == 0 && socket.GID == 0
-		if errors.Is(err, syscall.EINVAL) && !ownedByRoot && s.sup.Sys.Container() {
-			err = fmt.Errorf("%w; this user namespace may lack its owner, %d:%d", err, socket.UID, socket.GID)
+func (b *processBuilder) addSockets() error {
+	for _, spec := range b.service.spec.Sockets {
+		fd, err := b.makeSocket(spec.Socket, spec.Owner)
+		if errors.Is(err, system.ErrStalled) {
+			return err // the socket has not been tried
 		}
 		if err != nil {
-			return fmt.Errorf("cannot make the socket %s: %w", socket.Path, err)
+			b.service.warnSkipped(fmt.Errorf("cannot make the socket %s: %w", spec.Socket.Path, err))
+			continue
 		}
-		r.SocketFiles = append(r.SocketFiles, socket.Path)
+		b.run.SocketFiles = append(b.run.SocketFiles, spec.Socket.Path)
 		childFD := b.pass(b.lend(fd))
 		b.setenv(androidVariable("ANDROID_SOCKET_", spec.Name), childFD)
 		// Before Android 8 a name such as rild-debug was looked up as it is.
@@ -154,17 +151,40 @@ func (b *processBuilder) addSockets() (err error) {
 	return nil
 }
 
+func (b *processBuilder) makeSocket(socket system.Socket, owner []string) (fd system.FD, err error) {
+	sup := b.sup
+	socket.UID, socket.GID, err = sup.accounts.owner(owner)
+	if err != nil {
+		return system.NoFD, err
+	}
+	if sup.Labeller == nil {
+		socket.Label = ""
+	} else if socket.Label == "" {
+		socket.Label = sup.Labeller.SocketLabel(&b.Process)
+	}
+	fd, err = sup.bind(socket)
+	ownedByRoot := socket.UID == 0 && socket.GID == 0
+	if errors.Is(err, syscall.EINVAL) && !ownedByRoot && sup.Sys.Container() {
+		err = fmt.Errorf("%w; this user namespace may lack its owner, %d:%d", err, socket.UID, socket.GID)
+	}
+	return fd, err
+}
+
 // addFiles passes the files of Android's `file` option, and /proc/kallsyms.
 func (b *processBuilder) addFiles() error {
 	s := b.service
 	for _, f := range s.spec.Files {
-		fd := b.pass(f)
-		b.setenv(androidVariable("ANDROID_FILE_", f.Path), fd)
+		name := androidVariable("ANDROID_FILE_", f.Path)
+		fd := b.nextFree()
+		f.Variable = name + "=" + strconv.Itoa(fd)
+		b.put(fd, f)
+		b.setenv(name, strconv.Itoa(fd))
 	}
-	if s.spec.Kallsyms {
-		if s.sup.Kallsyms == system.NoFD {
-			return errors.New("cannot open /proc/kallsyms")
-		}
+	switch {
+	case !s.spec.Kallsyms:
+	case s.sup.Kallsyms == system.NoFD:
+		s.warnSkipped(errors.New("cannot open /proc/kallsyms"))
+	default:
 		fd := b.pass(system.File{FD: s.sup.Kallsyms})
 		b.setenv(androidVariable("ANDROID_FILE_", "/proc/kallsyms"), fd)
 	}

@@ -40,7 +40,7 @@ type Processes interface {
 }
 
 // Process describes a child. Every setting holds before the program's first
-// instruction. The child starts with default signal handling, and
+// instruction, except those that OnSkipped is told of. The child starts with default signal handling, and
 // no descriptors but those named here.
 type Process struct {
 	// Name is the service's name, or "" for a command that init waits for.
@@ -95,6 +95,9 @@ type Process struct {
 	OwnMemory bool
 	// Writes are made once the pid is known.
 	Writes []PIDWrite
+	// OnSkipped, if set, is told of each failure that does not keep the program from running:
+	// that of a File with a Path, a Write that is not Required, a priority or the OOM score.
+	OnSkipped func(error)
 	// Pause stops the child just before its program, for a debugger.
 	Pause bool
 
@@ -105,6 +108,16 @@ type Process struct {
 // LeadsSession reports whether the child starts a session of its own.
 func (p *Process) LeadsSession() bool { return p.Terminal != "" || !p.GroupOnly }
 
+// FilePaths counts the Files with a Path. They come first in [Process.Paths].
+func (p *Process) FilePaths() (n int) {
+	for _, f := range p.Files {
+		if f.Path != "" {
+			n++
+		}
+	}
+	return n
+}
+
 // Console is the Terminal that stands for init's own console.
 const Console = "/dev/console"
 
@@ -114,16 +127,24 @@ type File struct {
 	FD          FD
 	Path        string
 	Read, Write bool
+	// Variable is the entry of Env that the child does not get if Path cannot be opened.
+	Variable string
 }
 
 // PIDWrite is text to write to a file, with <pid> in either standing for the
 // child's pid.
-type PIDWrite struct{ Path, Text string }
+type PIDWrite struct {
+	Path, Text string
+	// Required keeps the program from running if the write fails.
+	Required bool
+}
 
 // For returns the write as it is for one child.
 func (w PIDWrite) For(pid int) PIDWrite {
 	n := strconv.Itoa(pid)
-	return PIDWrite{strings.ReplaceAll(w.Path, "<pid>", n), strings.ReplaceAll(w.Text, "<pid>", n)}
+	w.Path = strings.ReplaceAll(w.Path, "<pid>", n)
+	w.Text = strings.ReplaceAll(w.Text, "<pid>", n)
+	return w
 }
 
 // Behaviour is what a well-behaved program does, by its declaration.

@@ -1,48 +1,56 @@
-// Package taskprofile reads Android's cgroups.json and task_profiles.json, and
-// turns the profiles that a service names into writes to make for its process.
+// Package taskprofile reads Android's cgroups.json and task_profiles.json. It mounts the
+// controllers, and turns the profiles that a service names into writes to make for its process.
 package taskprofile
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"path"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-// Files is the part of the system interface that this package uses. It only reads.
+// Files is the part of the system interface that Resolve uses. It only reads.
 type Files interface {
 	system.FileReader
 	Stat(path string) (system.FileInfo, error)
 }
 
-// Plan is the writes that apply some profiles.
+// Request describes the process that profiles are applied to.
+type Request struct {
+	Release  Release
+	Profiles []string
+	// PIDFiles are those of `writepid`.
+	PIDFiles []string
+	UID      uint32
+	// Cgroup is the folder of its own cgroup v2 group, or "".
+	Cgroup string
+}
+
+// NeedsFiles reports whether Resolve would read any file.
+func (req Request) NeedsFiles() bool {
+	return len(req.Profiles) > 0 || slices.ContainsFunc(req.PIDFiles, func(file string) bool {
+		return profileFor(file) != ""
+	})
+}
+
+// Plan is the writes that apply a request.
 type Plan struct {
 	Writes []system.PIDWrite
 	// Skipped says what was left out, and why. Android starts the service anyway.
 	Skipped []string
 }
 
-// document is either file; the vendor's entries replace the platform's.
-type document struct {
-	Cgroups  []controller
-	Cgroups2 struct {
-		Path        string
-		Controllers []controller
-	}
+type profilesFile struct {
 	Attributes        []attribute
 	Profiles          []profile
 	AggregateProfiles []profile
 }
 
-type controller struct{ Controller, Path string }
-
-type attribute struct{ Name, Controller, File string }
+type attribute struct{ Name, Controller, File, FileV2 string }
 
 type profile struct {
 	Name     string
@@ -52,76 +60,112 @@ type profile struct {
 
 type action struct {
 	Name   string
-	Params struct{ Controller, Path, Name, Value, Slack, FilePath, ProcFilePath string }
+	Params struct {
+		Controller, Path, Name, Value, Slack, FilePath, ProcFilePath string
+		Optional                                                     flag
+	}
 }
 
 type resolver struct {
 	Plan
-	files      Files
-	uid        uint32
-	mounts     map[string]string // of each controller
-	joined     map[string]string // the group that the process joins under each
-	attributes map[string]attribute
-	profiles   map[string]profile
-	seen       []string
+	request     Request
+	files       Files
+	controllers map[string]controller
+	joined      map[string]string // the folder of the group that the process joins under each controller
+	attributes  map[string]attribute
+	profiles    map[string]profile
+	seen        map[string]bool
 }
 
-// Resolve returns the plan for the named profiles. It blocks.
-func Resolve(files Files, names []string, uid uint32) (Plan, error) {
-	r := resolver{
-		files:      files,
-		uid:        uid,
-		mounts:     map[string]string{},
-		joined:     map[string]string{},
-		attributes: map[string]attribute{},
-		profiles:   map[string]profile{},
+// Resolve returns the plan for a request. It blocks, if the request needs files.
+func Resolve(files Files, req Request) Plan {
+	r := resolver{request: req, files: files}
+	if req.NeedsFiles() {
+		r.load()
 	}
-	for _, dir := range []string{"/etc", "/system/etc", "/vendor/etc"} {
-		for _, file := range []string{dir + "/cgroups.json", dir + "/task_profiles.json"} {
-			if err := r.read(file); err != nil && !system.Missing(err) {
-				return Plan{}, fmt.Errorf("cannot read %s: %w", file, err)
-			}
+	var converted []string
+	for _, file := range req.PIDFiles {
+		if r.becomesProfile(file) {
+			converted = append(converted, profileFor(file))
+		} else {
+			r.write(file, "<pid>")
 		}
 	}
-	for _, name := range names {
+	for _, name := range slices.Concat(converted, req.Profiles) {
 		r.apply(name)
 	}
-	return r.Plan, nil
+	return r.Plan
 }
 
-func (r *resolver) read(file string) error {
-	data, err := r.files.ReadFile(file, source.MaxFileSize)
-	if err != nil {
-		return err
+// profileFor returns the profile that Android 13 applies in place of a file of `writepid`, or "".
+func profileFor(file string) string {
+	switch file {
+	case "/dev/stune/top-app/tasks":
+		return "MaxPerformance"
+	case "/dev/stune/foreground/tasks":
+		return "HighPerformance"
+	case "/dev/stune/nnapi-hal/tasks":
+		return "NNApiHALPerformance"
+	case "/dev/cpuset/camera-daemon/tasks":
+		return "CameraServiceCapacity"
+	case "/dev/cpuset/foreground/tasks":
+		return "ProcessCapacityHigh"
+	case "/dev/cpuset/system-background/tasks":
+		return "ServiceCapacityLow"
+	case "/dev/blkio/background/tasks":
+		return "LowIoPriority"
 	}
-	text, _ := source.Decode(file, data)
-	var doc document
-	if err := json.Unmarshal([]byte(text), &doc); err != nil {
-		return err
+	return ""
+}
+
+// becomesProfile decides by the release. If the root does not name that, a file that exists is written.
+func (r *resolver) becomesProfile(file string) bool {
+	name := profileFor(file)
+	if _, defined := r.profiles[name]; name == "" || !defined {
+		return false
 	}
-	for _, c := range doc.Cgroups {
-		r.mounts[c.Controller] = c.Path
+	if api := r.request.Release.API; api != 0 {
+		return api >= android13
 	}
-	for _, c := range doc.Cgroups2.Controllers {
-		r.mounts[c.Controller] = path.Join(doc.Cgroups2.Path, c.Path)
+	return !exists(r.files, file)
+}
+
+func (r *resolver) load() {
+	r.joined = map[string]string{}
+	r.attributes = map[string]attribute{}
+	r.profiles = map[string]profile{}
+	r.seen = map[string]bool{}
+	r.controllers, _ = readControllers(r.files, r.request.Release) // the boot has reported their mistakes
+	documents, problems := readLayers[profilesFile](r.files, r.request.Release.layers("task_profiles"))
+	for _, err := range problems {
+		r.skip("%v", err)
 	}
-	for _, a := range doc.Attributes {
-		r.attributes[a.Name] = a
+	for _, document := range documents {
+		for _, a := range document.Attributes {
+			r.attributes[a.Name] = a
+		}
+		for _, p := range slices.Concat(document.Profiles, document.AggregateProfiles) {
+			r.profiles[p.Name] = p
+		}
 	}
-	for _, p := range slices.Concat(doc.Profiles, doc.AggregateProfiles) {
-		r.profiles[p.Name] = p
-	}
-	return nil
+}
+
+func (r *resolver) skip(format string, args ...any) {
+	r.Skipped = append(r.Skipped, fmt.Sprintf(format, args...))
+}
+
+func (r *resolver) write(file, text string) {
+	r.Writes = append(r.Writes, system.PIDWrite{Path: file, Text: text})
 }
 
 func (r *resolver) apply(name string) {
-	if slices.Contains(r.seen, name) {
+	if r.seen[name] {
 		return
 	}
-	r.seen = append(r.seen, name)
+	r.seen[name] = true
 	p, ok := r.profiles[name]
 	if !ok {
-		r.Skipped = append(r.Skipped, "no task_profiles.json defines "+name)
+		r.skip("no task_profiles.json defines %s", name)
 	}
 	for _, part := range p.Profiles {
 		r.apply(part)
@@ -130,29 +174,68 @@ func (r *resolver) apply(name string) {
 		params := a.Params
 		switch a.Name {
 		case "JoinCgroup":
-			r.joined[params.Controller] = params.Path
-			r.inGroup(params.Controller, "cgroup.procs", "<pid>")
+			r.join(params.Controller, params.Path)
 		case "SetAttribute":
-			attr := r.attributes[params.Name]
-			r.inGroup(attr.Controller, attr.File, params.Value)
+			r.setAttribute(params.Name, params.Value, params.Optional)
 		case "SetTimerSlack":
-			r.Writes = append(r.Writes, system.PIDWrite{Path: "/proc/<pid>/timerslack_ns", Text: params.Slack})
+			r.write("/proc/<pid>/timerslack_ns", params.Slack)
 		case "WriteFile":
-			uid := strings.NewReplacer("<uid>", strconv.Itoa(int(r.uid)))
-			file := uid.Replace(cmp.Or(params.ProcFilePath, params.FilePath))
-			r.Writes = append(r.Writes, system.PIDWrite{Path: file, Text: uid.Replace(params.Value)})
+			uid := strings.NewReplacer("<uid>", strconv.Itoa(int(r.request.UID)))
+			r.write(uid.Replace(cmp.Or(params.ProcFilePath, params.FilePath)), uid.Replace(params.Value))
 		default:
-			r.Skipped = append(r.Skipped, fmt.Sprintf("%s uses %s, which Moonrise lacks", name, a.Name))
+			r.skip("%s uses %s, which Moonrise lacks", name, a.Name)
 		}
 	}
 }
 
-// inGroup writes a file of the group that the process has under a controller.
-func (r *resolver) inGroup(controller, file, text string) {
-	dir := path.Join(r.mounts[controller], r.joined[controller])
-	if _, err := r.files.Stat(path.Join(dir, file)); err != nil || r.mounts[controller] == "" {
-		r.Skipped = append(r.Skipped, fmt.Sprintf("the %s controller has no %s", controller, path.Join(dir, file)))
+// mounted returns a controller, if it can be used.
+func (r *resolver) mounted(name string) (controller, bool) {
+	c, known := r.controllers[name]
+	if known && isHierarchy(r.files, c.Path) {
+		return c, true
+	}
+	if !c.Optional {
+		r.skip("the %s controller is not mounted", name)
+	}
+	return c, false
+}
+
+func (r *resolver) join(name, group string) {
+	c, ok := r.mounted(name)
+	dir := path.Join(c.Path, group)
+	switch {
+	case !ok:
+	case c.version == 2 && r.request.Cgroup != "":
+		r.skip("it cannot join %s, because it must stay in its own cgroup v2 group", dir)
+	case !exists(r.files, dir):
+		r.skip("the %s controller has no group %s", name, dir)
+	default:
+		r.joined[name] = dir
+		r.write(dir+"/cgroup.procs", "<pid>")
+	}
+}
+
+// setAttribute writes a file of the group that the process has under the attribute's controller.
+func (r *resolver) setAttribute(name, value string, optional flag) {
+	a, known := r.attributes[name]
+	if !known {
+		r.skip("no task_profiles.json defines the attribute %s", name)
 		return
 	}
-	r.Writes = append(r.Writes, system.PIDWrite{Path: path.Join(dir, file), Text: text})
+	c, ok := r.mounted(a.Controller)
+	if !ok {
+		return
+	}
+	file := path.Join(cmp.Or(r.joined[a.Controller], c.Path), a.File)
+	if c.version == 2 {
+		dir := cmp.Or(r.request.Cgroup, r.joined[a.Controller])
+		if dir == "" {
+			r.skip("it has no cgroup v2 group for the attribute %s", name)
+			return
+		}
+		file = path.Join(dir, cmp.Or(a.FileV2, a.File))
+	}
+	if !bool(optional) || exists(r.files, file) {
+		r.write(file, value)
+	}
 }

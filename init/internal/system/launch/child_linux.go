@@ -24,11 +24,16 @@ type Child struct {
 	// scratch are the descriptors that the parent holds only for the child's sake.
 	scratch []int
 	failure error
+
+	outcomes outcomes
 }
 
 // statusMessage is what a child writes to its status pipe: the index and the negated errno
-// of a step that failed, or zeros once it has a descriptor table of its own.
+// of a step that failed, or with the index 0, the outcome of an optional step.
 type statusMessage struct{ index, errno uintptr }
+
+// ownTable, in place of an errno, says that the child has a descriptor table of its own.
+const ownTable = 1
 
 // Release lets a child that waits for its pid or its paths go ahead.
 func (c *Child) Release() {
@@ -44,8 +49,10 @@ func (c *Child) Release() {
 		copy(pids[i*pidDigits:], c.pidText)
 	}
 	_, _ = quick.Write(c.gate, message) // fails only if the child is dead, which Finish sees
-	quick.Close(c.gate)
-	c.gate = -1
+	if c.plan.fileVariables == 0 {
+		quick.Close(c.gate)
+		c.gate = -1
+	}
 }
 
 // Advance reads the child's messages, and reports whether it has run its program or
@@ -57,10 +64,13 @@ func (c *Child) Advance() bool {
 		if got <= 0 {
 			return !errors.Is(err, unix.EAGAIN)
 		}
-		if n.index == 0 {
-			c.closeScratch()
-		} else {
+		switch {
+		case n.index != 0:
 			c.failure = c.plan.what[n.index-1].failed(unix.Errno(-n.errno))
+		case n.errno == ownTable:
+			c.closeScratch()
+		default:
+			c.takeOutcome(unix.Errno(-n.errno))
 		}
 	}
 	return true

@@ -189,6 +189,7 @@ func (l *launcher) prepare(c *Child) (err error) {
 func (l *launcher) makePlan() *plan {
 	proc := l.proc
 	p := l.setting.Plans.get()
+	p.status = l.status
 	var flags uint64
 	if l.sharesMemory() {
 		flags |= unix.CLONE_VM
@@ -231,8 +232,9 @@ func (l *launcher) makePlan() *plan {
 		p.must(purpose{"start a process group", ""}, unix.SYS_SETPGID, 0, 0)
 	}
 	p.awaitPaths(proc.Paths(), l.gate)
-	envp := p.environment(proc, l.gate)
+	envp, envEnd := p.environment(proc, l.gate)
 	p.descriptors(proc, l.sources, l.terminal)
+	p.awaitFileVariables(envEnd, l.gate)
 	p.attributes(proc)
 	p.namespaces(proc)
 	p.confine(proc, l.setting.View)

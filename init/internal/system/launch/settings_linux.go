@@ -3,6 +3,7 @@ package launch
 import (
 	"slices"
 	"strconv"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -52,8 +53,12 @@ func ownMounts(proc *system.Process) bool {
 func (p *plan) descriptors(proc *system.Process, sources []int, terminal string) {
 	place := purpose{"pass a descriptor", ""}
 	for i, fd := range sources {
+		var flags uintptr
+		if i < len(proc.Files) && proc.Files[i].Path != "" {
+			flags = unix.O_CLOEXEC // it only keeps the place
+		}
 		if fd >= 0 {
-			p.must(place, unix.SYS_DUP3, uintptr(fd), uintptr(i), 0)
+			p.must(place, unix.SYS_DUP3, uintptr(fd), uintptr(i), flags)
 		}
 	}
 	for i, f := range proc.Files {
@@ -67,9 +72,7 @@ func (p *plan) descriptors(proc *system.Process, sources []int, terminal string)
 			mode = unix.O_WRONLY
 		}
 		// As on Android, the open does not wait, but the descriptor does.
-		p.open(f.Path, mode|unix.O_NONBLOCK|unix.O_NOCTTY)
-		p.must(place, unix.SYS_DUP3, 0, uintptr(i), 0)
-		p.must(place, unix.SYS_FCNTL, uintptr(i), unix.F_SETFL, 0)
+		p.mayOpen(proc, i, mode|unix.O_NONBLOCK|unix.O_NOCTTY)
 	}
 	if terminal != "" {
 		p.open(terminal, unix.O_RDWR|unix.O_NONBLOCK)
@@ -98,19 +101,19 @@ func (p *plan) resources(proc *system.Process, inherited []system.Limit) {
 		set(l)
 	}
 	if proc.Priority != nil {
-		p.must(purpose{"set its priority", ""}, unix.SYS_SETPRIORITY, unix.PRIO_PROCESS, 0, uintptr(*proc.Priority))
+		p.may(purpose{"set its priority", ""}, unix.SYS_SETPRIORITY, unix.PRIO_PROCESS, 0, uintptr(*proc.Priority))
 	}
 	if io := proc.IOPriority; io != nil {
 		const thisProcess, classShift = 1, 13
 		priority := uintptr(io.Class<<classShift | io.Level)
-		p.must(purpose{"set its I/O priority", ""}, unix.SYS_IOPRIO_SET, thisProcess, 0, priority)
+		p.may(purpose{"set its I/O priority", ""}, unix.SYS_IOPRIO_SET, thisProcess, 0, priority)
 	}
 }
 
 // attributes are set through /proc, before a new one can be mounted over it.
 func (p *plan) attributes(proc *system.Process) {
 	if proc.OOMScore != nil {
-		p.write(purpose{"set its oom_score_adj", ""}, "/proc/self/oom_score_adj", strconv.Itoa(*proc.OOMScore))
+		p.mayWrite(purpose{"set its oom_score_adj", ""}, "/proc/self/oom_score_adj", strconv.Itoa(*proc.OOMScore))
 	}
 	if proc.Priority != nil && proc.LeadsSession() {
 		// A kernel with autogroups shares the processor between sessions first.
@@ -165,14 +168,16 @@ func knownCapability(c uintptr) bool {
 	return errno == 0
 }
 
-// environment returns the address of envp. If gate is a descriptor, the child
-// first waits on it: for its own pid, once for each of proc.PIDEnv, and then
-// for one byte more.
-func (p *plan) environment(proc *system.Process, gate int) uintptr {
+// environment returns the address of envp, and of the room at its end for the variables of files.
+// If gate is a descriptor, the child first waits on it: for its own pid, once for each of
+// proc.PIDEnv, and then for one byte more.
+func (p *plan) environment(proc *system.Process, gate int) (envp, end uintptr) {
 	wait := purpose{"learn its pid", ""}
-	env := make([]uintptr, 0, len(proc.Env)+len(proc.PIDEnv)+1)
+	env := make([]uintptr, 0, len(proc.Env)+len(proc.PIDEnv)+len(proc.Files)+1)
 	for _, entry := range proc.Env {
-		env = append(env, p.text(entry))
+		if !namesFile(proc, entry) {
+			env = append(env, p.text(entry))
+		}
 	}
 	for _, name := range proc.PIDEnv {
 		entry := p.padded(name+"=", pidDigits)
@@ -182,7 +187,8 @@ func (p *plan) environment(proc *system.Process, gate int) uintptr {
 	if gate >= 0 {
 		p.must(wait, unix.SYS_READ, uintptr(gate), p.text(""), 1)
 	}
-	return store(p, append(env, 0)...)
+	envp = store(p, env[:len(env)+len(proc.Files)+1]...)
+	return envp, envp + uintptr(len(env))*unsafe.Sizeof(envp)
 }
 
 func (p *plan) exec(proc *system.Process, envp uintptr) {

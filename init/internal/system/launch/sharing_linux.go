@@ -109,7 +109,7 @@ func (l *launcher) unshareFiles(p *plan) {
 		p.must(what, unix.SYS_CLOSE_RANGE, math.MaxInt32, math.MaxInt32, unix.CLOSE_RANGE_UNSHARE)
 		p.must(what, unix.SYS_CLOSE_RANGE, unneeded, math.MaxInt32, 0)
 	}
-	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, 0), unsafe.Sizeof(statusMessage{}))
+	p.must(what, unix.SYS_WRITE, uintptr(l.status), store[uintptr](p, 0, ownTable), unsafe.Sizeof(statusMessage{}))
 	from := 3
 	for _, fd := range needed {
 		if from < fd {

@@ -19,7 +19,7 @@ type step struct {
 	// index is the step's place counted from 1, or 0 if it may fail. After a
 	// failure the child sends index and errno to the parent.
 	index uintptr
-	errno uintptr // the assembly writes it
+	errno uintptr // the assembly writes it, also for a step that may fail
 }
 
 // cloneAndWalk blocks all signals, makes the call in steps[0], which must be a
@@ -36,6 +36,11 @@ type plan struct {
 	what  []purpose // of each step
 	// feeds lists steps whose result is the first argument of the next.
 	feeds []int
+	// optional lists the steps whose outcome is sent to the descriptor status.
+	optional []optionalStep
+	status   int
+	// fileVariables counts those of them that decide an entry of the environment.
+	fileVariables int
 	// checked has the address of each path that the parent checks.
 	checked map[string]uintptr
 	// The child holds bare addresses, so the memory is kept here, on the heap,
@@ -124,6 +129,9 @@ func (p *plan) link() *step {
 	}
 	for _, i := range p.feeds {
 		steps[i].out = uintptr(unsafe.Pointer(&steps[i+1].args[0]))
+	}
+	for _, o := range p.optional {
+		steps[o.sender].args[1] = uintptr(unsafe.Pointer(&steps[o.step].index))
 	}
 	return &steps[0]
 }

@@ -55,9 +55,9 @@ next:
 	JMP  next
 
 failed:
+	MOVQ AX, step_errno(BX)
 	CMPQ step_index(BX), $0
 	JEQ  next
-	MOVQ AX, step_errno(BX)
 	MOVQ $SYS_write, AX
 	MOVQ R13, DI
 	LEAQ step_index(BX), SI

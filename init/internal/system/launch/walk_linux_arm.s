@@ -56,10 +56,10 @@ next:
 	B    next
 
 failed:
+	MOVW R0, step_errno(R6)
 	MOVW step_index(R6), R1
 	CMP  $0, R1
 	BEQ  next
-	MOVW R0, step_errno(R6)
 	MOVW $SYS_write, R7
 	MOVW R9, R0
 	ADD  $step_index, R6, R1

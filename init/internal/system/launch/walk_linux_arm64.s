@@ -53,9 +53,9 @@ next:
 	B    next
 
 failed:
+	MOVD R0, step_errno(R9)
 	MOVD step_index(R9), R1
 	CBZ  R1, next
-	MOVD R0, step_errno(R9)
 	MOVD $SYS_write, R8
 	MOVD R11, R0
 	ADD  $step_index, R9, R1

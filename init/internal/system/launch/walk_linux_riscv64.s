@@ -53,9 +53,9 @@ next:
 	JMP  next
 
 failed:
+	MOV  A0, step_errno(T0)
 	MOV  step_index(T0), A1
 	BEQZ A1, next
-	MOV  A0, step_errno(T0)
 	MOV  $SYS_write, A7
 	MOV  T2, A0
 	ADD  $step_index, T0, A1

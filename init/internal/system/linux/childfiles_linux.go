@@ -14,13 +14,16 @@ import (
 // child's paths and its view, makes the writes of its pid, and resets its terminal.
 func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *launch.View) {
 	var (
-		fixed []fixedPath
-		err   error
+		fixed    []fixedPath
+		refusals []error // of each file
+		skipped  []error
+		err      error
 	)
 	pid := l.child.PID
 	terminal := -1
 	// The caller may reuse p.
 	paths := p.Paths()
+	files := p.FilePaths()
 	writes := p.Writes
 	reset := p.Reset
 	initsOwn := p.InitTerminal
@@ -29,9 +32,9 @@ func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *l
 		sane = slices.Index(paths, p.Terminal)
 	}
 	s.OffLoop(func() {
-		fixed, err = fixPaths(paths)
+		fixed, refusals, err = fixPaths(paths, files)
 		if err == nil {
-			err = s.writePID(pid, writes)
+			skipped, err = s.writePID(pid, writes)
 		}
 		if err == nil {
 			err = s.checkView(view)
@@ -55,23 +58,31 @@ func (s *System) prepareThenRelease(l *startingChild, p *system.Process, view *l
 			_ = unix.Kill(pid, unix.SIGKILL) // it is ours, and not reaped
 			return
 		}
+		l.skip(skipped)
 		for i, p := range fixed {
-			l.child.Redirect(i, p.path)
+			if i < files && refusals[i] != nil {
+				l.child.Refuse(i, refusals[i])
+			} else {
+				l.child.Redirect(i, p.path)
+			}
 		}
 		l.child.Release()
 	})
 }
 
-// fixPaths returns what it has fixed so far, even if it fails.
-func fixPaths(paths []string) (fixed []fixedPath, err error) {
-	for _, path := range paths {
+// fixPaths returns what it has fixed so far, even if it fails. The first paths are those of
+// files, which the child can do without: each gets its own error, or nil.
+func fixPaths(paths []string, files int) (fixed []fixedPath, refusals []error, err error) {
+	for i, path := range paths {
 		p, err := fixPath(path)
-		if err != nil {
-			return fixed, fmt.Errorf("cannot open %s: %w", path, err)
+		if i < files {
+			refusals = append(refusals, err)
+		} else if err != nil {
+			return fixed, nil, fmt.Errorf("cannot open %s: %w", path, err)
 		}
 		fixed = append(fixed, p)
 	}
-	return fixed, nil
+	return fixed, refusals, nil
 }
 
 func closePaths(paths []fixedPath) {
@@ -87,12 +98,18 @@ func (s *System) closeTerminal(fd int) {
 	}
 }
 
-func (s *System) writePID(pid int, writes []system.PIDWrite) error {
+func (s *System) writePID(pid int, writes []system.PIDWrite) (skipped []error, err error) {
 	for _, w := range writes {
 		w = w.For(pid)
-		if err := s.WriteFile(w.Path, []byte(w.Text)); err != nil {
-			return fmt.Errorf("cannot write %s: %w", w.Path, err)
+		err := s.WriteFile(w.Path, []byte(w.Text))
+		if err == nil {
+			continue
 		}
+		err = fmt.Errorf("cannot write %s: %w", w.Path, err)
+		if w.Required {
+			return nil, err
+		}
+		skipped = append(skipped, err)
 	}
-	return nil
+	return skipped, nil
 }

@@ -15,12 +15,13 @@ import (
 
 // startingChild is a child that has not reached its program yet.
 type startingChild struct {
-	child    *launch.Child
-	program  string
-	launched func(error)
-	refused  error       // why init killed it first
-	paths    []fixedPath // held until it has opened them
-	terminal int         // held as long, or -1
+	child     *launch.Child
+	program   string
+	launched  func(error)
+	onSkipped func(error)
+	refused   error       // why init killed it first
+	paths     []fixedPath // held until it has opened them
+	terminal  int         // held as long, or -1
 }
 
 // Spawn implements [system.Processes].
@@ -52,7 +53,7 @@ func (s *System) Spawn(p *system.Process, launched func(error)) (int, error) {
 		return 0, err
 	}
 	pid := child.PID
-	l := &startingChild{child: child, program: p.Argv[0], launched: launched, terminal: -1}
+	l := &startingChild{child: child, program: p.Argv[0], launched: launched, onSkipped: p.OnSkipped, terminal: -1}
 	s.launches[pid] = l
 	onStatus := func() {
 		if child.Advance() {
@@ -81,6 +82,14 @@ func (l *startingChild) report(err error) {
 	}
 }
 
+func (l *startingChild) skip(failures []error) {
+	if l.onSkipped != nil {
+		for _, err := range failures {
+			l.onSkipped(err)
+		}
+	}
+}
+
 // finishLaunch reports on a child that has run its program or died.
 func (s *System) finishLaunch(pid int) {
 	l := s.launches[pid]
@@ -94,6 +103,9 @@ func (s *System) finishLaunch(pid int) {
 	err := s.explainLaunch(l.program, l.child.Finish())
 	if l.refused != nil {
 		err = l.refused
+	}
+	if err == nil {
+		l.skip(l.child.Skipped())
 	}
 	l.report(err)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"slices"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
@@ -54,17 +55,28 @@ func (s *System) checkLinks(names ...string) error {
 	return nil
 }
 
-// checkChildPaths is checkLinks for what a child opens before its program runs.
+// checkChildPaths is checkLinks for what a child cannot run without.
 func (s *System) checkChildPaths(p *system.Process) error {
-	for _, name := range p.Paths() {
+	for _, name := range p.Paths()[p.FilePaths():] {
 		if err := s.checkLinks(name); err != nil {
 			return fmt.Errorf("cannot open %s: %w", name, err)
 		}
 	}
-	for _, w := range p.Writes {
-		if err := s.checkLinks(w.Path); err != nil {
-			return fmt.Errorf("cannot write %s: %w", w.Path, err)
+	return nil
+}
+
+// dropRefusedFiles takes from a child the files that it could not open, and notes the writes that would fail.
+func (p *Process) dropRefusedFiles() {
+	for i, f := range p.Files {
+		if err := p.sys.checkLinks(f.Path); err != nil {
+			p.skipped = append(p.skipped, fmt.Errorf("cannot open %s: %w", f.Path, err))
+			p.Env = slices.DeleteFunc(p.Env, func(entry string) bool { return entry == f.Variable })
+			p.Files[i] = system.File{}
 		}
 	}
-	return nil
+	for _, w := range p.Writes {
+		if err := p.sys.checkLinks(w.Path); err != nil {
+			p.skipped = append(p.skipped, fmt.Errorf("cannot write %s: %w", w.Path, err))
+		}
+	}
 }

@@ -133,6 +133,9 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 	dir.known, dir.presumed = dir.volatile, false
 	const kernelFilled = " cgroup cgroup2 cpuset configfs debugfs tracefs sysfs proc functionfs pstore bpf binder "
 	dir.foreign = strings.Contains(kernelFilled, " "+fstype+" ")
+	if strings.HasPrefix(fstype, "cgroup") || fstype == "cpuset" {
+		s.children(dir)["cgroup.procs"] = s.adopt(&node{mode: system.TypeRegular | 0o644})
+	}
 }
 
 // uncover is an unmount's effect. The disk's files stay in view, for a scenario to

@@ -34,6 +34,7 @@ type Process struct {
 	onEnd    []func()
 	ended    bool
 	launched func(error)
+	skipped  []error  // for OnSkipped
 	held     []*pipe  // that it writes to
 	streams  [3]*pipe // those of them that are its standard streams
 }
@@ -71,6 +72,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 		}
 	}
 	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec), s.checkSetup(spec))
+	p.dropRefusedFiles()
 	if s.OnSpawn != nil {
 		s.OnSpawn(p)
 	}
@@ -84,6 +86,11 @@ func (p *Process) begin() {
 	p.launched = nil
 	if launched == nil {
 		return
+	}
+	if p.LaunchError == nil && p.OnSkipped != nil {
+		for _, err := range p.skipped {
+			p.OnSkipped(err)
+		}
 	}
 	launched(p.LaunchError)
 	if p.LaunchError != nil {

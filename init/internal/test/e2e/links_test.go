@@ -43,6 +43,9 @@ service last /bin/sh -c "cat <&3; echo changed >&3"
     oneshot
     user 1000
     file /data/app/state rw
+service misled /probe dump /tmp/misled then sleep
+    disabled
+    file /data/app/state rw
 service middle /bin/sh -c "cat <&3"
     class misled
     oneshot
@@ -91,7 +94,10 @@ func TestAUsersLinksDoNotLeadToRootsFiles(t *testing.T) {
 	if after := s.Sh(describe); after != before || s.Exists("/data/app/copy") {
 		t.Fatalf("root's folder was\n%s\nand is\n%s", before, after)
 	}
-	for _, service := range []string{"last", "middle", "hard", "terminal", "pid", "socket"} {
+	for _, service := range []string{"last", "middle", "hard", "pid"} {
+		s.Log.Wait(service + ` starts without one of its options: .*(belongs to uid 1000|is a hard link)`)
+	}
+	for _, service := range []string{"terminal", "socket"} {
 		s.Log.Wait(`cannot start ` + service + `: .*(belongs to uid 1000|is a hard link)`)
 	}
 	s.Log.Wait(`insmod /data/app/state: .*belongs to uid 1000`)
@@ -109,8 +115,16 @@ func TestOptionFileDoesNotFollowAUsersLink(t *testing.T) {
 	s := ns.Boot(t, ns.Config{ManyIDs: true, Txtar: linksRoot})
 	s.WaitProp("test.booted", "1")
 	s.RunAs(ns.User{UID: 1000, GID: 1000}, "ln", "-s", "/data/private/key", "/data/app/state")
-	if r := s.Run("start", "last"); r.Code == 0 || !strings.Contains(r.Stderr, "belongs to uid 1000") {
-		t.Errorf("start exits %d and says %q", r.Code, r.Stderr)
+	s.Must("start", "misled")
+	s.Log.Wait(`misled starts without one of its options: cannot open /data/app/state: .*belongs to uid 1000`)
+	dump := s.WaitDump("/tmp/misled")
+	for fd, target := range dump.FDs {
+		if strings.HasPrefix(target, "/data/") {
+			t.Errorf("its descriptor %d is %s", fd, target)
+		}
+	}
+	if fd, set := dump.Env["ANDROID_FILE__data_app_state"]; set {
+		t.Errorf("it is told that the file is descriptor %s", fd)
 	}
 }
 

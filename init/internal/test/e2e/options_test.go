@@ -230,14 +230,49 @@ service guest /probe dump /tmp/guest then sleep
 	p.is("descriptors without the workspace", []any{len(p.FDs), p.Env["ANDROID_PROPERTY_WORKSPACE"]}, "[3 ]")
 }
 
+func TestOptionThatDoesNotConfineMayFail(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{ManyIDs: true, Words: []string{"moonrise.workspace=0"}, Txtar: `
+-- init.rc --
+on boot
+    start tolerant
+service tolerant /probe dump /tmp/tolerant then sleep
+    user system
+    file /absent r
+    file /dev/null w
+    file /tmp w
+    socket bad stream 0660 strangers
+    socket good stream 0660
+    writepid /absent/tasks /tmp/pid
+    task_profiles Undefined
+    ioprio rt 1
+    oom_score_adjust -1000
+    rlimit nice 0 0
+    priority -20
+-- etc/task_profiles.json --
+{ "Profiles":
+  oops }
+`})
+	p := proveOptions(t, s, "tolerant")
+	p.status("Uid", "1000 1000 1000 1000")
+	p.is("environment", slices.Sorted(maps.Keys(p.Env)), "[ANDROID_FILE__dev_null ANDROID_SOCKET_good PATH]")
+	_, target := p.passed("ANDROID_FILE__dev_null")
+	p.is("its file, and the count of descriptors", []any{target, len(p.FDs)}, "[/dev/null 5]")
+	p.is("the pid file after the one that failed", s.ReadFile("/tmp/pid"), p.Pid)
+	for _, failure := range []string{
+		"open /absent: no such file", "open /tmp: is a directory", `make the socket /dev/socket/bad: unknown user`,
+		"write /absent/tasks", "set its I/O priority", "set its oom_score_adj", "set its priority",
+	} {
+		s.Log.Wait("tolerant starts without one of its options: cannot " + failure)
+	}
+	s.Log.Wait(`task_profiles.json:2 is not valid JSON.*defines Undefined`)
+}
+
 func TestOptionThatCannotHoldKeepsTheProgramFromRunning(t *testing.T) {
 	t.Parallel()
-	// A user namespace is refused the first four, and has no such ids as the next two.
+	// A user namespace is refused the first, and has no such ids as the next two.
 	refusals := [][2]string{
-		{"oom_score_adjust -1000", "oom_score_adj"},
-		{"ioprio rt 1", "I/O priority"},
 		{"rlimit nofile unlimited unlimited", "resource limit"},
-		{"rlimit nice 0 0\n priority -20", "priority"},
 		{"user 100000", "change to user 100000"},
 		{"group root 100000", "set its groups"},
 		{"user systm", `unknown user "systm"; did you mean "system"?`},
@@ -246,10 +281,7 @@ func TestOptionThatCannotHoldKeepsTheProgramFromRunning(t *testing.T) {
 		{`user ""`, "its user option"},
 		{"user system radio", "its user option"},
 		{"group root strangers", `unknown group "strangers"`},
-		{"socket s stream 0660 strangers", `unknown user "strangers"`},
 		{"capabilities NET_ADMIM", "its capabilities option"},
-		{"file /absent r", "cannot open /absent"},
-		{"writepid /absent/tasks", "cannot write /absent/tasks"},
 		{"enter_namespace net /probe", "enter the network namespace"},
 		{"console absent", "/dev/absent"},
 	}
