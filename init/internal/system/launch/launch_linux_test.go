@@ -45,6 +45,8 @@ type outcome struct {
 	output string
 	status unix.WaitStatus
 	err    error
+
+	skipped []error
 }
 
 func (w way) run(t *testing.T, p system.Process, inherited ...system.Limit) (o outcome) {
@@ -69,6 +71,7 @@ func (w way) run(t *testing.T, p system.Process, inherited ...system.Limit) (o o
 		_, err = unix.Wait4(child.PID, &o.status, 0, nil)
 	}
 	o.pid, o.output, o.err = child.PID, strings.Join(strings.Fields(string(output)), " "), errors.Join(err, child.Finish())
+	o.skipped = child.Skipped()
 	return o
 }
 
@@ -99,7 +102,7 @@ func TestSettingsHoldBeforeTheProgram(t *testing.T) {
 func TestAFailedStepIsNamedAndTheProgramNeverRuns(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		for want, p := range map[string]system.Process{
-			"cannot open /absent: no such file or directory":    {Argv: shell("echo ran"), Files: []system.File{{Path: "/absent"}}},
+			"cannot open /absent: no such file or directory":    {Argv: shell("echo ran"), NetNamespace: "/absent"},
 			"cannot set resource limit 4: invalid argument":     {Argv: shell("echo ran"), Limits: []system.Limit{{Resource: unix.RLIMIT_CORE, Soft: 2, Hard: 1}}},
 			"cannot execute /absent: no such file or directory": {Argv: []string{"/absent"}},
 		} {
@@ -109,6 +112,24 @@ func TestAFailedStepIsNamedAndTheProgramNeverRuns(t *testing.T) {
 		}
 		if o := w.run(t, system.Process{Argv: shell("echo\x00ran")}); o.pid != 0 || o.err == nil {
 			t.Errorf("a NUL byte gives %+v", o)
+		}
+	})
+}
+
+func TestAFileThatFailsIsNeitherOpenNorNamed(t *testing.T) {
+	eachWay(t, func(t *testing.T, w way) {
+		o := w.run(t, system.Process{
+			Argv: shell(`echo ${A-none} $B ${C-none} $D; for n in 3 4 5; do [ -e /proc/self/fd/$n ] && echo open $n; done; :`),
+			Env:  []string{"A=3", "B=4", "C=5", "D=other"},
+			Files: []system.File{
+				{Path: "/absent", Variable: "A=3"}, {Path: "/dev/null", Variable: "B=4"}, {Path: "/", Write: true, Variable: "C=5"},
+			},
+			IOPriority: &system.IOPriority{Class: 7},
+		})
+		const want = "[cannot open /absent: no such file or directory cannot open /: is a directory " +
+			"cannot set its I/O priority: invalid argument]"
+		if o.err != nil || o.output != "none 4 none other open 4" || fmt.Sprint(o.skipped) != want {
+			t.Errorf("got %+v, and skipped %v", o, o.skipped)
 		}
 	})
 }

@@ -48,5 +48,5 @@ on boot
 service web /probe sleep
     socket web stream 0660 4000000000 root
 `})
-	s.Log.Wait("cannot start web: .* may lack its owner, 4000000000:0")
+	s.Log.Wait("web starts without one of its options: .* may lack its owner, 4000000000:0")
 }

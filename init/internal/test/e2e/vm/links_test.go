@@ -33,7 +33,7 @@ service mine /bin/sh -c "cat <&3 >/data/app/read"
     user 1000
     file /data/app/mine r
 `})
-	m.Console.Wait(`cannot start soft: .* belongs to uid 1000`)
-	m.Console.Wait(`cannot start hard: .* is a hard link`)
+	m.Console.Wait(`soft starts without one of its options: .* belongs to uid 1000`)
+	m.Console.Wait(`hard starts without one of its options: .* is a hard link`)
 	m.WaitSh("grep own /data/app/read && grep secret /data/key")
 }
