@@ -62,7 +62,9 @@ func (s *Service) members(r *run) (found []system.ProcessInfo) {
 			found = append(found, p)
 		}
 	}
-	slices.SortFunc(found, func(a, b system.ProcessInfo) int { return cmp.Or(cmp.Compare(a.Born, b.Born), a.PID-b.PID) })
+	slices.SortFunc(found, func(a, b system.ProcessInfo) int {
+		return cmp.Or(cmp.Compare(a.Born, b.Born), a.PID-b.PID)
+	})
 	return found
 }
 
