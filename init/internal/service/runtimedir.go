@@ -70,9 +70,8 @@ func (s *Service) removeRuntimeDirs() {
 	dirs := s.RuntimeDirs
 	s.RuntimeDirs = nil
 	for _, dir := range dirs {
-		usedBy := func(other *Service) bool {
-			return slices.ContainsFunc(other.RuntimeDirs, func(theirs string) bool { return system.Within(theirs, dir) })
-		}
+		inDir := func(name string) bool { return system.Within(name, dir) }
+		usedBy := func(other *Service) bool { return slices.ContainsFunc(other.RuntimeDirs, inDir) }
 		if !slices.ContainsFunc(s.sup.services, usedBy) {
 			s.discardDir(dir)
 		}

@@ -75,7 +75,8 @@ func CheckConfinement(t *testing.T, sh func(script string) string) {
 	if got := strings.ReplaceAll(waitFor("/w/out/seen", "done"), "\n", ", "); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
-	got := sh("/sbin/start missing 2>&1 || ls /tmp/made /var/tmp/made /w/out/ran /w/secret/open/made 2>/dev/null || true")
+	got := sh("/sbin/start missing 2>&1 || " +
+		"ls /tmp/made /var/tmp/made /w/out/ran /w/secret/open/made 2>/dev/null || true")
 	if !strings.HasSuffix(got, "/absent does not exist; if it may be absent, write -/absent\n/w/secret/open/made") {
 		t.Errorf("outside, the shell said %q", got)
 	}
