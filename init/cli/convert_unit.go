@@ -15,7 +15,7 @@ import (
 )
 
 // isUnit reports whether a file's name is that of one of systemd's units.
-func isUnit(file string) bool { return systemd.Name("a" + filepath.Ext(file)).Valid() }
+func isUnit(file string) bool { return systemd.Name("a" + strings.ToLower(filepath.Ext(file))).Valid() }
 
 // convertUnit converts a unit of a root, by its name. Without a root it converts a file, with the drop-ins beside it.
 func convertUnit(file, rootFolder string) (lua string, found []source.Diagnostic, err error) {

@@ -41,8 +41,9 @@ func (s *Set) Convert(u *Unit) Script {
 	script := Script{Unit: u.Name, FileName: string(u.Name) + ".lua"}
 	var body string
 	switch kind := u.Name.Kind(); {
-	case !slices.ContainsFunc(u.Settings, func(s systemd.Setting) bool { return s.Section != "" }):
-		c.findings = slices.DeleteFunc(c.findings, func(d source.Diagnostic) bool { return !isError(d) })
+	case slices.ContainsFunc(u.Findings, isError): // a file of it cannot be read
+	case len(u.Settings) == 0:
+		c.findings = nil // one for each line
 		c.refuse(c.unit.whole(), "it has no section such as [Service] with a setting, so it is not a systemd unit")
 	case kind == "service":
 		body = c.service()

@@ -115,7 +115,11 @@ func (c *conversion) whyChanged(r *reader, key string, name systemd.Name) string
 	exists := set.service(name) != ""
 	isOrder := key == "After" || key == "Before"
 	isOwn := r == c.unit && r.Name.Kind() == "service"
+	const ordersOthers = "sysinit basic local-fs remote-fs network-pre network network-online nss-lookup " +
+		"nss-user-lookup time-set time-sync"
 	switch {
+	case set.open && isOwn && key == "Before" && name.Kind() == "target" && listed(ordersOthers, name.Stem()):
+		return "orders nothing here; add this service to the `after` of those that come after that target"
 	case isStandard(name) && !exists:
 		return ""
 	case set.root.lacks(name) && listed("After Before Conflicts PartOf Wants", key):

@@ -23,9 +23,7 @@ func (c *conversion) limits() {
 	if s, found := r.last("Nice"); found {
 		c.carry(s, "priority", strings.TrimPrefix(s.Value, "+"))
 	}
-	if s, found := r.last("OOMScoreAdjust"); found {
-		c.carry(s, "oom_score_adjust", strings.TrimPrefix(s.Value, "+"))
-	}
+	c.oomScore()
 	c.ioPriority()
 	c.cgroup("memory.max", parseMemory, "MemoryMax", "MemoryLimit")
 	c.cgroup("memory.high", parseMemory, "MemoryHigh")
@@ -37,6 +35,18 @@ func (c *conversion) limits() {
 	c.cgroup("io.weight", parseCount, "IOWeight")
 	c.cgroup("cpu.max", parseQuota, "CPUQuota")
 	c.cgroup("cpuset.cpus", parseProcessors, "AllowedCPUs", "CPUAffinity")
+}
+
+// oomScore leaves out a lower score in a container. The kernel may refuse it there, and systemd then goes on without.
+func (c *conversion) oomScore() {
+	s, found := c.unit.last("OOMScoreAdjust")
+	if !found {
+		return
+	}
+	carried := c.carry(s, "oom_score_adjust", strings.TrimPrefix(s.Value, "+"))
+	if score, _ := strconv.Atoi(s.Value); carried && score < 0 {
+		c.options[len(c.options)-1].code = "not in_container() and " + strconv.Itoa(score)
+	}
 }
 
 // parseLimit returns the words of an rlimit line for SOFT or SOFT:HARD.

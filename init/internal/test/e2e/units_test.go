@@ -29,6 +29,13 @@ Accept=yes
 [Service]
 ExecStart=-/usr/sbin/sshd -i
 StandardInput=socket
+-- etc/systemd/system/hello.socket --
+[Socket]
+ListenStream=127.0.0.1:2223
+Accept=yes
+-- etc/systemd/system/hello@.service --
+[Service]
+ExecStart=:/bin/sh -c 'test $LISTEN_PID = $$ && echo $LISTEN_FDS $REMOTE_ADDR >&3'
 -- etc/systemd/system/job.path --
 [Path]
 DirectoryNotEmpty=/run/jobs/new
@@ -47,7 +54,7 @@ ExecStart=/bin/mv /run/jobs/new/1 /run/jobs/done
 `})
 	for _, name := range strings.Fields(`ssh.service nginx.service cron.service mosquitto.service dbus.socket
 		dnsmasq.service rsyslog.service dpkg-db-backup.timer dpkg-db-backup.service logrotate.service
-		inetd-ssh.socket job.path job.service`) {
+		inetd-ssh.socket hello.socket job.path job.service`) {
 		script := filepath.Join(tree, "etc/moonrise", name+".lua")
 		out, err := exec.Command(rig.Moonrise(t), "convert", "--root", tree, name, "-o", script).CombinedOutput()
 		if _, statErr := os.Stat(script); err != nil || statErr != nil {
@@ -68,6 +75,9 @@ ExecStart=/bin/mv /run/jobs/new/1 /run/jobs/done
 	got := s.Sh("ssh -n -p 2222 -o BatchMode=yes -o HostKeyAlias=127.0.0.1 127.0.0.1 'echo $SSH_CONNECTION'")
 	if !strings.HasSuffix(strings.TrimSpace(got), " 2222") {
 		t.Errorf("sshd -i says %q", got)
+	}
+	if got := s.Sh("bash -c 'cat </dev/tcp/127.0.0.1/2223'"); strings.TrimSpace(got) != "1 127.0.0.1" {
+		t.Errorf("the program of a connection says %q", got)
 	}
 	s.Sh("echo work > /run/jobs/new/1")
 	s.WaitFile("/run/jobs/done", "work")
