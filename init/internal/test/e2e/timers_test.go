@@ -3,10 +3,13 @@
 package e2e
 
 import (
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 const watchScript = `
@@ -52,6 +55,26 @@ func TestAWatchSeesWhatRealProgramsDo(t *testing.T) {
 	}
 }
 
+func TestAWatchIsCalledAfterTheKernelsQueueOverflows(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: watchScript})
+	room, err := strconv.Atoi(strings.TrimSpace(s.ReadFile("/proc/sys/fs/inotify/max_queued_events")))
+	if err != nil || room > 100_000 {
+		testenv.Skip(t, "the kernel's queue of %d events is too long to fill: %v", room, err)
+	}
+	s.Sh("cd /tmp; mkdir spool; echo before > link")
+	s.WaitProp("link", "before")
+	s.WaitProp("spool", "unknown")
+	s.Signal(syscall.SIGSTOP)
+	s.Sh("cd /tmp; i=0; while [ $i -lt " + strconv.Itoa(room) + " ]; do echo > spool/a; i=$((i+1)); done; " +
+		"mkdir -p a/b; echo lost > a/b/app.conf")
+	s.Signal(syscall.SIGCONT)
+	s.WaitProp("conf", "lost")
+	s.WaitProp("quiet", "called")
+	s.Sh("echo later > /tmp/a/b/app.conf")
+	s.WaitProp("conf", "later")
+}
+
 func TestDeclarationsAndKeptTablesOutliveAnUpdate(t *testing.T) {
 	eachUpdate(t, ns.Config{Txtar: `
 -- init.lua --
@@ -74,11 +97,22 @@ end)
 `}, func(s supervised, verb string) {
 		s.WaitProp("booted", "1")
 		s.WaitProp("ticked", "1")
-		s.shows("moonrise status", "schedule @yearly", "/init.lua:7", "fs.watch /tmp/file", "every 1m0s", "task")
-		s.Sh("moonrise " + verb + " > /tmp/answer")
-		s.shows("cat /tmp/answer", "ended: every 1m0s, started at /init.lua:13", "ended: task, started at /init.lua:14",
-			"/init.lua:1: cannot keep state.hook: it is a function")
-		if answer := s.ReadFile("/tmp/answer"); strings.Contains(answer, "50ms") || strings.Contains(answer, "@yearly") {
+		status := s.Must("moonrise", "status")
+		for _, want := range []string{"schedule @yearly", "/init.lua:7", "fs.watch /tmp/file", "every 1m0s", "task"} {
+			if !strings.Contains(status, want) {
+				s.t.Errorf("status does not show %q:\n%s", want, status)
+			}
+		}
+		answer := s.Must("moonrise", verb)
+		for _, want := range []string{
+			"ended: every 1m0s, started at /init.lua:13", "ended: task, started at /init.lua:14",
+			"/init.lua:1: cannot keep state.hook: it is a function",
+		} {
+			if !strings.Contains(answer, want) {
+				s.t.Errorf("the answer does not have %q:\n%s", want, answer)
+			}
+		}
+		if strings.Contains(answer, "50ms") || strings.Contains(answer, "@yearly") {
 			s.t.Errorf("a declaration is said to have ended:\n%s", answer)
 		}
 		s.WaitProp("ticked", "2")
