@@ -52,13 +52,13 @@ var (
 		Default: "None",
 		Doc:     "A mount's root hash for [dm-verity](storage.md#dm-verity)",
 	}))
-	ShutdownActionTimeout = define(seconds(), 5*time.Second, Entry{
-		Name: "shutdown_action_timeout",
-		Doc:  "The time that the actions on `shutdown` have. It does not stop the lines of an [inittab](inittab.md)",
-	})
 	ShutdownTimeout = define(seconds(), 20*time.Second, Entry{
 		Name: "shutdown_timeout",
 		Doc:  "The time that all services together have to stop in a [shutdown](boot.md#shutdown)",
+	})
+	ShutdownActionTimeout = define(seconds(), 5*time.Second, Entry{
+		Name: "shutdown_action_timeout",
+		Doc:  "The time that the actions on `shutdown` have. It does not stop the lines of an [inittab](inittab.md)",
 	})
 	Rescue = define(rescueAction(), "", Entry{
 		Name:    "rescue",
