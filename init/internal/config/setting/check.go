@@ -86,19 +86,21 @@ func nearest(name string) string {
 		return near
 	}
 	// A name may also be too short or too long, as in shutdown or watchdog_timeout.
-	best := ""
+	var shorter, longer string // the nearest in length of each kind
 	for i, e := range entries {
 		stem := strings.TrimSuffix(e.Name, "."+placeholder)
 		if name == stem {
 			return e.Name
 		}
-		tooLong := strings.HasPrefix(name, stem)
-		tooShort := len(name) > 3 && strings.HasPrefix(stem, name)
-		if (tooLong || tooShort) && len(names[i]) > len(best) {
-			best = names[i]
+		if strings.HasPrefix(name, stem) && len(names[i]) > len(shorter) {
+			shorter = names[i]
+		}
+		isStartOfIt := len(name) > 3 && strings.HasPrefix(stem, name)
+		if isStartOfIt && (longer == "" || len(names[i]) < len(longer)) {
+			longer = names[i]
 		}
 	}
-	return best
+	return cmp.Or(longer, shorter)
 }
 
 // afterWrongPrefix returns the setting that a key names after a prefix that is
