@@ -113,6 +113,7 @@ func parentsFirst(lines []fstab.Entry) (ordered []fstab.Entry) {
 // MountLinux deals with lines from LinuxLines: the root, then the checks by their pass
 // number, then the other mounts, and then swap. A line that fails does not stop the rest.
 func (s *Session) MountLinux(lines []fstab.Entry) error {
+	s.kernelNames = true
 	var failed failures
 	mounts := slices.DeleteFunc(slices.Clone(lines), func(e fstab.Entry) bool { return !mountable(&e) })
 	for len(mounts) > 0 && mounts[0].Target == "/" {

@@ -69,6 +69,11 @@ func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (s
 		var found []string
 		err := s.Task.Do(func() (err error) {
 			found, err = s.Sys.FindDisks(tag, value)
+			if s.kernelNames {
+				for i, node := range found {
+					found[i] = s.kernelName(node)
+				}
+			}
 			return err
 		})
 		switch {
@@ -86,6 +91,18 @@ func (s *Session) search(tag system.Tag, value string, timeout time.Duration) (s
 			return "", err
 		}
 	}
+}
+
+// kernelName returns the node in /dev for one in /dev/block, if there is one. It blocks.
+func (s *Session) kernelName(node string) string {
+	name, isAndroids := strings.CutPrefix(node, "/dev/block/")
+	if !isAndroids {
+		return node
+	}
+	if info, err := s.Sys.Stat("/dev/" + name); err != nil || !info.Is(system.TypeBlock) {
+		return node
+	}
+	return "/dev/" + name
 }
 
 // waitTimeout is how long a line waits for the disk of that name.

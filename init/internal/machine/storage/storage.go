@@ -51,6 +51,8 @@ type Session struct {
 	absent []string
 	// badLines is set if a table had lines that could not be read.
 	badLines bool
+	// kernelNames makes a disk that is found by a tag /dev/sda1, and not Android's /dev/block/sda1.
+	kernelNames bool
 }
 
 // defaultFstabs lists where an fstab may be, in the order that they are tried.
