@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
@@ -80,6 +81,9 @@ func (c *Coverage) Add(r Result) {
 			}
 		}
 		for _, a := range boot.Engine.Config.Actions {
+			if profile.Owns(a.Pos.File) {
+				continue // they are not the user's to test
+			}
 			key := Action{a.Pos, a.Trigger.String()}
 			reached := ran[key]
 			key.Pos.File = r.Device.Desktop(a.Pos.File)
