@@ -9,15 +9,17 @@ import (
 )
 
 func TestExamplesPassTheirScenarios(t *testing.T) {
-	examples, _ := filepath.Glob(moduleRoot + "scripts/examples/*/init.lua")
+	examples, _ := filepath.Glob(moduleRoot + "scripts/examples/*/init.*")
 	if len(examples) == 0 {
 		t.Fatal("there are no examples")
 	}
 	for _, example := range examples {
 		folder := filepath.Dir(example)
 		t.Run(filepath.Base(folder), func(t *testing.T) {
-			if found := boot(t, read(t, example)).Engine.Scripts.Check(); len(found) > 0 {
-				t.Errorf("check finds %v", found)
+			if filepath.Ext(example) == ".lua" {
+				if found := boot(t, read(t, example)).Engine.Scripts.Check(); len(found) > 0 {
+					t.Errorf("check finds %v", found)
+				}
 			}
 			files, err := scenario.Find(folder)
 			if err != nil || len(files) == 0 {
