@@ -135,6 +135,8 @@ func pathRules(name string, access system.Access, doc string) Option {
 			view := &s.setup().Confinement
 			view.Rules = append(view.Rules, system.PathRule{OptionalPath: file, Access: access})
 		}
+		// The order of the three options has no meaning, so it must not make two services differ.
+		slices.SortStableFunc(s.Confinement.Rules, func(a, b system.PathRule) int { return int(a.Access - b.Access) })
 		return nil
 	}).confining()
 }
