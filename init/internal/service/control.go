@@ -111,7 +111,9 @@ func (s *Service) disable() {
 // Reset stops the service, but lets its class start it again.
 func (s *Service) Reset() {
 	s.SkippedByClass = false
-	s.Enabled = s.Enabled && !s.disabledByDefinition()
+	if s.disabledByDefinition() && !s.DisabledUndone {
+		s.Enabled = false
+	}
 	s.stopper.stop(stopped, "its class was reset")
 }
 
@@ -148,6 +150,7 @@ func (s *Service) Restart(immediate bool) error {
 // Enable undoes `disabled`, and starts the service if its class has been started.
 func (s *Service) Enable() error {
 	s.Enabled = true
+	s.DisabledUndone = true
 	if s.SkippedByClass {
 		return s.Start(nil)
 	}

@@ -98,6 +98,7 @@ func (sup *Supervisor) takeDefinitions(specs []*unit.Spec) (added, changed []*Se
 		case s.Retired:
 			s.spec = spec
 			s.Retired = false
+			s.DisabledUndone = false
 			s.Dynamic = false
 			s.FunctionsLost = false
 			s.applyDefinition()
@@ -188,6 +189,8 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 	s.applyDefinition()
 	if old.Disabled == spec.Disabled {
 		s.Enabled = enabled
+	} else {
+		s.DisabledUndone = false
 	}
 	s.Backoff = 0
 	s.Crashes = nil

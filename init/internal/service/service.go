@@ -96,6 +96,8 @@ type record struct {
 	SkippedByClass bool `json:"passed,omitempty"`
 	// SkippedByCondition is set while the last answer of its condition was no.
 	SkippedByCondition bool `json:"skipped,omitempty"`
+	// DisabledUndone is set once `enable` has cancelled the option `disabled`.
+	DisabledUndone bool `json:"disabled_undone,omitempty"`
 	// Oneshot and Pause start as the definition says; ctl properties change them.
 	Oneshot bool `json:"oneshot,omitempty"`
 	Pause   bool `json:"pause,omitempty"`

@@ -21,6 +21,7 @@ const (
 	MountReadOnly = 1 << 0
 	MountNoSuid   = 1 << 1
 	MountNoDev    = 1 << 2
+	MountNoExec   = 1 << 3
 	MountRemount  = 1 << 5
 	MountBind     = 1 << 12
 	MountMove     = 1 << 13

@@ -110,8 +110,7 @@ func (c *checker) searchProgram(s *survey, name, folders string) error {
 
 // comesLater reports whether an image or the boot would put a file in place.
 func (c *checker) comesLater(s *survey, file string) bool {
-	link := strings.TrimPrefix(file, "/sbin/")
-	if file == "/init" || link == "moonrise" || slices.Contains(append(rootfs.Commands(), rootfs.Tools()...), link) {
+	if rootfs.Adds(file) {
 		return true
 	}
 	within := func(dir string) bool { return strings.HasPrefix(file+"/", path.Clean(dir)+"/") }

@@ -12,6 +12,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/rootfs"
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system/sim"
@@ -112,6 +113,7 @@ func Run(o Options) *DryRun {
 
 func run(o Options) *DryRun {
 	r := New(o)
+	r.Sys.InspectRoot(rootfs.Adds)
 	r.Engine.Start()
 	r.Finish()
 	return r

@@ -158,7 +158,6 @@ func (m *mounter) permit(file string, p permissions) error {
 }
 
 func (m *mounter) mount(dir, fstype, options string) error {
-	const noExec = 1 << 3
 	if isHierarchy(m.sys, dir) {
 		return nil // by init, or before a switch of the root
 	}
@@ -166,7 +165,7 @@ func (m *mounter) mount(dir, fstype, options string) error {
 		syscall.EINVAL: "this kernel lacks the controller",
 		syscall.ENODEV: "this kernel lacks the controller",
 		syscall.EBUSY:  "another hierarchy already has the controller",
-	}.Explain(m.sys.Mount("none", dir, fstype, system.MountNoSuid|system.MountNoDev|noExec, options))
+	}.Explain(m.sys.Mount("none", dir, fstype, system.MountNoSuid|system.MountNoDev|system.MountNoExec, options))
 }
 
 // isHierarchy reports whether cgroups of either version are mounted at dir.

@@ -1,11 +1,8 @@
 package linux
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"path"
 	"strings"
 
@@ -50,7 +47,7 @@ func (s *System) checkInterpreters(root, program string) error {
 		inside, _ := system.Resolve(s, root, program)
 		needed := ""
 		err := withDisk(path.Join(root, inside), unix.O_RDONLY, func(d diskFD) error {
-			needed = interpreterOf(d)
+			needed = system.InterpreterOf(d)
 			return nil
 		})
 		if err != nil || !path.IsAbs(needed) {
@@ -67,57 +64,4 @@ func (s *System) checkInterpreters(root, program string) error {
 		program = needed
 	}
 	return nil
-}
-
-// interpreterOf returns the program of a #! line, or the loader of an ELF file, or "".
-func interpreterOf(file io.ReaderAt) string {
-	head := make([]byte, 256) // as much as the kernel reads
-	n, _ := file.ReadAt(head, 0)
-	if rest, isScript := strings.CutPrefix(string(head[:n]), "#!"); isScript {
-		rest = strings.TrimLeft(rest, " \t")
-		if end := strings.IndexAny(rest, " \t\n\x00"); end >= 0 {
-			return rest[:end]
-		}
-		return rest
-	}
-	if bytes.HasPrefix(head, []byte("\x7fELF")) {
-		return loaderOf(file, head)
-	}
-	return ""
-}
-
-// loaderOf reads an ELF file's PT_INTERP. All of Moonrise's targets are little-endian.
-func loaderOf(file io.ReaderAt, head []byte) string {
-	const (
-		class64    = 2
-		typeInterp = 3
-		mostParts  = 64
-	)
-	order := binary.LittleEndian
-	is64 := head[4] == class64
-	// address reads a field that has another place and width in each class of file.
-	address := func(record []byte, at32, at64 int) int64 {
-		if is64 {
-			return int64(order.Uint64(record[at64:]))
-		}
-		return int64(order.Uint32(record[at32:]))
-	}
-	sizes := head[42:]
-	if is64 {
-		sizes = head[54:]
-	}
-	table := address(head, 28, 32)
-	entrySize := int64(order.Uint16(sizes))
-	entry := make([]byte, 16)
-	for i := range int64(min(order.Uint16(sizes[2:]), mostParts)) {
-		if _, err := file.ReadAt(entry, table+i*entrySize); err != nil {
-			return ""
-		}
-		if order.Uint32(entry) == typeInterp {
-			name := make([]byte, 256)
-			_, _ = file.ReadAt(name, address(entry, 4, 8)) // what is not read stays zero, and ends the name
-			return unix.ByteSliceToString(name)
-		}
-	}
-	return ""
 }

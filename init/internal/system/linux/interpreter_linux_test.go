@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
 // elfWithLoader returns the headers of a program whose second segment names its loader.
@@ -41,11 +43,11 @@ func TestInterpreterOf(t *testing.T) {
 		elfWithLoader(false, "/lib/ld.so"):          "/lib/ld.so",
 		"\x7fELF\x02" + strings.Repeat("\xff", 300): "",
 	} {
-		if got := interpreterOf(strings.NewReader(file)); got != want {
+		if got := system.InterpreterOf(strings.NewReader(file)); got != want {
 			t.Errorf("%.30q gives %q, want %q", file, got, want)
 		}
 		for end := range len(file) {
-			if got := interpreterOf(strings.NewReader(file[:end])); !strings.HasPrefix(want, got) {
+			if got := system.InterpreterOf(strings.NewReader(file[:end])); !strings.HasPrefix(want, got) {
 				t.Errorf("%.30q, cut at %d, gives %q", file, end, got)
 			}
 		}

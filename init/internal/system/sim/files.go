@@ -104,8 +104,13 @@ func (s *System) CopyFile(from, to string) error {
 	return s.WriteFile(to, data)
 }
 
-// FindProgram implements [system.Files]. Programs are taken to exist.
-func (s *System) FindProgram(path string) error { return s.fault("FindProgram", path) }
+// FindProgram implements [system.Files]. Programs are taken to exist, unless [System.InspectRoot] shows otherwise.
+func (s *System) FindProgram(path string) error {
+	if err := s.fault("FindProgram", path); err != nil {
+		return err
+	}
+	return s.findProgram(path)
+}
 
 // Readahead implements [system.Files].
 func (s *System) Readahead(path string, _ bool) error { return s.effect("Readahead", path) }
@@ -187,6 +192,7 @@ func (s *System) Chmod(path string, mode uint32) error {
 		return syscall.ELOOP
 	}
 	n.mode = n.mode&system.TypeMask | mode
+	n.modeSet = true
 	return nil
 }
 

@@ -45,6 +45,8 @@ type origin struct {
 	// foreign folders are filled by the kernel; volatile ones are lost at a reboot.
 	foreign, volatile bool
 	unmounted         bool
+	// mountPoint is set while a mount covers its own mode and content.
+	mountPoint bool
 }
 
 func (s *System) authorOf(name string) Author {
@@ -129,6 +131,7 @@ func (s *System) cover(source, target, fstype string, flags uintptr) {
 			delete(parent.children, path.Base(name))
 		}
 	})
+	dir.mountPoint = true
 	dir.volatile = fstype == "tmpfs" || fstype == "ramfs"
 	dir.known, dir.presumed = dir.volatile, false
 	const kernelFilled = " cgroup cgroup2 cpuset configfs debugfs tracefs sysfs proc functionfs pstore bpf binder "
@@ -145,6 +148,7 @@ func (n *node) uncover() {
 		child.forgetBoot()
 	}
 	n.unmounted, n.known = true, false
+	n.mountPoint = false
 }
 
 // Reboot returns the machine as it is when it next starts: its disks are as they

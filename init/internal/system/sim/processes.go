@@ -72,6 +72,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 		}
 	}
 	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec), s.checkSetup(spec))
+	p.LaunchError = cmp.Or(p.LaunchError, s.inspectChild(spec))
 	p.dropRefusedFiles()
 	if s.OnSpawn != nil {
 		s.OnSpawn(p)

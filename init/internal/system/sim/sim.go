@@ -51,6 +51,8 @@ type System struct {
 	notices
 	upkeep
 	limits []system.Limit
+
+	inspection inspection
 }
 
 var _ system.System = (*System)(nil)

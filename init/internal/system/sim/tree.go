@@ -26,6 +26,8 @@ type node struct {
 	backing string
 	// shortage is set on the top folder of a full filesystem.
 	shortage Shortage
+	// modeSet is set once the boot has changed its mode.
+	modeSet bool
 	origin
 }
 
