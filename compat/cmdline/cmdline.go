@@ -14,10 +14,21 @@ type Option struct{ Key, Value string }
 // included. Quotes group and are removed; an unclosed one runs to the end.
 func Parse(cmdline string) []Option {
 	var options []Option
+	for _, word := range Words(cmdline) {
+		if key, value, _ := strings.Cut(word, "="); key != "" {
+			options = append(options, Option{key, value})
+		}
+	}
+	return options
+}
+
+// Words splits a kernel command line as [Parse] does, for a caller that must tell "key=" from "key".
+func Words(cmdline string) []string {
+	var words []string
 	var word []byte
 	flush := func() {
-		if key, value, _ := strings.Cut(string(word), "="); key != "" {
-			options = append(options, Option{key, value})
+		if len(word) > 0 {
+			words = append(words, string(word))
 		}
 		word = word[:0]
 	}
@@ -33,7 +44,7 @@ func Parse(cmdline string) []Option {
 		}
 	}
 	flush()
-	return options
+	return words
 }
 
 // ParseBootconfig returns the options in the text of /proc/bootconfig. The

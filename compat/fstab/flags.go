@@ -77,29 +77,31 @@ func (r *lineReader) readFlag(option string) {
 	}
 }
 
+// readValue reads a tuning value. As on Android, a bad one is ignored and the line is kept.
 func (r *lineReader) readValue(name, value string) {
-	number := func(text string, least, most int64, want string) int64 {
+	number := func(old int64, text string, least, most int64, want string) int64 {
 		digits, negative := strings.CutPrefix(text, "-")
 		n, err := bytesize.Parse(digits, bytesize.Android)
 		if negative {
 			n = -n
 		}
 		if err != nil || n < least || n > most {
-			r.errorf("cannot use %.80q for %s: write %s", value, name, want)
+			r.found.Warningf(r.Pos.Line, "cannot use %.80q for %s, so it is ignored: write %s", value, name, want)
+			return old
 		}
 		return n
 	}
 	switch percent, isPercent := strings.CutSuffix(value, "%"); {
 	case name == "length":
-		r.Length = number(value, math.MinInt64, math.MaxInt64, "a number of bytes")
+		r.Length = number(r.Length, value, math.MinInt64, math.MaxInt64, "a number of bytes")
 	case name == "swapprio" || name == "pri":
-		r.SwapPriority = int(number(value, -1, math.MaxInt16, "a number from -1 to 32767"))
+		r.SwapPriority = int(number(int64(r.SwapPriority), value, -1, math.MaxInt16, "a number from -1 to 32767"))
 	case name == "max_comp_streams":
-		r.ZramStreams = int(number(value, 0, math.MaxInt32, "a number"))
+		r.ZramStreams = int(number(int64(r.ZramStreams), value, 0, math.MaxInt32, "a number"))
 	case isPercent:
-		r.ZramPercent = int(number(percent, 0, 200, "at most 200%"))
+		r.ZramPercent = int(number(int64(r.ZramPercent), percent, 0, 200, "at most 200%"))
 	default:
-		r.ZramBytes = number(value, 0, math.MaxInt64, "a number of bytes, or a percentage")
+		r.ZramBytes = number(r.ZramBytes, value, 0, math.MaxInt64, "a number of bytes, or a percentage")
 	}
 }
 

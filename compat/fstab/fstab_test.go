@@ -78,10 +78,10 @@ func TestMistakes(t *testing.T) {
 		`/dev/a /a ext4 ro a",verify`:       "1 error: unclosed quote",
 		`/dev/a /a ext4 context="a wait`:    "1 error: unclosed quote",
 		"/dev/a /a ext4 ro 0 x":             "1 error: sixth field",
-		"/dev/a /a ext4 ro length=big":      "1 error: number of bytes",
-		"/dev/a none swap sw zramsize=201%": "1 error: 200%",
-		"/dev/a none swap sw zramsize=-1":   "1 error: number of bytes",
-		"/dev/a none swap pri=32768":        "1 error: 32767",
+		"/dev/a /a ext4 ro length=big":      "1 warning: number of bytes",
+		"/dev/a none swap sw zramsize=201%": "1 warning: 200%",
+		"/dev/a none swap sw zramsize=-1":   "1 warning: number of bytes",
+		"/dev/a none swap pri=32768":        "1 warning: 32767",
 		"/dev/a /a ext4 ro wiat":            `1 warning: did you mean "wait"`,
 		"/dev/a /a ext4 ro wait check":      "1 warning: after the last field",
 		"LABEL=“a” /a ext4 ro":              "1 warning: typographic",
@@ -108,4 +108,14 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestABadTuningValueLeavesTheDefault(t *testing.T) {
+	got, _ := Parse("f", []byte("/dev/a none swap sw length=blah,swapprio=x,zramsize=300%,max_comp_streams=-2,wait\n"))
+	if len(got) != 1 {
+		t.Fatalf("got %+v", got)
+	}
+	if e := got[0]; e.Length != 0 || e.SwapPriority != -1 || e.ZramPercent != 0 || e.ZramStreams != 0 || e.Flags != Wait {
+		t.Errorf("got %+v", e)
+	}
 }

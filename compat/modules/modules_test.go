@@ -132,3 +132,12 @@ func FuzzLoadOrder(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEmptyValueKeepsItsEqualsSign(t *testing.T) {
+	x, _ := Parse("/m/modules.dep", []byte("snd.ko:\n"))
+	x.AddCmdlineText(`snd.id= snd.debug snd.name="" snd.key=a= snd.text="x y" modprobe.blacklist=`)
+	steps, err := x.LoadOrder("snd")
+	if err != nil || len(steps) != 1 || steps[0].Options != `id= debug name= key=a= text="x y"` {
+		t.Errorf("got %+v, %v", steps, err)
+	}
+}

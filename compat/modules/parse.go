@@ -208,3 +208,15 @@ func (x *Index) AddCmdline(options []cmdline.Option) {
 		m.options = append(m.options, option)
 	}
 }
+
+// AddCmdlineText is [Index.AddCmdline] for the text of the command line. It also keeps the "=" of
+// MODULE.NAME=, without which the kernel refuses a parameter that takes a string.
+func (x *Index) AddCmdlineText(text string) {
+	for _, word := range cmdline.Words(text) {
+		key, value, _ := strings.Cut(word, "=")
+		if value == "" {
+			key = word
+		}
+		x.AddCmdline([]cmdline.Option{{Key: key, Value: value}})
+	}
+}

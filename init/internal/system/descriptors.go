@@ -13,10 +13,13 @@ const NoFD FD = 0
 // Interest is what a watcher waits for.
 type Interest uint8
 
-// A hang-up or an error satisfies either interest.
+// A hang-up or an error satisfies every interest.
 const (
 	Readable Interest = 1 + iota
 	Writable
+	// Changed is for a kernel file that can always be read, such as the table of mounts.
+	// It is satisfied once for each change, and may be once at the start.
+	Changed
 )
 
 // Descriptors is input and output that never blocks: a call that would block

@@ -9,7 +9,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/moonrise-init/moonrise/compat/cmdline"
 	"github.com/moonrise-init/moonrise/compat/modules"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
@@ -178,7 +177,7 @@ func readIndex(files system.Files, dirs []string) (index *modules.Index, finding
 			findings = append(findings, source.Errorf(source.Pos{}, "cannot read %s: %v", name, err))
 		}
 	}
-	index.AddCmdline(cmdline.Parse(system.ReadText(files, "/proc/cmdline")))
+	index.AddCmdlineText(system.ReadText(files, "/proc/cmdline"))
 	return index, findings
 }
 

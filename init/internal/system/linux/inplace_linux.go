@@ -8,6 +8,28 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
+// ReadStart implements [system.InPlace].
+func (*System) ReadStart(file string, size int) ([]byte, error) {
+	fd, err := openNow(file, unix.O_RDONLY)
+	if err != nil {
+		return nil, err
+	}
+	defer closeFD(fd)
+	data := make([]byte, size)
+	filled := 0
+	for filled < size {
+		n, err := read(fd, data[filled:])
+		if err != nil {
+			return nil, err
+		}
+		if n == 0 {
+			break
+		}
+		filled += n
+	}
+	return data[:filled], nil
+}
+
 // OverwriteFile implements [system.InPlace].
 func (s *System) OverwriteFile(file string, data []byte) error {
 	return s.changeInPlace(file, func(fd int) error { return writeAll(fd, data) })

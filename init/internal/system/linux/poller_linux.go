@@ -128,8 +128,13 @@ func (p *poller) Watch(fd system.FD, interest system.Interest, ready func()) err
 	}
 	p.serial++
 	e := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd), Pad: p.serial}
-	if interest == system.Writable {
+	switch interest {
+	case system.Writable:
 		e.Events = unix.EPOLLOUT
+	case system.Changed:
+		// Not EPOLLPRI: the kernel reports that only once, and Go's own poller would take it.
+		e.Events |= unix.EPOLLET
+	case system.Readable:
 	}
 	if err := unix.EpollCtl(p.epoll, op, int(fd), &e); err != nil {
 		return err

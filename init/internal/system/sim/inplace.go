@@ -2,6 +2,12 @@ package sim
 
 import "slices"
 
+// ReadStart implements [system.InPlace].
+func (s *System) ReadStart(path string, size int) ([]byte, error) {
+	data, err := s.ReadFile(path, maxCopy)
+	return slices.Clone(data[:min(size, len(data))]), err
+}
+
 // OverwriteFile implements [system.InPlace].
 func (s *System) OverwriteFile(path string, data []byte) error {
 	n, err := s.writable("OverwriteFile", path)

@@ -52,6 +52,7 @@ func (s *System) Mounts() (mounts []system.MountPoint, err error) {
 		flags, _ := strconv.ParseUint(e[4], 0, 64)
 		m := system.MountPoint{Target: target, Type: e[3], ReadOnly: flags&system.MountReadOnly != 0}
 		if strings.HasPrefix(e[2], "/dev/") && flags&system.MountBind == 0 {
+			m.Source = e[2]
 			m.Disk = path.Base(e[2])
 		}
 		if e[2] == system.DefaultMountSource {
