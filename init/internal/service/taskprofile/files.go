@@ -3,6 +3,7 @@ package taskprofile
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"path"
 	"strconv"
@@ -62,21 +63,15 @@ func readLayers[T any](files system.FileReader, names []string) (documents []T, 
 func decode[T any](name string, data []byte, document *T) error {
 	text, _ := source.Decode(name, data)
 	data = blankComments([]byte(text))
-	var offset int64
-	switch err := json.Unmarshal(data, document).(type) { //nolint:errorlint // Unmarshal wraps neither
-	case nil:
-		return nil
-	case *json.SyntaxError:
-		offset = err.Offset
-		name += ":" + strconv.Itoa(1+bytes.Count(data[:offset], []byte("\n")))
-		return fmt.Errorf("%s is not valid JSON, so the file is ignored: %w", name, err)
-	case *json.UnmarshalTypeError:
-		offset = err.Offset
-		name += ":" + strconv.Itoa(1+bytes.Count(data[:offset], []byte("\n")))
-		return fmt.Errorf("%s has a misplaced %s, so the file is ignored", name, err.Value)
-	default:
-		return fmt.Errorf("cannot read %s: %w", name, err)
+	err := json.Unmarshal(data, document)
+	lineAt := func(offset int64) int { return 1 + bytes.Count(data[:min(int(offset), len(data))], []byte("\n")) }
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("%s:%d is not valid JSON, so the file is ignored: %w", name, lineAt(syntax.Offset), err)
 	}
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("%s:%d has a misplaced %s, so the file is ignored", name, lineAt(wrong.Offset), wrong.Value)
+	}
+	return err
 }
 
 // blankComments overwrites the comments that Android's JSON reader allows. It keeps the line ends.

@@ -63,7 +63,7 @@ func (a androidBoot) boot(t *testing.T) *vm.Machine {
 	c.Files = a.files(t)
 	m := vm.Boot(t, c)
 	a.checkDryRun(t, c)
-	m.WaitProp("board.booted", "1")
+	awaitBoard(t, m)
 	for name := range strings.FieldsSeq(a.running) {
 		m.WaitProp("init.svc."+name, "running")
 	}
@@ -81,6 +81,19 @@ func (a androidBoot) boot(t *testing.T) *vm.Machine {
 	}
 	a.compare(t, "the boot", names(`\[init\.svc\.(\S+)\]: \[running\]`), names(`\[ro\.boottime\.([^.\s]+)\]`))
 	return m
+}
+
+// awaitBoard waits for the board's last action. On a busy machine these boots take longer than
+// one wait may, so it gives up only when the console has fallen silent.
+func awaitBoard(t *testing.T, m *vm.Machine) {
+	t.Helper()
+	reached := func() bool { return strings.Contains(m.Console.String(), "on boot (/init.qemu.rc") }
+	for before := 0; !rig.Poll(reached); before = len(m.Console.String()) {
+		if len(m.Console.String()) == before {
+			t.Fatal("the boot has stopped before the board's action on boot")
+		}
+	}
+	m.WaitProp("board.booted", "1")
 }
 
 func (a androidBoot) compare(t *testing.T, who string, running, started []string) {
