@@ -186,7 +186,9 @@ func TestEverySpellingOfAnOptionBehavesTheSame(t *testing.T) {
 	s := newSpeller()
 	byName := map[string][][]string{}
 	var all [][]string
-	for _, o := range s.language.Options {
+	onlyInLua := func(o unit.Option) bool { return o.Usage == "FUNCTION" }
+	options := slices.DeleteFunc(slices.Clone(s.language.Options), onlyInLua)
+	for _, o := range options {
 		byName[o.Name] = s.spellings(&o.Keyword, s.optionLoads)
 		if byName[o.Name] == nil {
 			t.Fatalf("no spelling of %s was found; give an example, in backquotes, in its documentation", o.Name)
@@ -210,7 +212,7 @@ func TestEverySpellingOfAnOptionBehavesTheSame(t *testing.T) {
 		}
 		return ""
 	}
-	for _, o := range s.language.Options {
+	for _, o := range options {
 		var text string
 		for i, line := range byName[o.Name] {
 			text += service(2*i, line)

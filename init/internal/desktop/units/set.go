@@ -113,7 +113,10 @@ func (s *Set) link() {
 			s.earlier[later] = append(s.earlier[later], u.Name)
 		}
 	}
-	for _, others := range []func(*Unit) []systemd.Name{s.ordered, s.pulled} {
+	awaitable := func(u *Unit) []systemd.Name {
+		return slices.DeleteFunc(s.pulled(u), func(other systemd.Name) bool { return s.open && s.mayFollow(other, u) })
+	}
+	for _, others := range []func(*Unit) []systemd.Name{s.ordered, awaitable} {
 		for _, u := range all {
 			if u.Name.Kind() != "service" {
 				continue
@@ -126,6 +129,15 @@ func (s *Set) link() {
 			}
 		}
 	}
+}
+
+// mayFollow reports whether a service that is converted on its own may wait for u.
+func (s *Set) mayFollow(name systemd.Name, u *Unit) bool {
+	if slices.Contains(u.Names("Before"), name) {
+		return true
+	}
+	other, err := s.root.Load(name)
+	return err == nil && slices.Contains(append(other.pulls(), other.Names("After")...), u.Name)
 }
 
 func (s *Set) waitsFor(from, to systemd.Name, seen map[systemd.Name]bool) bool {

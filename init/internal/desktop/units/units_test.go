@@ -58,7 +58,10 @@ func write(t *testing.T, file, text string) {
 }
 
 func checkErrors(lua string) []source.Diagnostic {
-	files := fstest.MapFS{"etc/moonrise/unit.lua": {Data: []byte(lua)}}
+	return checkFiles(fstest.MapFS{"etc/moonrise/unit.lua": {Data: []byte(lua)}})
+}
+
+func checkFiles(files fs.FS) []source.Diagnostic {
 	found := check.Run(dryrun.Options{Root: files}, true)
 	return slices.DeleteFunc(found, func(d source.Diagnostic) bool { return d.Severity != source.Error })
 }
@@ -196,6 +199,7 @@ Step=alias
 // convertAll converts each unit of a root alone. It returns the names that converted, and the reasons of the others.
 func convertAll(t *testing.T, root *units.Root, dir string) (converted []systemd.Name, refused map[systemd.Name]string) {
 	refused = map[systemd.Name]string{}
+	together := fstest.MapFS{} // one check of all is much faster
 	for _, name := range root.Names() {
 		u, err := root.Load(name)
 		if err != nil || u.Name != name || !strings.Contains("service socket timer path", name.Kind()) {
@@ -207,9 +211,18 @@ func convertAll(t *testing.T, root *units.Root, dir string) (converted []systemd
 			t.Log(refused[name])
 			continue
 		}
-		requireAccepted(t, script)
+		if name.Kind() == "socket" { // it defines its service again
+			requireAccepted(t, script)
+		} else {
+			together["etc/moonrise/"+string(name)+".lua"] = &fstest.MapFile{Data: []byte(script.Lua)}
+		}
 		write(t, filepath.Join(dir, string(name)+".lua"), script.Lua)
 		converted = append(converted, name)
+	}
+	if len(together) > 0 {
+		for _, d := range checkFiles(together) {
+			t.Error(d)
+		}
 	}
 	return converted, refused
 }
