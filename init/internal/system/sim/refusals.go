@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -51,7 +50,7 @@ func (s *System) checkOpenFiles(p *system.Process) error {
 	}
 	for _, limit := range p.Limits {
 		if limit.Resource == resource && limit.Hard > most {
-			return fmt.Errorf("cannot set its limit on open files: the kernel allows at most fs.nr_open, which is %d", most)
+			return fmt.Errorf("cannot set its limit on open files: it is above fs.nr_open, which is %d", most)
 		}
 	}
 	return nil
@@ -62,7 +61,8 @@ func (s *System) checkPlaces(p *system.Process) error {
 	if dir := p.Directory; dir.Path != "" && !dir.Optional && !s.permits(p, dir.Path) {
 		return fmt.Errorf("cannot change to the directory %s: %w", dir.Path, syscall.EACCES)
 	}
-	if terminal, _ := s.locate(p.Terminal); p.Terminal != "" && terminal.node != nil && terminal.node.is(system.TypeDir) {
+	terminal, _ := s.locate(p.Terminal)
+	if p.Terminal != "" && terminal.node != nil && terminal.node.is(system.TypeDir) {
 		return fmt.Errorf("cannot open %s: %w", p.Terminal, syscall.EISDIR)
 	}
 	// A namespace's file is empty, and something is mounted over it.
@@ -84,7 +84,7 @@ func (s *System) checkCgroup(dir string) error {
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		value := strings.TrimSpace(string(files[name].data))
 		if !isCgroupValue(name, value) {
-			return fmt.Errorf("cannot set %s to %q: the kernel has no such file, or refuses the value", path.Base(name), value)
+			return fmt.Errorf("cannot set %s to %q: the kernel has no such file, or refuses the value", name, value)
 		}
 	}
 	return nil
