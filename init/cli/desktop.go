@@ -11,7 +11,7 @@ import (
 )
 
 func desktopCommands() []command {
-	all := slices.Concat(sandboxCommands(), dryRunCommands(), checkCommands(), imageCommands())
+	all := slices.Concat(sandboxCommands(), dryRunCommands(), checkCommands(), adoptCommands(), imageCommands())
 	for i := range all {
 		all[i].setup = refusingEmptyPaths(all[i].setup)
 	}

@@ -21,7 +21,7 @@
 ---@field updatable? boolean `updatable`: Lets an APEX replace the service.
 ---@field before_start? Word|table `before_start PROGRAM [ARG...]`: Runs a program before each start. If that fails, the start fails. `+PROGRAM` runs as root, and `-PROGRAM` may fail.
 ---@field after_stop? Word|table `after_stop PROGRAM [ARG...]`: Runs a program after each run, however that ended.
----@field forking? boolean|Word `forking [PIDFILE]`: Says that the program puts itself in the background. Init follows the daemon that it leaves.
+---@field forking? boolean|Word `forking [PIDFILE|optional]`: Says that the program puts itself in the background. Init follows the daemon that it leaves. With `optional`, a program that leaves none is a oneshot.
 ---@field stop_signal? Word `stop_signal SIGNAL`: Asks it to end with this signal instead of SIGTERM.
 ---@field stop_command? Word|table `stop_command PROGRAM [ARG...]`: Runs a program to stop it, with its pid in `MAINPID`. What is left then gets the stop signal.
 ---@field kill_mode? "group"|"mixed"|"main" `kill_mode group|mixed|main`: Who gets the stop signal: all its processes; the main one, and then the rest get SIGKILL; or the main one, and the rest keep running.

@@ -78,6 +78,9 @@ func (f *follower) expect(r *run) {
 	if !s.spec.Forking {
 		return
 	}
+	if s.spec.DaemonOptional {
+		s.Oneshot = false // until it turns out to leave no daemon
+	}
 	file := s.spec.DaemonPIDFile
 	r.Daemon = &daemon{Forking: true, PIDFile: file}
 	if file != "" {
@@ -92,7 +95,7 @@ func (f *follower) lost(r *run, exit system.Exit) bool {
 	if d == nil || !d.Forking || r.EndReason != "" || r.launchErr != nil {
 		return false
 	}
-	if d.starting() && !exit.OK() {
+	if d.starting() && !exit.OK() && !f.s.spec.DaemonOptional {
 		r.launchErr = fmt.Errorf("it %s", exit)
 		return false
 	}
@@ -147,7 +150,10 @@ func (f *follower) mayStillCome(d *daemon) bool {
 
 func (f *follower) giveUp(r *run) {
 	d := r.Daemon
-	if d.starting() {
+	// A daemon that dies at once after a restart must not pass for a job that is done.
+	if d.starting() && f.s.spec.DaemonOptional && !f.s.HadDaemon {
+		f.s.Oneshot = true
+	} else if d.starting() {
 		r.launchErr = errors.New("it has the option forking, but it exited and left no daemon running")
 	}
 	f.s.exits.mainGone(r, *d.Lost)
@@ -187,7 +193,8 @@ func (f *follower) guess(r *run) (best system.ProcessInfo, err error) {
 	s := f.s
 	d := r.Daemon
 	settled := !d.starting() && d.LostAt-d.FoundAt > handoverTime
-	if !d.Lost.OK() || r.Helper != nil || (settled && s.keepsLeftovers()) {
+	crashed := !d.Lost.OK() && !d.starting() // a start script may fail, and still leave its daemon
+	if crashed || r.Helper != nil || (settled && s.keepsLeftovers()) {
 		return best, errors.New("its daemon " + d.Lost.String())
 	}
 	for _, p := range s.members(r) {
@@ -232,6 +239,7 @@ func (f *follower) follow(r *run, p system.ProcessInfo) {
 	d.stopSearching()
 	f.unwatch(r)
 	r.PID = p.PID
+	s.HadDaemon = s.spec.DaemonOptional
 	d.PID = p.PID
 	d.Born = p.Born
 	d.Lost = nil

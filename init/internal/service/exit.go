@@ -202,7 +202,7 @@ func (s *Service) restartsAfter(r *run) bool {
 }
 
 func (s *Service) restartsAfterFailure() bool {
-	if s.spec.RestartOn == "" {
+	if s.spec.RestartOn == "" || (s.spec.DaemonOptional && s.Oneshot) {
 		return !s.Oneshot
 	}
 	return s.spec.RestartOn != unit.RestartNever

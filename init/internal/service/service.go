@@ -98,6 +98,8 @@ type record struct {
 	SkippedByCondition bool `json:"skipped,omitempty"`
 	// DisabledUndone is set once `enable` has cancelled the option `disabled`.
 	DisabledUndone bool `json:"disabled_undone,omitempty"`
+	// HadDaemon is set once a service with `forking optional` has left a daemon.
+	HadDaemon bool `json:"had_daemon,omitempty"`
 	// Oneshot and Pause start as the definition says; ctl properties change them.
 	Oneshot bool `json:"oneshot,omitempty"`
 	Pause   bool `json:"pause,omitempty"`

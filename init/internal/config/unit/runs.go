@@ -21,6 +21,8 @@ type Lifecycle struct {
 	RestartOn                RestartOn
 
 	Forking bool
+	// DaemonOptional makes a forking service that leaves no daemon a oneshot.
+	DaemonOptional bool
 	// DaemonPIDFile is where a forking service writes the pid of its daemon, or "".
 	DaemonPIDFile string
 
@@ -89,8 +91,9 @@ func runOptions() Table {
 		helpers("after_stop",
 			"Runs a program after each run, however that ended.",
 			func(l *Lifecycle) *[]Helper { return &l.AfterStop }),
-		option("forking", "[PIDFILE]",
-			"Says that the program puts itself in the background. Init follows the daemon that it leaves.",
+		option("forking", "[PIDFILE|optional]",
+			"Says that the program puts itself in the background. Init follows the daemon that it leaves. "+
+				"With `optional`, a program that leaves none is a oneshot.",
 			applyForking),
 		signal("stop_signal",
 			"Asks it to end with this signal instead of SIGTERM.",
@@ -156,10 +159,14 @@ func signal(name, doc string, field func(*Lifecycle) *system.Signal) Option {
 
 func applyForking(s *Spec, args []string) error {
 	file := strings.Join(args, "")
-	if len(args) > 0 && !path.IsAbs(file) {
+	optional := file == "optional"
+	if optional {
+		file = ""
+	} else if len(args) > 0 && !path.IsAbs(file) {
 		return fmt.Errorf("%q is not the full path of a pid file, such as /run/%s.pid", file, s.Name)
 	}
 	s.lifecycle().Forking = true
+	s.lifecycle().DaemonOptional = optional
 	s.lifecycle().DaemonPIDFile = file
 	return nil
 }
