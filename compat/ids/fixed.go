@@ -38,4 +38,5 @@ var fixed = []fixedID{
 	{"net_bt_stack", 3008}, {"readproc", 3009}, {"wakelock", 3010}, {"uhid", 3011},
 	{"readtracefs", 3012}, {"virtualmachine", 3013}, {"foo_bar", 6666}, {"everybody", 9997},
 	{"misc", 9998}, {"nobody", 9999}, {"overflowuid", 65534},
+	{"virtmanager", 1081}, // its name in Android 12
 }

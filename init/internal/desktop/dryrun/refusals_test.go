@@ -15,6 +15,9 @@ func TestAServiceThatTheRootRefusesDoesNotRun(t *testing.T) {
 		{"", "/vendor/bin/elsewhere", ""},
 		{"", "/opt/absent", ""}, // the script beside it does not show that the root is whole
 		{"", "/sbin/watchdogd 1 1", ""},
+		{"", "/system/xbin/absent", "cannot find the program"},
+		{"mount ext4 /dev/vda /system/xbin", "/system/xbin/absent", ""},
+		{"", "/bin/sh\n user virtmanager", ""},
 		{"", "/bin/absent", "cannot find the program"},
 		{"exec -- /bin/sh -c \"cp x /bin/absent\"", "/bin/absent", ""},
 		{"exec -- /bin/sh --install", "/bin/absent", ""},
@@ -44,16 +47,17 @@ func TestAServiceThatTheRootRefusesDoesNotRun(t *testing.T) {
 		{"", "/bin/sh\n file /absent r\n writepid /absent/tasks\n socket s stream 0600 nobody2", ""},
 	} {
 		root := fstest.MapFS{
-			"init.rc":    {Data: []byte("on boot\n " + c.commands + "\n start s\nservice s " + c.service + "\n")},
-			"bin/sh":     {Data: []byte(elf), Mode: 0o755},
-			"sbin/tool":  {Data: []byte(elf), Mode: 0o755},
-			"bin/plain":  {Data: []byte(elf), Mode: 0o644},
-			"bin/empty":  {Mode: 0o644},
-			"bin/script": {Data: []byte("#!/bin/sh\n"), Mode: 0o755},
-			"bin/dos":    {Data: []byte("#!/bin/sh\r\n"), Mode: 0o755},
-			"bin/python": {Data: []byte("#!/bin/python3\n"), Mode: 0o755},
-			"bin/text":   {Data: []byte("echo\n"), Mode: 0o755},
-			"opt/script": {Data: []byte("#!/usr/bin/perl\n"), Mode: 0o755},
+			"init.rc":       {Data: []byte("on boot\n " + c.commands + "\n start s\nservice s " + c.service + "\n")},
+			"bin/sh":        {Data: []byte(elf), Mode: 0o755},
+			"sbin/tool":     {Data: []byte(elf), Mode: 0o755},
+			"system/bin/sh": {Data: []byte(elf), Mode: 0o755},
+			"bin/plain":     {Data: []byte(elf), Mode: 0o644},
+			"bin/empty":     {Mode: 0o644},
+			"bin/script":    {Data: []byte("#!/bin/sh\n"), Mode: 0o755},
+			"bin/dos":       {Data: []byte("#!/bin/sh\r\n"), Mode: 0o755},
+			"bin/python":    {Data: []byte("#!/bin/python3\n"), Mode: 0o755},
+			"bin/text":      {Data: []byte("echo\n"), Mode: 0o755},
+			"opt/script":    {Data: []byte("#!/usr/bin/perl\n"), Mode: 0o755},
 		}
 		r := Run(Options{Root: root})
 		ran := false

@@ -66,17 +66,16 @@ func (s *System) jobMayHaveChanged(name string) bool {
 type program struct {
 	name string // without links
 	node *node  // nil if it is missing
-	dir  *node  // nil if that is missing too
 }
 
 func (s *System) locate(name string) (program, error) {
 	name = path.Join("/", name)
 	at, err := s.resolve(name, true, false)
-	if system.Missing(err) && !errors.Is(err, syscall.ENOTDIR) {
-		return program{name: name}, nil
+	if errors.Is(err, syscall.ENOENT) {
+		err = nil
 	}
 	resolved, _ := system.Resolve(s, "/", name)
-	return program{name: resolved, node: at.node, dir: at.dir}, err
+	return program{name: resolved, node: at.node}, err
 }
 
 // head returns the start of a regular file, or nothing.
@@ -111,18 +110,36 @@ func (s *System) endsInELF(name string) bool {
 	return false
 }
 
-// lacks reports whether a missing program is known to be missing: its folder holds others that can run.
+// lacks reports whether a missing program is known to be missing. That is so if its folder holds
+// others that can run, or if the bin of its top folder does, such as /usr/bin or /system/bin.
 func (s *System) lacks(p program, asked string) bool {
-	in := &s.inspection
-	if p.dir == nil || in.added(p.name) || s.jobMayHaveChanged(p.name) || s.jobMayHaveChanged(asked) {
+	if s.inspection.added(p.name) || s.jobMayHaveChanged(p.name) || s.jobMayHaveChanged(asked) {
 		return false
 	}
-	complete, known := in.complete[p.dir]
-	if !known {
-		for name, n := range s.children(p.dir) {
-			complete = complete || (!n.made && s.endsInELF(path.Join(path.Dir(p.name), name)))
+	for dir := path.Dir(p.name); !s.holdsPrograms(dir); dir = path.Dir(dir) {
+		if path.Dir(dir) == "/" {
+			return dir != "/" && s.holdsPrograms(dir+"/bin")
 		}
-		in.complete[p.dir] = complete
+		folder, _ := s.locate(dir)
+		if (folder.node != nil && folder.node.mountPoint) || s.jobMayHaveChanged(dir) {
+			return false
+		}
+	}
+	return true
+}
+
+// holdsPrograms reports whether the root has a program that can run in a folder.
+func (s *System) holdsPrograms(dir string) bool {
+	folder, _ := s.locate(dir)
+	if folder.node == nil || !folder.node.is(system.TypeDir) {
+		return false
+	}
+	complete, known := s.inspection.complete[folder.node]
+	if !known {
+		for name, n := range s.children(folder.node) {
+			complete = complete || (!n.made && s.endsInELF(path.Join(dir, name)))
+		}
+		s.inspection.complete[folder.node] = complete
 	}
 	return complete
 }

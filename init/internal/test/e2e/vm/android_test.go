@@ -115,7 +115,7 @@ service limited /system/bin/limited
 		"cat /proc/$(pidof limited)/timerslack_ns; cd /dev/memcg/limited.service; cat memory.limit_in_bytes memory.swappiness",
 		"/foreground /limited.service 40000000 67108864 7")
 	// Debian's kernel has no schedtune, and the machine has no eMMC.
-	m.Console.Wait("cannot set up the schedtune controller of cgroups.json at /dev/stune: this kernel lacks")
+	m.Console.Wait("cannot set up the schedtune controller of cgroups.json at /dev/stune: .*this kernel lacks")
 	m.Console.Wait("storaged starts without one of its options: cannot open /d/mmc0/")
 	expectOutput(t, m, "stat -c '%a:%u:%g:%s' /dev/cgroup_info/cgroup.rc; stat -c '%a:%u:%g' /dev/cgroup_info /dev/stune",
 		"644:0:0:400 711:1000:1000 755:1000:1000")
