@@ -15,6 +15,8 @@
 // The sibling trees cannot be balanced under lock-free readers, so names that
 // arrive in order make them lists. Lookups therefore go through a hash index
 // at the far end of the area, where bionic never looks; see index.go.
+//
+// Android up to 4.3 has another layout; see [FlatWriter].
 package proparea
 
 import (

@@ -45,12 +45,9 @@ func Open() (*Client, error) { return OpenRoot("/") }
 // /proc/PID/root.
 func OpenRoot(root string) (*Client, error) {
 	c := &Client{root: root}
-	mem, err := mapArea(c.path(proparea.Path))
-	if err == nil {
-		fault := proparea.Guard(func() { c.area, err = proparea.Open(mem) })
-		if fault != nil {
-			err = fault
-		}
+	flat, err := c.openArea(proparea.Path)
+	if flat {
+		_, err = c.openArea(proparea.TriePath)
 	}
 	if err != nil && !exists(c.path(protocol.SocketPath)) {
 		c.fallback = c.findFallback()
@@ -60,6 +57,22 @@ func OpenRoot(root string) (*Client, error) {
 		return nil, fmt.Errorf("%w: there is no %s", ErrNotRunning, c.path(protocol.SocketPath))
 	}
 	return c, nil
+}
+
+// openArea maps the trie in a file, or reports that the file holds a flat area.
+func (c *Client) openArea(name string) (flat bool, err error) {
+	mem, err := mapArea(c.path(name))
+	if err != nil {
+		return false, err
+	}
+	fault := proparea.Guard(func() {
+		flat = proparea.IsFlat(mem)
+		c.area, err = proparea.Open(mem)
+	})
+	if fault != nil {
+		return false, fault
+	}
+	return flat, err
 }
 
 func (c *Client) path(name string) string { return filepath.Join(c.root, name) }

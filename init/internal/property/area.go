@@ -25,6 +25,7 @@ const (
 // areaSystem is the part of the system that the area uses.
 type areaSystem interface {
 	MapArea(path string, size int, resume bool) (system.Area, error)
+	MoveArea(from, to string) error
 	Wake(word *uint32)
 }
 
@@ -42,6 +43,15 @@ type area struct {
 	incomplete bool // as readers have been told
 	// waitsForRoom is set if a full /dev is why there is no writer.
 	waitsForRoom bool
+	// moved is set if the flat area has taken the usual path.
+	moved bool
+}
+
+func (a *area) path() string {
+	if a.moved {
+		return proparea.TriePath
+	}
+	return proparea.Path
 }
 
 // open makes the file, or with resume takes over the one that the previous binary left.
@@ -55,11 +65,11 @@ func (a *area) open(resume bool) {
 }
 
 func (a *area) warnUnshared(err error) {
-	a.report.Warnf(source.Pos{}, "cannot share %s, so clients must ask init for properties: %v", proparea.Path, err)
+	a.report.Warnf(source.Pos{}, "cannot share %s, so clients must ask init for properties: %v", a.path(), err)
 }
 
 func (a *area) resume() bool {
-	file, err := a.sys.MapArea(proparea.Path, proparea.Size, true)
+	file, err := a.sys.MapArea(a.path(), proparea.Size, true)
 	if err != nil {
 		return false
 	}
@@ -77,7 +87,7 @@ func (a *area) create() (err error) {
 	a.shared = 0
 	a.incomplete = true
 	if a.file.Memory == nil {
-		a.file, err = a.sys.MapArea(proparea.Path, proparea.Size, false)
+		a.file, err = a.sys.MapArea(a.path(), proparea.Size, false)
 	}
 	if err == nil {
 		err = guarded(func() (err error) {
@@ -106,7 +116,7 @@ func (a *area) write(use func() error) error {
 	if !errors.Is(err, proparea.ErrDamaged) {
 		return err
 	}
-	a.report.Warnf(source.Pos{}, "another program has truncated or overwritten %s; init writes it again", proparea.Path)
+	a.report.Warnf(source.Pos{}, "another program has truncated or overwritten %s; init writes it again", a.path())
 	if err := a.create(); err != nil {
 		a.warnUnshared(err)
 		return nil

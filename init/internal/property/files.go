@@ -43,6 +43,7 @@ func (s *Store) LoadFiles(t *loop.Task) {
 			break
 		}
 	}
+	s.chooseLayout()
 	s.publishFlashLocked()
 }
 

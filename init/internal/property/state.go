@@ -10,6 +10,10 @@ type State struct {
 	Disk   Disk     `json:"disk"`
 
 	Mounts []system.WantedMount `json:"mounts,omitempty"`
+
+	// TrieMoved says that the trie is not at the usual path. Flat has the names of the flat area's records.
+	TrieMoved bool     `json:"trie_moved,omitempty"`
+	Flat      []string `json:"flat,omitempty"`
 }
 
 // Pair is a property. The value is bytes because it need not be UTF-8.
@@ -21,6 +25,10 @@ type Pair struct {
 // Save returns the state to hand over.
 func (s *Store) Save() State {
 	state := State{Files: s.loadedFiles, Disk: s.disk.Disk, Mounts: s.Mounts.List()}
+	state.TrieMoved = s.area.moved
+	if s.flat != nil && s.flat.placed {
+		state.Flat = s.flat.names
+	}
 	for name, value := range s.All() {
 		state.Values = append(state.Values, Pair{Name: name, Value: []byte(value)})
 	}
@@ -35,5 +43,11 @@ func (s *Store) Restore(state State) {
 	for _, p := range state.Values {
 		s.table.set(p.Name, string(p.Value))
 	}
+	s.area.moved = state.TrieMoved
+	s.area.open(true)
 	s.area.catchUp()
+	if len(state.Flat) > 0 {
+		s.resumeFlat(state.Flat)
+	}
+	s.chooseLayout()
 }

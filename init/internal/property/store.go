@@ -9,6 +9,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/moonrise-init/moonrise/compat/proparea"
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
@@ -47,25 +48,31 @@ type Store struct {
 
 	table table
 	area  area
+	flat  *flatArea // nil unless the root needs it
 
 	handlers    map[string]func(t *loop.Task, value string) error
 	loadedFiles []string // prop files that have been read
 	disk        disk
 }
 
-// NewStore makes the property area, or with resume takes over the one that the
-// previous binary left. Without an area, clients have to ask init.
+// NewStore makes the property area. With resume, [Store.Restore] takes over the one that
+// the previous binary left. Without an area, clients have to ask init.
 func NewStore(l *loop.Loop, sys System, r *report.Reporter, rules *access.Rules, resume bool) *Store {
 	s := &Store{loop: l, sys: sys, report: r, rules: rules}
 	s.handlers = map[string]func(*loop.Task, string) error{}
 	s.OnSet = func(string, string) {}
 	s.area = area{sys: sys, report: r, table: &s.table}
-	s.area.open(resume)
+	if !resume {
+		s.area.open(false)
+	}
 	return s
 }
 
 // Workspace returns a read-only descriptor of the area, or NoFD, and its size.
 func (s *Store) Workspace() (system.FD, int) {
+	if s.flat != nil && s.flat.placed {
+		return s.flat.file.FD, proparea.FlatSize
+	}
 	if s.area.writer == nil {
 		return system.NoFD, 0
 	}
@@ -143,6 +150,11 @@ func (s *Store) put(name, value string, how importance) error {
 		return err
 	}
 	s.area.set(name, value)
+	if s.flat != nil {
+		s.flat.set(name, value)
+	} else if how != loaded && decidesLayout(name) { // files decide when all their lines are set
+		s.chooseLayout()
+	}
 	id := s.report.Emit(report.Event{Kind: report.Property, Name: name, Value: value})
 	s.report.Because(id, func() {
 		s.OnSet(name, value)

@@ -120,6 +120,7 @@ func (b *processBuilder) addConfinement(setup *unit.Setup) {
 	b.Confinement = &view
 	b.allowPath(unit.SocketDir, system.PathReachable)
 	b.allowPath(proparea.Path, system.PathReachable)
+	b.allowPath(proparea.TriePath, system.PathReachable)
 	for _, dir := range setup.RuntimeDirs {
 		b.allowPath(dir.Path, system.PathWritable)
 	}

@@ -55,6 +55,8 @@ type Descriptors interface {
 	// MapArea maps the file that holds the property area, making it anew
 	// unless resume is set.
 	MapArea(path string, size int, resume bool) (Area, error)
+	// MoveArea renames the file of an area. Its mappings and descriptors stay valid.
+	MoveArea(from, to string) error
 	// Wake wakes all who wait on a word of the mapped area.
 	Wake(word *uint32)
 }

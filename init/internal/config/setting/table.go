@@ -98,6 +98,11 @@ var (
 		Name: "lua_memory",
 		Doc:  "How much memory all scripts together may use, in MiB",
 	})
+	FlatArea = define(either("flat", "trie"), false, Entry{
+		Name:    "property_area",
+		Default: "`flat` if `ro.build.version.sdk` is 18 or less",
+		Doc:     "The layout of the property area. [Android up to 4.3](properties.md#android-up-to-43) reads only `flat`",
+	})
 	Workspace = define(either("1", "0"), true, Entry{
 		Name: "workspace",
 		Doc:  "With `0`, services get no descriptor of the [property area](properties.md#the-area)",

@@ -37,6 +37,9 @@ func (s *System) MapArea(path string, size int, resume bool) (system.Area, error
 	return system.Area{Memory: mem, FD: system.FD(reader), Reserve: reserve}, nil
 }
 
+// MoveArea implements [system.Descriptors].
+func (*System) MoveArea(from, to string) error { return unix.Rename(from, to) }
+
 func reservePages(fd, offset, length int) error {
 	err := retry(func() error { return unix.Fallocate(fd, 0, int64(offset), int64(length)) })
 	if !errors.Is(err, unix.EOPNOTSUPP) && !errors.Is(err, unix.ENOSYS) {

@@ -39,7 +39,7 @@ type descriptors struct {
 	watched []*descriptor // in the order that they were watched
 	bound   map[string]*descriptor
 	nextFD  system.FD
-	area    []byte
+	areas   map[string][]byte // by path
 }
 
 func (d *descriptor) satisfied() bool {
@@ -250,16 +250,29 @@ func (s *System) Close(fd system.FD) {
 // MapArea implements [system.Descriptors].
 func (s *System) MapArea(path string, size int, resume bool) (system.Area, error) {
 	if s.AreaSize != 0 {
-		size = s.AreaSize
+		size = min(size, s.AreaSize)
 	}
-	if !resume || s.area == nil {
-		s.area = make([]byte, size)
+	if s.areas == nil {
+		s.areas = map[string][]byte{}
+	}
+	if !resume || s.areas[path] == nil {
+		s.areas[path] = make([]byte, size)
 	}
 	fd, err := s.open("MapArea", path, &descriptor{})
 	if err != nil {
 		return system.Area{}, err
 	}
-	return system.Area{Memory: s.area, FD: fd, Reserve: s.reserveArea}, nil
+	return system.Area{Memory: s.areas[path], FD: fd, Reserve: s.reserveArea}, nil
+}
+
+// MoveArea implements [system.Descriptors].
+func (s *System) MoveArea(from, to string) error {
+	if s.areas[from] == nil {
+		return syscall.ENOENT
+	}
+	s.areas[to] = s.areas[from]
+	delete(s.areas, from)
+	return nil
 }
 
 // Wake implements [system.Descriptors].
