@@ -1,0 +1,1 @@
+include $(BR2_EXTERNAL_MOONRISE_PATH)/package/moonrise/moonrise.mk
