@@ -25,6 +25,7 @@ on early-init
     mount tmpfs tmpfs /data
 on boot
     setprop board.booted 1
+    write /dev/console "the board has booted"\n
 `}
 	m := androidBoot{
 		layers:   []string{testenv.Corpus(t, "corpus/aosp-2.2")},

@@ -52,6 +52,7 @@ on fs
     mount_all /fstab.qemu
 on boot
     setprop board.booted 1
+    write /dev/console "the board has booted"\n
 ` + more}
 }
 
@@ -87,7 +88,7 @@ func (a androidBoot) boot(t *testing.T) *vm.Machine {
 // one wait may, so it gives up only when the console has fallen silent.
 func awaitBoard(t *testing.T, m *vm.Machine) {
 	t.Helper()
-	reached := func() bool { return strings.Contains(m.Console.String(), "on boot (/init.qemu.rc") }
+	reached := func() bool { return strings.Contains(m.Console.String(), "the board has booted") }
 	for before := 0; !rig.Poll(reached); before = len(m.Console.String()) {
 		if len(m.Console.String()) == before {
 			t.Fatal("the boot has stopped before the board's action on boot")
