@@ -43,7 +43,7 @@ func groups() []group {
 	return []group{
 		{"On a desktop", desktopCommands()},
 		{"On a running system", slices.Concat(
-			controlCommands(), serviceCommands(), powerCommands(), propertyCommands(),
+			controlCommands(), debugCommands(), serviceCommands(), powerCommands(), propertyCommands(),
 		)},
 		{"In place of other inits' tools", toolCommands()},
 		{"Other", slices.Concat(

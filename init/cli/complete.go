@@ -131,6 +131,7 @@ func liveNames(command string) (names []string) {
 	properties := command == "getprop" || command == "setprop"
 	takeService := []string{
 		"status", "start", "stop", "restart", "logs", "reload", "signal", "enable", "disable", "service", "systemctl",
+		"why",
 	}
 	if !properties && !slices.Contains(takeService, command) {
 		return nil

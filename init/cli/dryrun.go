@@ -39,16 +39,6 @@ func dryRunCommands() []command {
 		},
 		setup: testCommand,
 	}, {
-		name:    "why",
-		args:    "NAME [FILE...]",
-		summary: "Explain why a service started, a property was set or an event fired, or why not",
-		examples: []string{
-			"why sensor",
-			"why sys.boot_completed",
-			"why zygote --root ./rootfs --prop ro.zygote=zygote64",
-		},
-		setup: whyCommand,
-	}, {
 		name:    "diff",
 		args:    "ROOT_A ROOT_B",
 		summary: "Compare the boots of two roots; exit with 1 if they differ",

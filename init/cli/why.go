@@ -2,50 +2,46 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/spf13/pflag"
-
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/client"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
-	"github.com/moonrise-init/moonrise/init/internal/desktop/explain"
+	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
 
-func whyCommand(flags *pflag.FlagSet) runFunc {
-	dryRun := addDryRunFlags(flags, addDeviceFlags(flags))
-	asJSON := jsonFlag(flags)
-	return func(c *call) error {
-		result, err := dryRun.run(c.args[1:])
-		if err != nil {
-			return err
-		}
-		answers, err := explain.Why(lastBoot(result), c.arg(0))
-		isDemo := len(c.args) == 1 && !flags.Changed("root") && !flags.Changed("scenario")
-		if err != nil && len(answers) == 0 && isDemo {
-			return fmt.Errorf("%w (this is the demo; for your own files give --root DIR or FILE)", err)
-		}
-		for i, answer := range answers {
-			if *asJSON {
-				err = c.printJSON(answer)
-				continue
-			}
-			if i > 0 {
-				c.printf("\n")
-			}
-			c.printAnswer(answer)
-		}
-		if err != nil {
-			return err
-		}
-		return c.reportFailure(result)
+func liveWhy(s *session) error {
+	answers, err := s.init.Why(s.ctx, s.arg(0))
+	if err != nil {
+		return err
 	}
+	return s.printAnswers(answers, nil, "From the running system. Times count from the kernel's start.", s.json)
 }
 
-func (c *call) printAnswer(answer explain.Answer) {
+// printAnswers first says where the answers come from. The events, if any, give the steps their colours.
+func (c *call) printAnswers(answers []client.Answer, events report.Events, origin string, asJSON bool) error {
+	if !asJSON {
+		c.printf("%s\n", c.style().Faint(origin))
+	}
+	for i, answer := range answers {
+		if asJSON {
+			_ = c.printJSON(answer) // the call keeps the error
+			continue
+		}
+		if i > 0 {
+			c.printf("\n")
+		}
+		c.printAnswer(answer, events)
+	}
+	return c.writeErr
+}
+
+func (c *call) printAnswer(answer client.Answer, events report.Events) {
 	style := c.style()
 	c.printf("%s\n", style.Heading(answer.Statement))
-	timed := len(answer.Steps) > 0 && answer.Steps[0].T != nil
+	timed := slices.ContainsFunc(answer.Steps, func(s client.Step) bool { return s.T != nil })
 	for _, step := range answer.Steps {
 		clock := ""
 		if step.T != nil {
@@ -56,6 +52,7 @@ func (c *call) printAnswer(answer explain.Answer) {
 		}
 		text := strings.Repeat("  ", step.Depth) + step.Text
 		pos := source.Pos{File: step.File, Line: step.Line}
-		c.printf("%s  %s\n", style.Faint(clock), dryrun.Shown(style, step.Event, text, pos))
+		event := events.Find(report.ID(step.Event))
+		c.printf("%s  %s\n", style.Faint(clock), dryrun.Shown(style, event, text, pos))
 	}
 }

@@ -72,6 +72,7 @@ type Engine struct {
 	devices    *devices
 	inittab    inittabState
 	choices    *choiceStore
+	consoles   []*script.Console
 
 	powerRequests *powerRequests
 	serviceFailed bool // a failed service has asked for the shutdown

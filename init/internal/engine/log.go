@@ -5,9 +5,12 @@ import (
 
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
+	"github.com/moonrise-init/moonrise/init/internal/observe/timeline"
 	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
+
+const historySection = "history"
 
 // Log is init's own log.
 type Log interface {
@@ -31,12 +34,18 @@ func logSubsystem(e *Engine) subsystem {
 		save: func(state *State) []system.FD {
 			state.LogLevel = e.log.level
 			state.Timeline = e.Timeline.Report(e.Loop.Now())
+			PutSection(state, historySection, e.Timeline.History)
 			return nil
 		},
 		restore: func(state *State) {
 			e.log.level = state.LogLevel
 			e.log.applySettings()
 			e.Timeline.Restore(state.Timeline)
+			if history, ok := GetSection[timeline.History](state, historySection); ok {
+				e.Timeline.History.Continue(history)
+			} else {
+				e.Timeline.History.BeginAt(e.Loop.Now())
+			}
 		},
 	}
 }

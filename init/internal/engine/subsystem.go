@@ -78,6 +78,7 @@ func newSubsystems(e *Engine) []subsystem {
 		networkSubsystem(e, clock.lookSoon),
 		socketSubsystem(e),
 		scriptSubsystem(e),
+		consoleSubsystem(e),
 		setupSubsystem(e),
 	}
 }

@@ -29,6 +29,7 @@ func (s *Store) Serve(c *listener.Conn) {
 	case readErr != nil:
 		err = &propwire.Error{Code: propwire.ReadData}
 	case err == nil:
+		c.Asks("setprop " + request.Name)
 		err = s.Set(c.Task, &c.Caller, request.Name, request.Value)
 		if err != nil {
 			c.Refused(err)

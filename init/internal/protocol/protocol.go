@@ -50,7 +50,7 @@ type Request struct {
 	Message string  `json:"message,omitempty"`
 }
 
-// Response is a line from init. Only following logs gives more than one.
+// Response is a line from init. Only eval and following logs give more than one.
 type Response struct {
 	Error string `json:"error,omitempty"`
 	// Code is Android's code for a refusal, where there is one.
@@ -61,6 +61,8 @@ type Response struct {
 	Lines      []LogLine         `json:"lines,omitempty"`
 	Timeline   *Timeline         `json:"timeline,omitempty"`
 	Changes    *Changes          `json:"changes,omitempty"`
+	Answers []Answer `json:"answers,omitempty"`
+	Eval *Evaluation `json:"eval,omitempty"`
 }
 
 // System is the state of init and of its services.

@@ -6,7 +6,6 @@ package dryrun
 import (
 	"io/fs"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -150,20 +149,8 @@ func (r *DryRun) Event(id report.ID) *report.Event {
 	return &r.Events[id-1]
 }
 
-// CauseOf returns an event's Cause. The exception is an action that ran when init
-// first checked the property triggers: its cause is the last set of a property that it tests.
-func (r *DryRun) CauseOf(e *report.Event) report.ID {
-	cause := r.Event(e.Cause)
-	byInit := cause == nil || cause.Kind == report.Step
-	if e.Kind == report.Action && byInit && strings.HasPrefix(e.Name, "property:") {
-		for _, set := range slices.Backward(r.Events[:e.ID]) {
-			if set.Kind == report.Property && strings.Contains(e.Name, "property:"+set.Name+"=") {
-				return set.ID
-			}
-		}
-	}
-	return e.Cause
-}
+// CauseOf is [report.Events.CauseOf].
+func (r *DryRun) CauseOf(e *report.Event) report.ID { return report.Events(r.Events).CauseOf(e) }
 
 // Triggered reports whether an event is one of the options' Triggers.
 func (r *DryRun) Triggered(event string) bool { return slices.Contains(r.options.Triggers, event) }

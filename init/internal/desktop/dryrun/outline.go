@@ -100,13 +100,6 @@ func (r *DryRun) FromScenario(e *report.Event) bool {
 	return cause.Kind == report.Log && cause.Name == ScenarioStep && cause.Pos == e.Pos
 }
 
-// MirrorsService reports whether a property only repeats what the events of services say.
-func MirrorsService(name string) bool {
-	return strings.HasPrefix(name, "init.svc.") ||
-		strings.HasPrefix(name, "init.ready.") ||
-		strings.HasPrefix(name, "ro.boottime.")
-}
-
 // noteworthy reports whether an event tells a person anything that the lines around it do not.
 func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 	cause := r.Event(e.Cause)
@@ -118,7 +111,7 @@ func (r *DryRun) noteworthy(e *report.Event, all bool) bool {
 	case report.Done:
 		return e.Message != "" && (all || e.Level < report.Debug)
 	case report.Property:
-		return all || (!isRoutineSet(cause) && !MirrorsService(e.Name))
+		return all || (!isRoutineSet(cause) && !report.MirrorsService(e.Name))
 	case report.Ready:
 		spec := r.Spec(e.Name)
 		return all || (spec != nil && spec.Ready != unit.Readiness{})
@@ -259,9 +252,7 @@ func (p *repetitions) note(rows []Row) []Row {
 }
 
 // Seconds formats a virtual time.
-func Seconds(d time.Duration) string {
-	return strconv.FormatFloat(d.Round(time.Millisecond).Seconds(), 'f', -1, 64) + "s"
-}
+func Seconds(d time.Duration) string { return report.Seconds(d) }
 
 func plural(n int, noun string) string {
 	if n != 1 {

@@ -234,7 +234,7 @@ func lastSetAt(spec *unit.Spec, options unit.Table, name string) source.Pos {
 func properties(r *dryrun.DryRun) (facts []fact) {
 	last := map[string]fact{}
 	for i := range r.Events {
-		if e := &r.Events[i]; e.Kind == report.Property && !dryrun.MirrorsService(e.Name) {
+		if e := &r.Events[i]; e.Kind == report.Property && !report.MirrorsService(e.Name) {
 			f := fact{text: e.Name + "=" + e.Value}
 			if cause := r.Event(e.Cause); cause != nil {
 				f.pos = cause.Pos

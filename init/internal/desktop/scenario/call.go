@@ -83,6 +83,7 @@ func assertions() []verb {
 		{name: "logs", maxArgs: 1, boots: true, do: (*session).logs},
 		{name: "await", maxArgs: 2, do: (*session).await},
 		{name: "now", maxArgs: 0, do: (*session).now},
+		{name: "eval", maxArgs: 1, boots: true, do: (*session).eval},
 		{name: "reload", maxArgs: 0, boots: true, do: (*session).reload},
 	}
 }

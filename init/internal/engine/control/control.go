@@ -8,9 +8,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/propwire"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
+	"github.com/moonrise-init/moonrise/init/internal/engine/script"
 	"github.com/moonrise-init/moonrise/init/internal/ipc/access"
 	"github.com/moonrise-init/moonrise/init/internal/ipc/listener"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
@@ -40,11 +42,15 @@ type Boot interface {
 	SwitchedOff() []string
 	// Jobs lists the scripts' tasks, timers and watches.
 	Jobs() []protocol.Job
+	Why(name string) ([]protocol.Answer, error)
+	OpenConsole(print func(text string)) (*script.Console, error)
+	CloseConsole(c *script.Console)
 }
 
 // Watcher is the part of the system interface that the server uses.
 type Watcher interface {
 	Watch(fd system.FD, interest system.Interest, ready func()) error
+	Unwatch(fd system.FD)
 }
 
 // Server is the parts of init that requests act on.
@@ -132,6 +138,9 @@ func receive(client *listener.Conn) (request protocol.Request, err error) {
 func (s *Server) respond(h handler, client *listener.Conn, request protocol.Request) []byte {
 	c := &call{Server: s, client: client, request: request}
 	err := s.checkPermission(h.allow, client.Caller, request.Op)
+	if err == nil && !h.listing {
+		client.Asks(strings.TrimSpace(string(request.Op) + " " + request.Name))
+	}
 	if err == nil {
 		err = h.answer(c)
 	}

@@ -44,6 +44,10 @@ func findHandler(op protocol.Op) handler {
 		return handler{allow: rootOnly, answer: onService(string(op), storeChoice)}
 	case protocol.OpLogs:
 		return handler{allow: rootOnly, listing: true, answer: logs, follow: followLogs}
+	case protocol.OpWhy:
+		return handler{allow: rootOnly, listing: true, answer: why}
+	case protocol.OpEval:
+		return handler{allow: rootAndPolicy, answer: eval}
 	case protocol.OpTrigger:
 		return handler{allow: rootAndPolicy, answer: trigger}
 	case protocol.OpReload:
@@ -76,6 +80,11 @@ func setprop(c *call) error {
 func blame(c *call) error {
 	c.response.Timeline = new(c.Timeline.Report(c.Loop.Now()))
 	return nil
+}
+
+func why(c *call) (err error) {
+	c.response.Answers, err = c.Boot.Why(c.request.Name)
+	return err
 }
 
 func status(c *call) error {

@@ -60,6 +60,10 @@ func (r *Runtime) reportFault(pos source.Pos, err error) {
 	} else if !r.mayLogFault(pos) {
 		return
 	}
+	if r.printFault != nil {
+		r.printFault(finding.String())
+		return
+	}
 	r.Report.Diagnose(finding)
 }
 

@@ -77,6 +77,8 @@ type Runtime struct {
 	keptBytes        int
 	faultsRefilledAt time.Duration
 	droppingFaults   bool
+	// printFault, if set, gets the errors in place of the log.
+	printFault func(text string)
 }
 
 // New returns a runtime that costs nothing until a script is loaded.

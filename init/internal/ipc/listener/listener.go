@@ -42,6 +42,7 @@ const (
 type System interface {
 	system.Watcher
 	system.DirMaker
+	system.FileReader
 	Bind(s system.Socket) (system.FD, error)
 	Accept(listener system.FD) (system.FD, system.Peer, error)
 	Read(fd system.FD, p []byte) (int, error)

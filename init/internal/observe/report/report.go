@@ -29,6 +29,7 @@ const (
 	Ready      Kind = "ready"      // the service Name became ready
 	Diagnostic Kind = "diagnostic" // Message is a warning or an error about Pos
 	Log        Kind = "log"        // Message, from a script at Pos or from init
+	Request    Kind = "request"    // the client Name asked for Message
 	Power      Kind = "power"      // the boot ended with the power command Value
 )
 

@@ -53,6 +53,8 @@ func (e Event) sentence() string {
 		return "service " + e.Name + " waits: " + e.Message
 	case Ready:
 		return "service " + e.Name + " ready"
+	case Request:
+		return e.Name + ", asks: " + e.Message
 	case Power:
 		return "power: " + e.Value
 	}

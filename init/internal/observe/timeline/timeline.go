@@ -1,5 +1,5 @@
-// Package timeline records what a boot spends its time on, for `blame`. It is a
-// sink of the report stream, and keeps a bounded amount.
+// Package timeline is init's record of real events: the spans of the boot, for `blame`, and
+// the history, for `why`. It is a sink of the report stream, and keeps a bounded amount.
 package timeline
 
 import (
@@ -33,8 +33,10 @@ type span struct {
 	cause       report.ID
 }
 
-// Recorder collects the spans of a boot.
+// Recorder collects the spans of a boot, and its history.
 type Recorder struct {
+	History History
+
 	began, settled time.Duration
 	isSettled      bool
 	spans          []span
@@ -68,6 +70,7 @@ func (r *Recorder) open(e report.Event, after int32) int32 {
 
 // Event is a [report.Sink].
 func (r *Recorder) Event(e report.Event) {
+	r.History.add(&e)
 	booting := r.restored == nil && len(r.spans) < maxSpans && (!r.isSettled || e.Time < r.settled+window)
 	switch e.Kind {
 	case report.Action, report.Step:

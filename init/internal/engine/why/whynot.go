@@ -1,4 +1,4 @@
-package explain
+package why
 
 import (
 	"slices"
@@ -6,7 +6,6 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/action"
-	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 )
@@ -23,8 +22,8 @@ type site struct {
 	service string
 }
 
-func sites(r *dryrun.DryRun) (all []site) {
-	cfg := r.Engine.Config
+func (b Boot) findSites() (all []site) {
+	cfg := b.Config
 	for _, a := range cfg.Actions {
 		for _, line := range a.Lines {
 			all = append(all, site{pos: line.Pos, words: line.Words, action: a})
@@ -38,7 +37,7 @@ func sites(r *dryrun.DryRun) (all []site) {
 		}
 	}
 	// A call in a script is taken to belong to the declaration that it follows.
-	for _, use := range r.Engine.Scripts.Uses() {
+	for _, use := range b.Scripts.Uses() {
 		s := site{pos: source.Pos(use.Pos), words: use.Words}
 		nearest := 0
 		follows := func(pos source.Pos) bool {
@@ -60,8 +59,8 @@ func sites(r *dryrun.DryRun) (all []site) {
 				s.service = spec.Name
 			}
 		}
-		for _, b := range cfg.Builtins {
-			follows(b.Pos)
+		for _, builtin := range cfg.Builtins {
+			follows(builtin.Pos)
 		}
 		all = append(all, s)
 	}
@@ -70,7 +69,7 @@ func sites(r *dryrun.DryRun) (all []site) {
 
 // where returns the sites whose first two words fit.
 func (q *query) where(fits func(command, first string, rest []string) bool) (found []site) {
-	for _, s := range q.sites {
+	for _, s := range q.sites() {
 		if len(s.words) > 1 && fits(s.words[0], s.words[1], s.words[2:]) {
 			found = append(found, s)
 		}
@@ -116,7 +115,7 @@ func (q *query) notStarted(depth int, s *service.Service) {
 	if held := q.find(report.Held, name); held != nil {
 		q.add(depth, spec.Pos(), "%s was asked to start, but %s", name, held[len(held)-1].Message)
 		for _, need := range slices.Concat(spec.Needs, spec.Wants, spec.After) {
-			if d, err := q.Engine.Services.Find(need); err == nil && !d.Ready {
+			if d, err := q.Services.Find(need); err == nil && !d.Ready {
 				status := d.Status()
 				q.add(depth+1, d.Spec().Pos(), "%s is %s: %s", need, status.State, status.Reason)
 				if d.State == service.Waiting {
@@ -168,7 +167,7 @@ func (q *query) notStarted(depth int, s *service.Service) {
 // computed names the calls of a command whose first word a script works out, and
 // reports whether there are any.
 func (q *query) computed(depth int, command string) (found bool) {
-	for _, s := range q.sites {
+	for _, s := range q.sites() {
 		if len(s.words) == 1 && s.words[0] == command {
 			found = true
 			q.add(depth, s.pos, "a script computes the name for this %s, and it never computed this name", command)
@@ -182,12 +181,12 @@ func (q *query) notDone(depth int, s site) {
 	if !q.isNew(depth, "line "+s.pos.String()) {
 		return
 	}
-	words := report.Words(s.words)
+	words := q.words(s.words)
 	switch done := q.latestAt(report.Done, s.pos); {
 	case done != nil && done.Message != "":
 		q.add(depth, s.pos, "%s failed: %s", words, done.Message)
 	case done != nil:
-		q.add(depth, s.pos, "%s ran at %s, without that effect", report.Words(done.Argv), dryrun.Seconds(done.Time))
+		q.add(depth, s.pos, "%s ran at %s, without that effect", report.Words(done.Argv), report.Seconds(done.Time))
 	case s.service != "":
 		q.add(depth, s.pos, "%s would do it, when %s restarts", words, s.service)
 	case s.action == nil:
@@ -206,7 +205,7 @@ func (q *query) notRun(depth int, a *action.Action) {
 	}
 	trigger, event := a.Trigger.String(), a.Trigger.Event
 	if strings.HasPrefix(event, action.UeventPrefix) {
-		q.add(depth, a.Pos, "on %s: no such device came; a scenario can plug one", trigger)
+		q.add(depth, a.Pos, "on %s: no such device came%s", trigger, q.flagHint("; a scenario can plug one"))
 		return
 	}
 	if event != "" && q.find(report.Trigger, event) == nil {
@@ -224,13 +223,17 @@ func (q *query) notRun(depth int, a *action.Action) {
 		return
 	}
 	for _, c := range a.Trigger.Conditions {
-		if value := q.Engine.Props.Get(c.Name); value != c.Value && (c.Value != "*" || value == "") {
+		if value := q.Props.Get(c.Name); value != c.Value && (c.Value != "*" || value == "") {
 			q.add(depth, a.Pos, "on %s: %s is %q", trigger, c.Name, value)
 			q.notSet(depth+1, c.Name, c.Value)
 			return
 		}
 	}
-	q.add(depth, a.Pos, "on %s: it never ran; at the end, %s", trigger, q.Ending())
+	if q.live() {
+		q.add(depth, a.Pos, "on %s: it has not run yet", trigger)
+		return
+	}
+	q.add(depth, a.Pos, "on %s: it never ran; at the end, %s", trigger, q.DryRun.Ending())
 }
 
 func (q *query) notFired(depth int, event string) {
@@ -246,9 +249,11 @@ func (q *query) notFired(depth int, event string) {
 	switch {
 	case found != nil || q.computed(depth, "trigger"):
 	case event == "nonencrypted" || event == "defaultcrypto" || event == "encrypt":
-		q.add(depth, source.Pos{}, "mount_all fires it, depending on the disks; try --trigger %s", event)
+		q.add(depth, source.Pos{}, "mount_all fires it, depending on the disks%s",
+			q.flagHint("; try --trigger %s", event))
 	default:
-		q.add(depth, source.Pos{}, "no line says trigger %s; if something else fires it, try --trigger %[1]s", event)
+		q.add(depth, source.Pos{}, "no line says trigger %s%s",
+			event, q.flagHint("; if something else fires it, try --trigger %s", event))
 	}
 }
 
@@ -260,14 +265,14 @@ func (q *query) notSet(depth int, name, value string) {
 	for _, e := range q.find(report.Property, name) {
 		if e.Value == value || value == "*" {
 			var pos source.Pos
-			if cause := q.Event(e.Cause); cause != nil {
+			if cause := q.Events.Find(e.Cause); cause != nil {
 				pos = cause.Pos
 			}
 			q.add(depth, pos, "%s was %q at another point of the boot, too early or too late", name, e.Value)
 			return
 		}
 	}
-	if s, err := q.Engine.Services.Find(strings.TrimPrefix(name, "init.svc.")); err == nil && s.Name() != name {
+	if s, err := q.Services.Find(strings.TrimPrefix(name, "init.svc.")); err == nil && s.Name() != name {
 		q.add(depth, s.Spec().Pos(), "service %s is %s", s.Name(), s.State)
 		if q.find(report.Service, s.Name()) == nil {
 			q.notStarted(depth+1, s)
@@ -285,6 +290,7 @@ func (q *query) notSet(depth int, name, value string) {
 	}
 	if found == nil {
 		example := strings.Replace(value, "*", "VALUE", 1)
-		q.add(depth, source.Pos{}, "no line sets this value; if a program does, try --prop %s=%s", name, example)
+		q.add(depth, source.Pos{}, "no line sets this value%s",
+			q.flagHint("; if a program does, try --prop %s=%s", name, example))
 	}
 }

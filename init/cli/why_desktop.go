@@ -1,0 +1,60 @@
+//go:build !board
+
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/moonrise-init/moonrise/init/client"
+	"github.com/moonrise-init/moonrise/init/internal/desktop/explain"
+)
+
+const whyArgs = "NAME [FILE...]"
+
+func whyExamples() []string {
+	return []string{"why sensor", "why sys.boot_completed", "why zygote --root ./rootfs --prop ro.zygote=zygote64"}
+}
+
+// whyCommand asks the running init, unless there is none or the arguments describe a dry run.
+func whyCommand(flags *pflag.FlagSet) runFunc {
+	dryRun := addDryRunFlags(flags, addDeviceFlags(flags))
+	asJSON := jsonFlag(flags)
+	return refusingEmptyPaths(func(*pflag.FlagSet) runFunc {
+		return func(c *call) error {
+			isDemo := len(c.args) == 1 && !flags.Changed("root") && !flags.Changed("scenario")
+			if isDemo && !slices.ContainsFunc([]string{"prop", "cmdline", "trigger", "until", "run"}, flags.Changed) {
+				if err := c.connect(*asJSON, liveWhy); !errors.Is(err, client.ErrNotRunning) {
+					return err
+				}
+			}
+			return c.dryRunWhy(dryRun, isDemo, *asJSON)
+		}
+	})(flags)
+}
+
+func (c *call) dryRunWhy(dryRun *dryRunFlags, isDemo, asJSON bool) error {
+	result, err := dryRun.run(c.args[1:])
+	if err != nil {
+		return err
+	}
+	boot := lastBoot(result)
+	answers, err := explain.Why(boot, c.arg(0))
+	if err != nil && isDemo {
+		return fmt.Errorf("%w (this is the demo; for your own files give --root DIR or FILE)", err)
+	}
+	if err != nil {
+		return err
+	}
+	origin := "From a dry run."
+	if isDemo {
+		origin = "From a dry run of the demo."
+	}
+	if err := c.printAnswers(answers, boot.Events, origin, asJSON); err != nil {
+		return err
+	}
+	return c.reportFailure(result)
+}
