@@ -29,7 +29,7 @@ local scenario = { read_globals = {} }
 for name in ([[
   at await boot command count crash events expect expect_before expect_clean expect_count expect_equal expect_file
   expect_no expect_prop expect_state fail forget mend now program ready reboot reload remove scenario settle supply
-  press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
+  eval press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
 ]]):gmatch("%S+") do
   table.insert(scenario.read_globals, name)
 end

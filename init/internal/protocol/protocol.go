@@ -61,8 +61,8 @@ type Response struct {
 	Lines      []LogLine         `json:"lines,omitempty"`
 	Timeline   *Timeline         `json:"timeline,omitempty"`
 	Changes    *Changes          `json:"changes,omitempty"`
-	Answers []Answer `json:"answers,omitempty"`
-	Eval *Evaluation `json:"eval,omitempty"`
+	Answers    []Answer          `json:"answers,omitempty"`
+	Eval       *Evaluation       `json:"eval,omitempty"`
 }
 
 // System is the state of init and of its services.

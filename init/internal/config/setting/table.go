@@ -103,6 +103,10 @@ var (
 		Default: "`flat` if `ro.build.version.sdk` is 18 or less",
 		Doc:     "The layout of the property area. [Android up to 4.3](properties.md#android-up-to-43) reads only `flat`",
 	})
+	Eval = define(either("1", "0"), true, Entry{
+		Name: "eval",
+		Doc:  "With `0`, init refuses [`eval`](debugging.md#eval)",
+	}).ifBad(false)
 	Workspace = define(either("1", "0"), true, Entry{
 		Name: "workspace",
 		Doc:  "With `0`, services get no descriptor of the [property area](properties.md#the-area)",

@@ -1,0 +1,2 @@
+on("hold", function() sleep(100) end)
+on("more", function() end)

@@ -1,0 +1,21 @@
+scenario("eval gives values, waits, and prints", function()
+  expect_equal(eval('sleep(5) print("woke") return {1, a = "b"}'), { 1, a = "b" })
+  expect("woke")
+  assert(now() >= 5)
+end)
+
+scenario("a failure is returned", function()
+  expect_equal({ select(2, eval('error("no")')) }, { "eval:1: no" })
+end)
+
+scenario("a timer ends with its session", function()
+  eval('after(1, function() setprop("late", "1") end)')
+  sleep(2)
+  expect_prop("late", nil)
+end)
+
+scenario("it cannot fill the queue", function()
+  trigger("hold")
+  local _, why = eval('while true do trigger("more") end')
+  assert(why:find("256 events are waiting already"), why)
+end)
