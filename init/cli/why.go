@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -41,15 +40,16 @@ func (c *call) printAnswers(answers []client.Answer, events report.Events, origi
 func (c *call) printAnswer(answer client.Answer, events report.Events) {
 	style := c.style()
 	c.printf("%s\n", style.Heading(answer.Statement))
-	timed := slices.ContainsFunc(answer.Steps, func(s client.Step) bool { return s.T != nil })
-	for _, step := range answer.Steps {
-		clock := ""
+	clocks := make([]string, len(answer.Steps))
+	width := 0
+	for i, step := range answer.Steps {
 		if step.T != nil {
-			clock = dryrun.Seconds(time.Duration(*step.T * float64(time.Second)))
+			clocks[i] = report.Seconds(time.Duration(*step.T * float64(time.Second)))
+			width = max(width, len(clocks[i]), 8)
 		}
-		if timed {
-			clock = fmt.Sprintf("%8s", clock)
-		}
+	}
+	for i, step := range answer.Steps {
+		clock := fmt.Sprintf("%*s", width, clocks[i])
 		text := strings.Repeat("  ", step.Depth) + step.Text
 		pos := source.Pos{File: step.File, Line: step.Line}
 		event := events.Find(report.ID(step.Event))

@@ -56,7 +56,6 @@ func TestWhyAnswersFromTheRunningSystem(t *testing.T) {
 	why := func(name string, parts ...string) {
 		t.Helper()
 		text := s.Must("moonrise", "why", name)
-		t.Log(text)
 		inOrder(t, text, parts...)
 		if strings.Contains(text, "hunter2") {
 			t.Errorf("why %s shows a secret", name)
@@ -103,7 +102,7 @@ func TestEvalRunsLuaInInit(t *testing.T) {
 		"late", "ended with the session: every 5s, started at eval:1", "exit 0")
 	inOrder(t, s.Must("moonrise", "eval", "--json", "{a = 1}"), `"type":"table","text":"{a = 1}","value":{"a":1}`)
 	inOrder(t, s.Sh(`printf 'local n = 1\nfor i = 1, 3 do\nn = n * 2\nend\nn +\n1' | moonrise eval`), "9")
-	inOrder(t, s.Sh(`printf 'if true then' | moonrise eval 2>&1; echo exit $?`), "'end' expected", "exit 1")
+	inOrder(t, s.Sh(`printf 'if true then' | moonrise eval 2>&1 || echo exit $?`), "'end' expected", "exit 1")
 	inOrder(t, s.RunAs(ns.User{UID: 2000, GID: 2000}, "moonrise", "eval", "1").Stderr, "eval needs root")
 	if status := s.Must("moonrise", "status", "--json"); strings.Contains(status, "switched_off") {
 		t.Errorf("a runaway has switched something off: %s", status)

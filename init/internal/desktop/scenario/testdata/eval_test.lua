@@ -1,6 +1,6 @@
 scenario("eval gives values, waits, and prints", function()
   expect_equal(eval('sleep(5) print("woke") return {1, a = "b"}'), { 1, a = "b" })
-  expect("woke")
+  expect("log: woke")
   assert(now() >= 5)
 end)
 
