@@ -152,7 +152,7 @@ func (s *evalSession) flush() error {
 		return nil
 	}
 	if s.dropped > 0 {
-		s.addLine(fmt.Sprintf("warning: %d lines were dropped, because they came faster than they were read", s.dropped))
+		s.addLine(fmt.Sprintf("warning: %d lines were dropped; they came faster than they were read", s.dropped))
 	}
 	data := Encode(protocol.Response{Lines: s.lines, Eval: s.outcome}, nil)
 	s.lines, s.outcome = nil, nil

@@ -79,7 +79,7 @@ func TestWhyAnswersFromTheRunningSystem(t *testing.T) {
 	inOrder(t, s.RunAs(ns.User{UID: 2000, GID: 2000}, "moonrise", "why", "sensor").Stderr, "why needs root")
 
 	s.Must("moonrise", "eval", `for i = 1, 900 do setprop("test.many" .. i, i) end`)
-	why("test.mode", `is "on", but who set it is not known: the record no longer reaches back before`)
+	why("persist.unit", `is "C", but who set it is not known: the record no longer reaches back before`)
 	why("late", "asks: setprop test.mode", "start late")
 }
 
