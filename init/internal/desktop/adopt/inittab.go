@@ -178,7 +178,12 @@ func (t *tablePlanner) runsScripts(step initplan.Step) bool {
 // scriptFolderOf returns the folder whose scripts a line runs, or "" if it is an ordinary line.
 func (t *tablePlanner) scriptFolderOf(s *unit.Definition) string {
 	program, level, _ := strings.Cut(strings.TrimPrefix(plainCommand(s), "sh "), " ")
-	if program == "rcS" {
+	isNumbered := func(entry fs.DirEntry) bool {
+		name := entry.Name()
+		return len(name) > 2 && name[0] == 'S' && strings.Trim(name[1:3], "0123456789") == ""
+	}
+	// A package may leave an rcS.d in a root whose scripts are all in init.d.
+	if program == "rcS" && !slices.ContainsFunc(t.root.List(scriptFolder), isNumbered) {
 		level = "S"
 	}
 	for _, top := range []string{"/etc", "/etc/rc.d"} {
