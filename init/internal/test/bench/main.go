@@ -2,7 +2,8 @@
 
 // Bench measures Moonrise beside BusyBox init, runit and s6, each as PID 1 of
 // the same kind of sandbox, in interleaved rounds. Run it as `just bench`; it
-// needs Debian's apt-get and a C compiler, and installs nothing.
+// needs Debian's apt-get and a C compiler, and installs nothing. It also
+// boots a Debian disk under Moonrise and systemd, which needs QEMU.
 package main
 
 import (
@@ -23,6 +24,8 @@ import (
 type bench struct {
 	kit
 	rounds int
+	boots  int
+	icount bool
 	corpus string
 	out    *tabwriter.Writer
 }
@@ -42,6 +45,8 @@ func main() {
 	}
 	b := &bench{out: tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)}
 	flag.IntVar(&b.rounds, "rounds", 15, "how many times each thing is measured")
+	flag.IntVar(&b.boots, "boots", 3, "how many times Debian boots under each init")
+	flag.BoolVar(&b.icount, "icount", false, "let the clock of Debian's machine count instructions, for a busy host")
 	flag.StringVar(&b.corpus, "android", testenv.CorpusPath("corpus/aosp-15"), "an Android 15 `root` to dry-run")
 	binary := flag.String("binary", "bin/moonrise", "the moonrise `binary` to measure")
 	only := flag.String("only", ".", "run the measures whose names match this `pattern`")
@@ -62,7 +67,7 @@ func (b *bench) run(binary string, only *regexp.Regexp) (err error) {
 		measure func() error
 	}{
 		{"start", b.start}, {"restart", b.restart}, {"idle", b.idle}, {"size", b.size},
-		{"properties", b.properties}, {"dispatch", b.dispatch}, {"dry-run", b.dryRun},
+		{"properties", b.properties}, {"dispatch", b.dispatch}, {"dry-run", b.dryRun}, {"debian", b.debian},
 	} {
 		if !only.MatchString(m.name) {
 			continue
