@@ -114,3 +114,18 @@ func TestManyOutsideEventsAreNoLoop(t *testing.T) {
 		t.Errorf("%d of %d events ran, and the findings are %v", n, events, found)
 	}
 }
+
+func TestManyChainsRoundOneActionAreOneLoop(t *testing.T) {
+	rc := "on boot\n" + strings.Repeat("    trigger go\n", 100) + "on go\n    trigger go\n"
+	m := newMachine(fstest.MapFS{"init.rc": {Data: []byte(rc)}})
+	m.start(engine.Options{})
+	defer m.engine.Loop.Close()
+	m.mustAdvance(t, time.Second)
+	// Each chain alone would be allowed 10,000 turns.
+	if turns := m.count(report.Action, "on go"); turns > 60_000 {
+		t.Errorf("the action ran %d times", turns)
+	}
+	if named := m.count(report.Diagnostic, "loop broken"); named != 1 {
+		t.Errorf("the loop was named %d times", named)
+	}
+}

@@ -115,10 +115,10 @@ func (s *Store) persist(t *loop.Task, name, value string, evenIfUnstored bool) e
 		return err
 	}
 	return s.job(t, func(w *diskWork) error { return w.set(name, value) }, func(err error) error {
+		if s.Get(name) != value {
+			s.report.Stored(name, value) // a write that fails has cost the disk as much
+		}
 		if err == nil {
-			if s.Get(name) != value {
-				s.report.Stored(name, value)
-			}
 			return s.put(name, value, essential)
 		}
 		if evenIfUnstored {

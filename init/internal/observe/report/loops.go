@@ -17,6 +17,9 @@ const (
 	// they are minBranchTurns deep.
 	maxBranchSteps = 40_000
 	minBranchTurns = 3
+	// Chains from separate events count together too, once they are minSharedTurns
+	// deep at one action and the queue has not drained between them.
+	minSharedTurns = 100
 
 	// pace is the time between the turns of a loop that has been slowed.
 	pace = time.Second
@@ -53,8 +56,10 @@ type line struct {
 type loops struct {
 	// nextTurn is, for each loop that has been slowed, when it may go round again.
 	nextTurn map[Place]time.Duration
-	// blocked are the places of the loop that has filled the queue.
+	// blocked are the places of the loops that were broken since the queue last drained.
 	blocked map[Place]bool
+	// shared is, for each action, the steps of its deep chains since the queue last drained.
+	shared map[Place]int32
 	// restartNamed is when the restart loop of each service was last named.
 	restartNamed map[Place]time.Duration
 	// growing is the cycle that last came nearer to being a loop, at grewAt.
@@ -91,10 +96,19 @@ func (r *Reporter) Visit(p Place) (wait time.Duration, run bool) {
 	v.steps = max(earlier.steps+steps, 0)
 	c.steps = max(c.steps+steps, 0)
 
+	tooLong := v.steps > maxSteps || (c.steps > maxBranchSteps && v.turns >= minBranchTurns)
+	if p.Kind == AtAction && v.turns >= minSharedTurns {
+		if r.shared == nil {
+			r.shared = map[Place]int32{}
+		}
+		r.shared[p] = min(r.shared[p]+steps, maxBranchSteps+1)
+		tooLong = tooLong || r.shared[p] > maxBranchSteps
+	}
+
 	now := r.now()
 	switch {
 	case c.slowed || r.nextTurn[p] > now:
-	case v.steps <= maxSteps && (c.steps <= maxBranchSteps || v.turns < minBranchTurns):
+	case !tooLong:
 		if c.steps > c.peak {
 			c.peak = c.steps
 			r.growing, r.grewAt = c, now
@@ -102,6 +116,7 @@ func (r *Reporter) Visit(p Place) (wait time.Duration, run bool) {
 		return 0, true
 	case c.onlyActions():
 		r.breakLoop(c)
+		r.blocked[p] = true // the other chains that go round here end too
 		return 0, false
 	default:
 		r.slowLoop(c)
@@ -174,7 +189,10 @@ func (r *Reporter) feedsFlood(p Place) bool {
 }
 
 // EndFlood says that the queue has drained.
-func (r *Reporter) EndFlood() { clear(r.blocked) }
+func (r *Reporter) EndFlood() {
+	clear(r.blocked)
+	clear(r.shared)
+}
 
 // CheckRestart is for a request to restart a service. It names the loop if the
 // request comes from the onrestart of an earlier one. The supervisor paces restarts,

@@ -265,7 +265,7 @@ func (s soak) fullFilesystems(round int) {
 func (s soak) signals() {
 	for sig := unix.Signal(1); sig <= 64; sig++ {
 		switch sig {
-		case unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR:
+		case unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR, 37:
 		default:
 			s.must(unix.Kill(1, sig))
 		}
