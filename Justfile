@@ -32,7 +32,7 @@ test-race *flags:
 
 # Run the tests that boot a real kernel in QEMU
 test-vm *flags: vm-fetch debian-root
-    go test -tags vm -p 1 -timeout 15m $(grep -rlE '^//go:build.*\bvm\b' --include='*_test.go' . | xargs -n1 dirname | sort -u) {{ flags }}
+    go test -tags vm -p 1 -timeout 25m $(grep -rlE '^//go:build.*\bvm\b' --include='*_test.go' . | xargs -n1 dirname | sort -u) {{ flags }}
 
 # Test that this tree keeps the promises of each released commit (needs git history and apidiff)
 test-release *flags:

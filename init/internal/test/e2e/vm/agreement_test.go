@@ -15,6 +15,7 @@ import (
 
 // The other examples are held against the dry run in namespaces; this one needs a USB stick.
 func TestDryRunAgreesOnUSBStorage(t *testing.T) {
+	t.Parallel()
 	root := testenv.ModuleRoot() + "/scripts/examples/usb-storage"
 	m := vm.Boot(t, vm.Config{
 		Root: os.DirFS(root), Cmdline: agree.Cmdline, Agent: true,

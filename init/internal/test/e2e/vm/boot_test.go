@@ -11,6 +11,7 @@ import (
 
 // The options here are those that a user namespace refuses.
 func TestBootsSupervisesAndPowersOff(t *testing.T) {
+	t.Parallel()
 	m := vm.Boot(t, vm.Config{Agent: true, Cmdline: "androidboot.hardware=acme stray-word", Txtar: `
 -- init.rc --
 on boot

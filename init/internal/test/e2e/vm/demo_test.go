@@ -15,6 +15,7 @@ import (
 )
 
 func TestDemoFromTheImageCommand(t *testing.T) {
+	t.Parallel()
 	binary := rig.Moonrise(t)
 	assets, err := vm.Assets("amd64")
 	if err != nil {

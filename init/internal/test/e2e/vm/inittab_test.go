@@ -152,6 +152,7 @@ func useInittab(t *testing.T, program string) []string {
 }
 
 func TestAnInittabRunsAsUnderBusyBox(t *testing.T) {
+	t.Parallel()
 	want := useInittab(t, "/busybox/init")
 	got := useInittab(t, "/init")
 	if !slices.Contains(want, "the daemon was alive") || !slices.Contains(want, "== dash") {
@@ -168,6 +169,7 @@ func TestAnInittabRunsAsUnderBusyBox(t *testing.T) {
 }
 
 func TestDryRunAgreesOnBuildrootsInittab(t *testing.T) {
+	t.Parallel()
 	files := buildroot(t, "")
 	tree, err := rig.Root(buildrootFiles, files)
 	if err != nil {

@@ -34,6 +34,7 @@ service confined /probe dump /dev/shm/confined then sleep
 `
 
 func TestDemoOnEveryKernel(t *testing.T) {
+	t.Parallel()
 	for _, c := range vm.Kernels() {
 		t.Run(c.Name(), func(t *testing.T) {
 			c.Root = scripts.Demo

@@ -49,6 +49,7 @@ touch /tmp/tool-ran
 `
 
 func TestWriteProtectedDisks(t *testing.T) {
+	t.Parallel()
 	image := hostFile(t, vm.NewDisk(t, 2, "", fstest.MapFS{"inner": {Data: []byte("inner")}}))
 	data := vm.NewDisk(t, 8, "", fstest.MapFS{"image": {Data: []byte(image)}, "outer": {Data: []byte("outer")}})
 	onOldAndNew(t, func(t *testing.T, c vm.Config) {
@@ -78,6 +79,7 @@ func TestWriteProtectedDisks(t *testing.T) {
 
 // The root is on the disk, so this also shows what /dev holds after switch_root.
 func TestWriteProtectedRoot(t *testing.T) {
+	t.Parallel()
 	binary, err := rig.Build(rig.MoonrisePackage, "amd64")
 	if err != nil {
 		t.Fatal(err)
@@ -142,6 +144,7 @@ func refusals() [][2]string {
 }
 
 func TestTheKernelsRefusalsAreExplained(t *testing.T) {
+	t.Parallel()
 	onOldAndNew(t, func(t *testing.T, c vm.Config) {
 		assets, err := vm.Assets(c.Name())
 		if err != nil {

@@ -25,6 +25,7 @@ func numbers(t *testing.T, text string) (list []int) {
 }
 
 func TestMemoryProtectionAndPrioritiesHold(t *testing.T) {
+	t.Parallel()
 	m := vm.Boot(t, vm.Config{
 		Agent: true, Disks: []string{vm.NewDisk(t, 700, "data", fstest.MapFS{})}, Load: []string{"ext4", "bfq"},
 		Txtar: `
@@ -99,6 +100,7 @@ used; sleep 2; used`))
 // Without a throttle either init or a flood can always run, so the one processor
 // never idles and the wait here never ends. A busy host only makes it longer.
 func TestFloodsLeaveInitIdle(t *testing.T) {
+	t.Parallel()
 	rc := `
 on start-floods
     class_start ${floods}

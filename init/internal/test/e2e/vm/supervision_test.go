@@ -14,6 +14,7 @@ import (
 )
 
 func TestCgroupLimitsClockJumpsAndReexec(t *testing.T) {
+	t.Parallel()
 	m := vm.Boot(t, vm.Config{Agent: true, Txtar: `
 -- init.rc --
 on boot
@@ -98,6 +99,7 @@ end)
 }
 
 func TestSafeModeEndsARebootLoopOnARealDisk(t *testing.T) {
+	t.Parallel()
 	m := vm.Boot(t, vm.Config{
 		Disks: []string{vm.NewDisk(t, 16, "data", fstest.MapFS{})}, Load: []string{"ext4"}, Reboots: true, Cmdline: "moonrise.safe_mode.boots=1",
 		Txtar: `

@@ -78,6 +78,7 @@ func lastingDifferences() map[string]string {
 }
 
 func TestTheSimulationTheSandboxAndAMachineAgree(t *testing.T) {
+	t.Parallel()
 	assets, err := vm.Assets("amd64")
 	if err != nil {
 		testenv.Skip(t, "%v", err)

@@ -15,6 +15,7 @@ import (
 
 // One machine tries the whole rig, because each boot costs seconds.
 func TestRig(t *testing.T) {
+	t.Parallel()
 	disk := NewDisk(t, 16, "data", fstest.MapFS{"greeting": {Data: []byte("hello")}})
 	m := Boot(t, Config{
 		StandIn: `echo "booted $word"; read line; echo "heard $line"; exec /probe init`,
@@ -56,6 +57,7 @@ func TestRig(t *testing.T) {
 }
 
 func TestArm64AndAPanic(t *testing.T) {
+	t.Parallel()
 	m := Boot(t, Config{Arch: "arm64", Agent: true, Panics: true, StandIn: "/probe wait-file /tmp/exit"})
 	if got := m.Sh("uname -m"); got != "aarch64" {
 		t.Errorf("the machine is %q", got)
@@ -66,6 +68,7 @@ func TestArm64AndAPanic(t *testing.T) {
 }
 
 func TestEachKernelIsTheOneNamed(t *testing.T) {
+	t.Parallel()
 	for want, c := range map[string]Config{`^5\.10\..* x86_64$`: {Kernel: "5.10"}, ` armv7l$`: {Arch: "arm"}} {
 		t.Run(c.Name(), func(t *testing.T) {
 			c.Agent = true
