@@ -60,6 +60,9 @@ func (s *Service) WaitStarted(t *loop.Task) error {
 	if err != nil {
 		return err
 	}
+	if s.spec.DaemonOptional && s.finished() {
+		return nil
+	}
 	if (r.Preparing || r.Daemon.starting()) && s.lastErr == nil {
 		return fmt.Errorf("cannot start %s: %s", s.Name(), cmp.Or(s.Reason, "it was stopped"))
 	}

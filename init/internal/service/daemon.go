@@ -3,6 +3,7 @@ package service
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,6 +38,8 @@ type daemon struct {
 	// Lost is how the main process ended, while init looks for the next.
 	Lost   *system.Exit  `json:"lost,omitempty"`
 	LostAt time.Duration `json:"lost_at,omitempty"`
+	// Replaced says that it ended during the reload of a start script, many of which stop and start their daemon.
+	Replaced bool `json:"replaced,omitempty"`
 
 	problem     error // why the last look found nothing
 	search      *loop.Task
@@ -102,6 +105,7 @@ func (f *follower) lost(r *run, exit system.Exit) bool {
 	f.unwatch(r)
 	r.PID = 0
 	d.Lost = &exit
+	d.Replaced = f.s.spec.DaemonOptional && r.Helper != nil
 	d.LostAt = f.s.sup.Loop.Now()
 	f.search(r)
 	return true
@@ -194,10 +198,15 @@ func (f *follower) guess(r *run) (best system.ProcessInfo, err error) {
 	d := r.Daemon
 	settled := !d.starting() && d.LostAt-d.FoundAt > handoverTime
 	crashed := !d.Lost.OK() && !d.starting() // a start script may fail, and still leave its daemon
-	if crashed || r.Helper != nil || (settled && s.keepsLeftovers()) {
+	onlyLeftovers := crashed || (settled && s.keepsLeftovers())
+	if r.Helper != nil || (onlyLeftovers && !d.Replaced) {
 		return best, errors.New("its daemon " + d.Lost.String())
 	}
-	for _, p := range s.members(r) {
+	members := s.members(r)
+	if d.Replaced {
+		slices.Reverse(members) // the older ones are what the old daemon left
+	}
+	for _, p := range members {
 		isOrphan := p.Parent == 1 && s.sup.children.onExit[p.PID] == nil
 		// One without the mark may be what a before_start left.
 		better := best.PID == 0 || (r.marked(p) && !r.marked(best))
@@ -330,17 +339,36 @@ func (f *follower) resume(r *run) {
 // removePIDFile removes a pid file that names the daemon which has ended. Some daemons refuse to start over one.
 func (f *follower) removePIDFile(r *run) {
 	d := r.Daemon
-	if d == nil || d.PIDFile == "" || d.PID == 0 {
+	if d == nil || d.PID == 0 || (d.PIDFile == "" && !f.s.spec.DaemonOptional) {
 		return
 	}
 	sys := f.s.sup.Sys
-	name := d.PIDFile
+	names := []string{d.PIDFile}
 	pid := d.PID
 	_ = sys.WaitOffLoop(func() { // the next run does not trust an old file in any case
-		if file, err := readPIDFile(sys, name); err == nil && file.pid == pid {
-			_ = sys.Remove(name)
+		if names[0] == "" {
+			names = slices.Concat(findPIDFiles(sys, "/run", 1), findPIDFiles(sys, "/var/run", 1))
+		}
+		for _, name := range names {
+			if file, err := readPIDFile(sys, name); err == nil && file.pid == pid {
+				_ = sys.Remove(name)
+			}
 		}
 	})
+}
+
+// findPIDFiles lists the files named pid or *.pid in a folder, and so many levels below it. It follows no link there.
+func findPIDFiles(sys System, folder string, levels int) (names []string) {
+	entries, _ := sys.ReadDir(folder) // a root may lack it
+	for _, e := range entries {
+		name := folder + "/" + e.Name
+		if e.Type == system.TypeDir && levels > 0 {
+			names = append(names, findPIDFiles(sys, name, levels-1)...)
+		} else if e.Type == system.TypeRegular && (e.Name == "pid" || strings.HasSuffix(e.Name, ".pid")) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // pidFile is what a pid file held. The stamp changes whenever the file is written.

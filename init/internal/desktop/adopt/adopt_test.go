@@ -199,6 +199,8 @@ si::sysinit:/etc/init.d/rcS
 l0:0:wait:/etc/init.d/rc 0
 l2:2:wait:/etc/init.d/rc 2
 l3:3:wait:/etc/init.d/rc 3
+-- etc/network/interfaces --
+iface lo inet loopback
 -- etc/rc0.d/K01web -> ../init.d/any --
 -- etc/rcS.d/S01mountall.sh -> ../init.d/any --
 -- etc/rcS.d/S02networking -> ../init.d/any --
@@ -208,7 +210,7 @@ l3:3:wait:/etc/init.d/rc 3
 #!/bin/sh
 echo $1
 `), Options{}), map[string]string{
-		baseFile:         "moonrise:no-inittab",
+		baseFile:         "moonrise:linux,-loopback",
 		"networking.lua": `command = { "/etc/init.d/any", "start" }`,
 		"web.lua":        `after = { "networking" },` + "\n  stop_command",
 	})

@@ -164,6 +164,10 @@ func (t *tablePlanner) bootStep(step initplan.Step) error {
 			t.Replaced = append(t.Replaced, s.name)
 			continue
 		}
+		if listed("network networking", s.name) && (script{text: t.text("/etc/network/interfaces")}).mentions("iface lo ") {
+			t.handlers = append(t.handlers, units.Comment(s.path+" brings lo up, and fails if that has been done.")+
+				"import \"moonrise:linux,-loopback\"\n")
+		}
 		name := t.newName(s.name)
 		t.addScript(s, name, t.earlier, folder == scriptFolder || t.hasKillLink(s))
 		t.earlier = append(t.earlier, name)

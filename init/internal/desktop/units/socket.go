@@ -62,8 +62,14 @@ func (c *conversion) sockets() {
 			}
 			port, isAnyIPv4 := strings.CutPrefix(s.Value, "0.0.0.0:")
 			takesBoth := func(other systemd.Setting) bool { return other.Key == s.Key && other.Value == "[::]:"+port }
-			if isAnyIPv4 && slices.ContainsFunc(listens, takesBoth) {
+			port6, isAnyIPv6 := strings.CutPrefix(s.Value, "[::]:")
+			forIPv4 := func(other systemd.Setting) bool { return other.Key == s.Key && other.Value == "0.0.0.0:"+port6 }
+			// A daemon that asks for a socket of each family, as rpcbind does, does not serve IPv4 on the other.
+			separate := r.Value("BindIPv6Only") == "ipv6-only"
+			if isAnyIPv4 && !separate && slices.ContainsFunc(listens, takesBoth) {
 				why = "the socket on [::] takes IPv4 too"
+			} else if isAnyIPv6 && separate && slices.ContainsFunc(listens, forIPv4) {
+				why = "it cannot be for IPv6 alone, so only the socket for IPv4 is opened"
 			}
 			switch {
 			case why != "":

@@ -51,7 +51,8 @@ exit 1
 #!/bin/sh
 echo "web $1" >>/run/order
 case $1 in
-start) start-stop-daemon -S -b -m -p /run/web.pid -x /usr/bin/busybox -- httpd -f -p 8080 -h /etc ;;
+reload) start-stop-daemon -K -s KILL -p /run/web.pid; rm /run/web.pid; "$0" start ;;
+start) test -e /run/web.pid || start-stop-daemon -S -b -m -p /run/web.pid -x /usr/bin/busybox -- httpd -f -p 8080 -h /etc ;;
 stop) start-stop-daemon -K -p /run/web.pid ;;
 esac
 -- etc/init.d/S40cron 0755 --
@@ -88,9 +89,13 @@ func TestAdoptedStartScriptsAreTrackedServices(t *testing.T) {
 		}
 		first := tracked("")
 		s.Sh("kill -9 " + first)
-		tracked(first)
+		second := tracked(first)
+		if name == "web" {
+			s.Sh("moonrise reload web")
+			tracked(second)
+		}
 	}
-	s.Sh("moonrise stop setup")
+	s.Sh("moonrise restart setup")
 	if got := s.WaitFile("/run/order", "setup stop"); strings.Count(got, "broken") != 1 {
 		t.Errorf("a script that failed has run again: %q", got)
 	}
