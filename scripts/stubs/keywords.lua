@@ -263,7 +263,7 @@ function installkey(path) end
 
 --- `init_user0`
 ---
---- With file-based encryption, runs `vdc` to prepare the first user's storage.
+--- With file-based encryption or `moonrise:android`, runs `vdc` to prepare the first user's storage.
 ---@return true? ok
 ---@return string? err
 function init_user0() end
@@ -375,7 +375,7 @@ function copy(from, to) end
 
 --- `copy_per_line FROM TO`
 ---
---- Copies a file with one write for each line, as sysfs needs.
+--- Copies a file with one write for each line, as sysfs needs. It skips a refused line.
 ---@param from Word
 ---@param to Word
 ---@return true? ok
@@ -438,7 +438,7 @@ function readahead(path, fully) end
 
 --- `mount TYPE DEVICE PATH [FLAG...]`
 ---
---- Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.
+--- Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. Flags are words such as `ro` and `nosuid`, and `wait`. The last word may hold the filesystem's options.
 ---@param type Word
 ---@param device Word
 ---@param path Word
@@ -810,6 +810,27 @@ function save_clock() end
 ---@return true? ok
 ---@return string? err
 function keep_logins() end
+
+--- `allow_by_policy`
+---
+--- Lets SELinux alone decide who sets a property or controls a service, while a policy with `property_contexts` is loaded.
+---@return true? ok
+---@return string? err
+function allow_by_policy() end
+
+--- `oom_protect`
+---
+--- Sets init's `oom_score_adj` to -1000. Programs on Android's partitions inherit that, and others get 0.
+---@return true? ok
+---@return string? err
+function oom_protect() end
+
+--- `bootloader_message`
+---
+--- Makes a reboot to `recovery`, `bootloader` and the like write Android's message into `misc`.
+---@return true? ok
+---@return string? err
+function bootloader_message() end
 
 --- `first_stage undo|redo`
 ---

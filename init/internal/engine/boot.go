@@ -22,7 +22,13 @@ func (e *Engine) boot(t *loop.Task) {
 			s.open()
 		}
 	}
-	e.Load(t)
+	mistakes := e.loadKernelProperties(t)
+	if fault := e.mountFirstStage(t); fault != nil {
+		e.Props.LoadFiles(t) // they may say what the rescue is
+		e.rescue(fault.Why, fault.Power.String())
+		return
+	}
+	e.loadFiles(t, mistakes)
 	for _, s := range e.subsystems {
 		if s.prepare == nil || t.Cancelled() {
 			continue
@@ -43,21 +49,29 @@ func (e *Engine) boot(t *loop.Task) {
 	}
 }
 
-// Load reads the properties and the files, and runs nothing. It is the first
-// half of a boot, and all that `check` needs.
-func (e *Engine) Load(t *loop.Task) {
-	setGivenProperties := func() {
-		for _, p := range e.options.Props {
-			if value, set := e.Props.Lookup(p.Name); !set || value != p.Value {
-				e.Props.Publish(p.Name, p.Value)
-			}
+// Load reads the properties and the files, and runs and mounts nothing. It is all that `check` needs.
+func (e *Engine) Load(t *loop.Task) { e.loadFiles(t, e.loadKernelProperties(t)) }
+
+func (e *Engine) setGivenProperties() {
+	for _, p := range e.options.Props {
+		if value, set := e.Props.Lookup(p.Name); !set || value != p.Value {
+			e.Props.Publish(p.Name, p.Value)
 		}
 	}
-	setGivenProperties()
+}
+
+// loadKernelProperties returns the mistakes in the kernel's settings.
+func (e *Engine) loadKernelProperties(t *loop.Task) []source.Diagnostic {
+	e.setGivenProperties()
 	mistakes := e.Props.LoadKernel(t, e.options.Words)
 	e.log.applySettings()
+	return mistakes
+}
+
+// loadFiles reads the prop files and the configuration, and reports their mistakes and the given ones.
+func (e *Engine) loadFiles(t *loop.Task, mistakes []source.Diagnostic) {
 	e.Props.LoadFiles(t)
-	setGivenProperties()
+	e.setGivenProperties()
 	e.log.applySettings()
 
 	e.safeMode.Begin(t)

@@ -20,7 +20,7 @@ const UeventdProperty = "moonrise.ueventd"
 
 // coldboot holds the queue until the devices that are present have their nodes.
 func (d *devices) coldboot(t *loop.Task) {
-	defer d.createMarker(t, device.ColdbootMarker)
+	defer d.endColdboot(t)
 	if d.Sys.Container() {
 		return
 	}
@@ -103,10 +103,16 @@ func (d *devices) ownUeventdStarted(*loop.Task, string) error {
 		d.Devices.Start()
 		d.Loop.Go(func(t *loop.Task) {
 			_ = d.Devices.Changed.Until(t, system.Forever, d.Devices.Settled) // nothing cancels this task
-			d.createMarker(t, device.ColdbootMarker)
+			d.endColdboot(t)
 		})
 	}
 	return nil
+}
+
+// endColdboot says that the nodes are there, in the ways of old and of new releases of Android.
+func (d *devices) endColdboot(t *loop.Task) {
+	d.createMarker(t, device.ColdbootMarker)
+	d.Derived.ColdbootDone()
 }
 
 func (d *devices) createMarker(t *loop.Task, marker string) {

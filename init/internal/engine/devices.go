@@ -39,6 +39,8 @@ type devices struct {
 	takingOver bool
 	// logoPending is set while the logo waits for a framebuffer.
 	logoPending bool
+	// loadedListed is set once the modules of modules.load have been tried.
+	loadedListed bool
 }
 
 // deviceState is the part of [State] that concerns devices.
@@ -95,7 +97,7 @@ func (d *devices) prepare(t *loop.Task) *Fault {
 	d.createMarker(t, device.BootingMarker)
 	if !d.Sys.Container() {
 		d.startWatchdog(t)
-		d.Devices.LoadListed(t)
+		d.loadListedModules(t)
 		d.Watchdog.Retry()
 	}
 	return nil
@@ -135,6 +137,9 @@ func (d *devices) configureKeys() {
 
 // added gives a new device to the part of init that waits for it.
 func (d *devices) added(event device.Event) {
+	if event.Uevent.Subsystem() == "udc" {
+		d.Derived.USBControllerAdded(path.Base(event.Uevent.Path()))
+	}
 	if len(event.Paths) == 0 {
 		return
 	}

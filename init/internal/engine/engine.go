@@ -39,6 +39,9 @@ type Options struct {
 	Words []string
 	// FirstMounts are the mounts that the first stage made, in order.
 	FirstMounts []builtin.FirstMount
+	// LoadPolicy, if set, loads an SELinux policy that a first-stage mount has brought, and executes
+	// init again. It returns nil if there is none, and an error if the boot must not go on.
+	LoadPolicy func() error
 	// Props are set before anything else, and win over every other source.
 	Props []keyword.Field
 	// Entries, if any, replace the default entry files.

@@ -86,6 +86,7 @@ func (p *powerRequests) Force(power system.Power) {
 	p.Report.Infof("shutting down by force: %s", power)
 	p.Loop.Go(func(t *loop.Task) {
 		_ = t.Yield() // the client gets its answer first; nothing cancels this task
+		p.Loop.Protect(func() { p.tellBootloader(t) })
 		if !p.Sys.Container() {
 			shutdown{p.Engine}.sync(t)
 		}

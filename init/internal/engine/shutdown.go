@@ -70,6 +70,7 @@ func (d shutdown) run(t *loop.Task) {
 			protect(s.beginShutdown)
 		}
 	}
+	protect(func() { d.tellBootloader(t) })
 	protect(func() { d.runLastActions(t) })
 	protect(func() { d.stopProcesses(t) })
 	for _, s := range d.subsystems {

@@ -73,6 +73,7 @@ func newSubsystems(e *Engine) []subsystem {
 		selinuxSubsystem(e),
 		androidCgroupSubsystem(e),
 		deviceSubsystem(e),
+		androidSubsystem(e),
 		syslogSubsystem(e),
 		clock.subsystem(),
 		networkSubsystem(e, clock.lookSoon),

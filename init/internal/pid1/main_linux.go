@@ -12,6 +12,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/init/internal/engine"
 	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
+	"github.com/moonrise-init/moonrise/init/internal/machine/selinux"
 	"github.com/moonrise-init/moonrise/init/internal/observe/initlog"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -114,7 +115,9 @@ func (p *process) setUp(words []string) (options engine.Options, err error) {
 		options.Fault = &engine.Fault{Why: why, Power: system.Power{Reboot: true}}
 	case !p.sys.Container() && !slices.Contains(words, engine.SecondStageWord):
 		p.rebootOnPanic()
-		if err := p.loadPolicy(options.Program, words); err != nil {
+		if plan := selinux.Find(p.sys); plan.File == "" {
+			options.LoadPolicy = func() error { return p.loadPolicy(selinux.Find(p.sys), options.Program, words) }
+		} else if err := p.loadPolicy(plan, options.Program, words); err != nil {
 			options.Fault = engine.PolicyFault(err)
 		}
 	}

@@ -22,8 +22,7 @@ const flushTimeout = 500 * time.Millisecond
 // loadPolicy is the rest of the first stage. With an SELinux policy it does not
 // return: the exec takes init from the kernel's domain into its own. An error
 // means that the boot must not go on.
-func (p *process) loadPolicy(program string, words []string) error {
-	plan := selinux.Find(p.sys)
+func (p *process) loadPolicy(plan selinux.Plan, program string, words []string) error {
 	if plan.File == "" {
 		return nil
 	}

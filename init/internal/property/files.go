@@ -45,6 +45,7 @@ func (s *Store) LoadFiles(t *loop.Task) {
 	}
 	s.chooseLayout()
 	s.publishFlashLocked()
+	s.deriveFromFiles()
 }
 
 // setFromFile fails only if there is no room for the property.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/proparea"
@@ -51,6 +52,7 @@ type Store struct {
 	flat  *flatArea // nil unless the root needs it
 
 	handlers    map[string]func(t *loop.Task, value string) error
+	derived     []string // what Derive has set, and nothing else since
 	loadedFiles []string // prop files that have been read
 	disk        disk
 }
@@ -123,7 +125,7 @@ func (s *Store) check(name, value string) error {
 		return Refusal(propwire.BadValue, err)
 	}
 	if strings.HasPrefix(name, "ro.") {
-		if _, set := s.Lookup(name); set {
+		if _, set := s.Lookup(name); set && !s.mayReplace(name, value) {
 			return Refusal(propwire.ReadOnly, fmt.Errorf("%s is read-only, and already set", name))
 		}
 	}
@@ -150,6 +152,7 @@ func (s *Store) put(name, value string, how importance) error {
 		return err
 	}
 	s.area.set(name, value)
+	s.derived = slices.DeleteFunc(s.derived, func(other string) bool { return other == name })
 	if s.flat != nil {
 		s.flat.set(name, value)
 	} else if how != loaded && decidesLayout(name) { // files decide when all their lines are set

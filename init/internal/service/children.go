@@ -62,6 +62,9 @@ func (ct *childTable) spawn(p *system.Process, launched func(error), ended func(
 	if ct.argvBytes+whileRunning+whileStarting > maxArgvBytes {
 		return 0, errArgvLimit()
 	}
+	if sup.InitIsProtected != nil && sup.InitIsProtected() && p.OOMScore == nil && !expectsAndroidInit(p.Argv) {
+		p.OOMScore = new(0)
+	}
 	cause := sup.Report.Cause
 	from := ct.newOrigin(p)
 	pid, err := sup.Sys.Spawn(p, func(err error) {

@@ -68,6 +68,8 @@ type Supervisor struct {
 	Changed loop.Waiters
 	// Labeller is nil unless a security policy is loaded; labels are then ignored.
 	Labeller Labeller
+	// InitIsProtected, if set, reports whether init has an OOM score that only Android's programs may inherit.
+	InitIsProtected func() bool
 	// Unwell, if set, is asked before each health check. An error fails the check.
 	Unwell func(name string) error
 	// RefreshChoices reads the stored choices: always, or only if a mount may have brought them.

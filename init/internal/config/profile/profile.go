@@ -23,6 +23,8 @@ const (
 	Prefix = "moonrise:"
 	// Linux is the profile for a root of ordinary Linux programs.
 	Linux = "linux"
+	// Android is the profile for a root of Android 5 or later.
+	Android = "android"
 
 	// maxMistakes is how many wrong words of one request are reported.
 	maxMistakes = 5

@@ -57,7 +57,7 @@ func (n deviceNodes) makersOf(name string, isDisk bool) []string {
 			return managers
 		}
 		return nil
-	case parts[0] == "block" && !n.engine.Devices.Started():
+	case parts[0] == "block" && !n.engine.Devices.ServedDisks():
 		return append(managers, "ueventd") // the coldboot fills this folder, after early-init
 	case parts[0] == "block":
 		if len(parts) == 2 || among(parts[1], "by-name platform pci vbd mapper vold") {

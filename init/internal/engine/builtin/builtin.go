@@ -35,6 +35,7 @@ type Env struct {
 	Commands Table
 	Boot     Boot
 	Setup    SetupState
+	AndroidEnv
 	DeviceEnv
 	KernelEnv
 	StorageEnv
@@ -105,6 +106,7 @@ func Commands() Table {
 		{"The machine", machineCommands()},
 		{"Syslog, the network and the clock", kernelCommands()},
 		{"An ordinary Linux root", setupCommands()},
+		{"An Android root", androidCommands()},
 		{"For an inittab", inittabCommands()},
 		{"Accepted and skipped", skippedCommands()},
 	} {
@@ -225,6 +227,7 @@ func (e *Env) dispatch(c *Call, name string) error {
 		return nil
 	}
 	err := command.run(c)
+	e.updateDerived(c, command)
 	if command.changesStorage {
 		e.Boot.StorageChanged(c.Task)
 	}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -31,7 +30,8 @@ func fileCommands() []Command {
 		offLoop("write", "PATH TEXT", "Writes text to a file, which is made (0600) or emptied first.",
 			write).public(firstArgs(1)),
 		offLoop("copy", "FROM TO", "Copies a file. FROM must not be writable by group or others.", copyFile),
-		offLoop("copy_per_line", "FROM TO", "Copies a file with one write for each line, as sysfs needs.", copyPerLine),
+		command("copy_per_line", "FROM TO",
+			"Copies a file with one write for each line, as sysfs needs. It skips a refused line.", copyPerLine),
 		offLoop("symlink", "TARGET PATH", "Makes a symbolic link.", symlink),
 		withOneArg("rm", "PATH", "Removes a file.", system.System.Remove),
 		withOneArg("rmdir", "PATH", "Removes an empty folder.", system.System.Rmdir),
@@ -138,21 +138,41 @@ func checkTrusted(files system.Files, path string) error {
 	return nil
 }
 
-// maxCopiedLines bounds the list of lines, which takes far more memory than short lines do.
+// maxCopiedLines bounds how long the command holds the queue.
 const maxCopiedLines = 300_000
 
-func copyPerLine(sys system.System, args []string) error {
-	if err := checkTrusted(sys, args[0]); err != nil {
-		return err
+// copyPerLine expects refusals: Android moves processes with it, and the kernel's own threads cannot move.
+func copyPerLine(c *Call) error {
+	sys := c.Sys
+	from, to := c.Args[0], c.Args[1]
+	refused, err := loop.Get(c.Task, func() (int, error) { return copyLines(sys, from, to) })
+	if refused > 0 {
+		c.Report.Infof("%s refused %d of the lines of %s", to, refused, from)
 	}
-	data, err := sys.ReadFile(args[0], source.MaxFileSize)
+	return err
+}
+
+func copyLines(sys system.Files, from, to string) (refused int, err error) {
+	data, err := sys.ReadFile(from, source.MaxFileSize)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if bytes.Count(data, []byte("\n")) > maxCopiedLines {
-		return fmt.Errorf("%s has more than the limit of %d lines", args[0], maxCopiedLines)
+		return 0, fmt.Errorf("%s has more than the limit of %d lines", from, maxCopiedLines)
 	}
-	return noFollow(sys.WriteFile(args[1], slices.Collect(bytes.Lines(data))...))
+	if err := sys.WriteFile(to); err != nil {
+		return 0, noFollow(err)
+	}
+	for line := range bytes.Lines(data) {
+		_, err := sys.AppendFile(to, line)
+		if errors.Is(err, syscall.ETIMEDOUT) {
+			return refused, err // each further line would wait as long
+		}
+		if err != nil {
+			refused++
+		}
+	}
+	return refused, nil
 }
 
 func parseDevice(args []string) (numbers [2]uint32, err error) {

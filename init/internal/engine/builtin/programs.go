@@ -31,7 +31,8 @@ func programCommands() []Command {
 			setrlimit).checked(parses(keyword.ParseLimit)),
 		command("installkey", "PATH", "With file-based encryption, runs `vdc` to install the device key.", installKey),
 		command("init_user0", "",
-			"With file-based encryption, runs `vdc` to prepare the first user's storage.", initUser0),
+			"With file-based encryption or `moonrise:android`, runs `vdc` to prepare the first user's storage.",
+			initUser0),
 	}
 }
 
@@ -75,7 +76,7 @@ func installKey(c *Call) error {
 }
 
 func initUser0(c *Call) error {
-	if !fileEncrypted(c) {
+	if !fileEncrypted(c) && !c.asOnAndroid() {
 		return nil
 	}
 	return vdc(c, "init_user0")

@@ -42,7 +42,8 @@ func storageCommands() []Command {
 	return []Command{
 		command("mount", "TYPE DEVICE PATH [FLAG...]",
 			"Mounts a filesystem. DEVICE may be `mtd@NAME`, `loop@FILE`, or a tag such as `LABEL=data`. "+
-				"Flags are words such as `ro` and `nosuid`, and `wait`; any other word holds the filesystem's options.",
+				"Flags are words such as `ro` and `nosuid`, and `wait`. "+
+				"The last word may hold the filesystem's options.",
 			mount).mounting().public(publicMount),
 		offLoop("umount", "PATH", "Unmounts a filesystem.",
 			func(sys system.System, args []string) error { return sys.Unmount(args[0], 0) }),
@@ -114,11 +115,23 @@ func parseMount(args []string) (call storage.MountCall, timeout time.Duration) {
 		}
 	}
 	call.Data = strings.Join(options, ",")
+	last := ""
+	if len(options) > 0 && !isMountFlag(args[len(args)-1]) {
+		last = args[len(args)-1]
+	}
+	if last != call.Data {
+		call.AndroidData = &last
+	}
 	return call, timeout
 }
 
 func mount(c *Call) error {
 	call, timeout := parseMount(c.Args)
+	if call.AndroidData != nil && c.asOnAndroid() {
+		c.Report.Warnf(c.Pos, "%s", storage.SkippedWords)
+		call.Data = *call.AndroidData
+		call.AndroidData = nil
+	}
 	disks := c.Disks(c.Task)
 	if c.Setup.DefaultMounts && call.Flags&(system.MountRemount|system.MountPropagation) == 0 {
 		disks.DropDefault(call.Target)

@@ -1,5 +1,6 @@
 // Package access decides what a client may change. Root may change anything;
-// anyone else only what allow_prop or allow_ctl has granted.
+// anyone else only what allow_prop or allow_ctl has granted. An SELinux policy can
+// narrow that, or take its place.
 package access
 
 import (
@@ -42,6 +43,8 @@ type Rules struct {
 	// Policy, if set, is a mandatory check of every set, root's too. A control
 	// request comes to it as the set of a ctl property.
 	Policy func(c Caller, name, value string) error
+	// PolicyAlone, if set, reports whether Policy decides without the grants.
+	PolicyAlone func() bool
 
 	sys System
 }
@@ -86,7 +89,7 @@ func (r *Rules) granted(c Caller, grants []Grant, covers func(target string) boo
 // MaySet says why c may not set an ordinary property, or nil.
 func (r *Rules) MaySet(c Caller, name, value string) error {
 	covers := func(prefix string) bool { return strings.HasPrefix(name, strings.TrimSuffix(prefix, "*")) }
-	if !r.granted(c, r.Properties, covers) {
+	if !r.policyAlone() && !r.granted(c, r.Properties, covers) {
 		return fmt.Errorf("permission denied: uid %d may not set %s; use allow_prop to permit it", c.UID, name)
 	}
 	return r.checkPolicy(c, name, value)
@@ -103,11 +106,14 @@ func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error 
 	covers := func(target string) bool {
 		return target == "*" || target == service+":*" || (target == service && !withArgs)
 	}
-	if !r.granted(c, grants, covers) {
+	needsGrant := withArgs || !r.policyAlone() // a policy knows nothing of arguments
+	if needsGrant && !r.granted(c, grants, covers) {
 		return fmt.Errorf("permission denied: uid %d may not %s %s; use allow_ctl to permit it", c.UID, verb, service)
 	}
 	return r.checkPolicy(c, "ctl."+verb, service)
 }
+
+func (r *Rules) policyAlone() bool { return r.Policy != nil && r.PolicyAlone != nil && r.PolicyAlone() }
 
 func (r *Rules) checkPolicy(c Caller, name, value string) error {
 	if r.Policy == nil {

@@ -52,6 +52,7 @@ type System interface {
 	ReceiveUevent(uevents system.FD, p []byte) (int, error)
 	Watch(fd system.FD, interest system.Interest, ready func()) error
 	Unwatch(fd system.FD)
+	Close(fd system.FD)
 	LoadModule(path, options string, force bool) error
 	Trim()
 }
@@ -93,6 +94,8 @@ type Manager struct {
 	reading bool // that task is reading the rules
 	lost    bool // the socket has overflowed
 	forged  bool // a forged message has been reported
+
+	servedDisks bool // WithDiskNodes has run
 
 	announcer
 	loader

@@ -14,6 +14,9 @@ import (
 // maxLoggedDenials bounds the denials that a permissive system logs.
 const maxLoggedDenials = 256
 
+// ChecksProperties reports whether the root has a property_contexts, without which MaySet allows all.
+func (p *Policy) ChecksProperties() bool { return p.rules.Load().checksProperties }
+
 // MaySet is the check for [access.Rules.Policy]. No answer is cached, so a
 // reload or a boolean takes effect at once; the kernel answers from memory.
 func (p *Policy) MaySet(c access.Caller, name, value string) error {

@@ -19,10 +19,16 @@ type MountCall struct {
 	Type   string
 	Flags  uintptr
 	Data   string
+	// AndroidData, if set, is the part of Data that Android would pass. It is tried if the kernel refuses Data.
+	AndroidData *string
 
 	// fromFstab is set for a line of an fstab, whose `wait` flag applies only to disks.
 	fromFstab bool
 }
+
+// SkippedWords explains the use of [MountCall.AndroidData].
+const SkippedWords = "the words that are no flag and not last are skipped, as on Android; " +
+	"join the filesystem's options with commas, as the last word"
 
 // Mount is the mount command. The source may also be a tag, mtd@NAME or loop@FILE.
 // It waits up to timeout for the source to appear.
@@ -61,6 +67,11 @@ func (s *Session) withWarning(pos source.Pos, work func(warning *string) error) 
 // run mounts. Like mount(8), it tries read-only if the disk cannot be written. It may block.
 func (c MountCall) run(sys System, warning *string) error {
 	err := sys.Mount(c.Source, c.Target, c.Type, c.Flags, c.Data)
+	if errors.Is(err, syscall.EINVAL) && c.AndroidData != nil {
+		*warning = "the kernel refuses this line's options, so " + SkippedWords
+		c.Data = *c.AndroidData
+		err = sys.Mount(c.Source, c.Target, c.Type, c.Flags, c.Data)
+	}
 	refused := errors.Is(err, syscall.EACCES) || errors.Is(err, syscall.EROFS)
 	if !refused || c.Flags&system.MountReadOnly != 0 || !system.MountsDisk(c.Type, c.Flags) {
 		return c.explain(sys, err)

@@ -29,6 +29,7 @@ type System interface {
 	system.LinkReader
 	system.DirMaker
 	WriteFile(path string, chunks ...[]byte) error
+	ReadDir(path string) ([]system.DirEntry, error)
 	FindProgram(path string) error
 	Mount(source, target, fstype string, flags uintptr, data string) error
 	Unmount(target string, flags int) error
@@ -59,7 +60,9 @@ type Session struct {
 func (s *Session) defaultFstabs() (files []string) {
 	for _, name := range []string{"ro.boot.fstab_suffix", "ro.hardware", "ro.boot.hardware.platform"} {
 		if suffix := s.Props.Get(name); suffix != "" {
-			for _, dir := range []string{"/odm/etc", "/vendor/etc", "/system/etc", ""} {
+			for _, dir := range []string{
+				"/odm/etc", "/vendor/etc", "/system/etc", "/first_stage_ramdisk/system/etc", "", "/first_stage_ramdisk",
+			} {
 				files = append(files, dir+"/fstab."+suffix)
 			}
 		}

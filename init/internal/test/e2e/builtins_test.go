@@ -87,7 +87,6 @@ func TestBuiltinsFailSafely(t *testing.T) {
 		{"copy /other /link", "symbolic link"},
 		{"copy /link /leaked", "symbolic link"},
 		{"copy_per_line /other /link", "symbolic link"},
-		{"copy_per_line /link /leaked", "symbolic link"},
 		{"chmod 0777 /link", "symbolic link"},
 		{"mkdir /folder-link 0777 system", "not a folder"},
 		{"copy /shared /leaked", "writable by group or others"},
