@@ -101,7 +101,7 @@ var (
 	FlatArea = define(either("flat", "trie"), false, Entry{
 		Name:    "property_area",
 		Default: "`flat` if `ro.build.version.sdk` is 18 or less",
-		Doc:     "The layout of the property area. [Android up to 4.3](properties.md#android-up-to-43) reads only `flat`",
+		Doc:     "The property area's layout. [Android up to 4.3](properties.md#android-up-to-43) reads only `flat`",
 	})
 	Eval = define(either("1", "0"), true, Entry{
 		Name: "eval",
