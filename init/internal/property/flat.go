@@ -2,6 +2,7 @@ package property
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -9,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/proparea"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/setting"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
@@ -71,19 +73,38 @@ func decidesLayout(name string) bool {
 	return name == sdkProperty || name == setting.PropertyPrefix+"property_area"
 }
 
-func (s *Store) wantsFlat() bool {
-	sdk, err := strconv.Atoi(s.Get(sdkProperty))
+func wantsFlat(p setting.Properties) bool {
+	sdk, err := strconv.Atoi(p.Get(sdkProperty))
 	old := err == nil && sdk > 0 && sdk <= lastFlatSDK
-	return setting.FlatArea.GetOr(s, old)
+	return setting.FlatArea.GetOr(p, old)
 }
 
 // chooseLayout starts the flat area if the root needs it. It then stays, since programs have it mapped.
-func (s *Store) chooseLayout() {
-	if s.flat == nil && s.wantsFlat() {
+func (s *Store) chooseLayout() { s.chooseLayoutBy(s) }
+
+func (s *Store) chooseLayoutBy(p setting.Properties) {
+	if s.flat == nil && wantsFlat(p) {
 		s.flat = &flatArea{trie: &s.area}
 		s.flat.catchUp()
 	}
 }
+
+// PreviewLayout chooses the area's layout by the prop files that have not been loaded yet, and sets
+// no property. An old root mounts /system, and may start its programs, long before it loads them.
+func (s *Store) PreviewLayout(t *loop.Task) {
+	if s.flat != nil || s.Get(sdkProperty) != "" {
+		return
+	}
+	r := &fileReader{store: s, seen: slices.Clone(s.loadedFiles), index: map[string]int{}}
+	if err := t.Do(r.readAll); err == nil {
+		s.chooseLayoutBy(preview{r})
+	}
+}
+
+// preview is the properties as they will be after a reader's files are loaded.
+type preview struct{ reader *fileReader }
+
+func (p preview) Get(name string) string { return p.reader.lookup(name) }
 
 // resumeFlat takes over the previous binary's file, whose records are names.
 func (s *Store) resumeFlat(names []string) {
@@ -122,7 +143,7 @@ func (f *flatArea) catchUp() {
 	f.current = err == nil
 	f.failed = err != nil && !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, proparea.ErrDamaged)
 	if err != nil && !f.warnedUnwritten {
-		f.warnf("cannot write the flat property area, so programs of Android 4.3 or older cannot read properties: %v", err)
+		f.warnf("cannot write the flat property area, which programs of Android 4.3 or older need: %v", err)
 	}
 	f.warnedUnwritten = err != nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -142,6 +143,9 @@ func mount(c *Call) error {
 	err := disks.Mount(c.Pos, call, timeout)
 	if err != nil && c.Sys.Container() && c.Props.Mounts.WantsDisk(call.Target) {
 		c.Props.Mounts.Excuse(call.Target) // a container is expected to lack disks
+	}
+	if err == nil && path.Clean(call.Target) == "/system" {
+		c.Props.PreviewLayout(c.Task)
 	}
 	return err
 }

@@ -59,6 +59,22 @@ func TestTheAreaLayoutFollowsTheSDKOrTheSetting(t *testing.T) {
 	}
 }
 
+func TestTheFlatAreaIsThereOnceSystemIsMounted(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: `
+-- disk/build.prop --
+ro.build.version.sdk=8
+-- system/empty --
+-- init.rc --
+on fs
+    mount none /disk /system bind
+    exec /bin/sh -c "echo $$ANDROID_PROPERTY_WORKSPACE sdk=$$(getprop ro.build.version.sdk). >/dev/early"
+`})
+	s.WaitFile("/dev/early", fmt.Sprintf("3,%d sdk=.", proparea.FlatSize))
+	s.WaitProp("ro.build.version.sdk", "8")
+	wantFlat(t, s, "ro.build.version.sdk=8")
+}
+
 func TestALateFlatAreaHoldsThroughReexecDamageAndAFullDev(t *testing.T) {
 	t.Parallel()
 	s := ns.Boot(t, ns.Config{Txtar: smallDev + `
