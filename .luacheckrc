@@ -5,6 +5,8 @@ max_line_length = 120
 read_globals = {
   "after", "builtin", "every", "fs", "getprop", "import", "json", "log", "on",
   "expand", "in_container", "rc", "props", "run", "service", "sleep", "status", "task", "keep", "schedule",
+  "random_bytes", "remove_service", "spawn",
+  string = { fields = { "pack", "packsize", "unpack" } },
 }
 
 -- Every rc command is a function of the same name.
@@ -16,20 +18,21 @@ for name in ([[
   restorecon_recursive rm rmdir setcon setenforce setkey setprop setrlimit setsebool setusercryptopolicies start
   stop swapoff swapon_all symlink sysclktz trigger umount umount_all verity_load_state verity_update_state wait
   wait_for_prop write
-  apply_link_sysctl apply_sysctl mount_fstab
+  reload signal apply_link_sysctl apply_sysctl mount_fstab
 ]]):gmatch("%S+") do
   read_globals[#read_globals + 1] = name
 end
 
 -- Scripts reach the machine only through the functions above.
-not_globals = { "io", "debug", "os.execute", "os.exit" }
+not_globals = { "io", "debug.getinfo", "debug.sethook", "os.execute", "os.exit" }
 
 -- What scenarios have on top of that.
 local scenario = { read_globals = {} }
 for name in ([[
   at await boot command count crash events expect expect_before expect_clean expect_count expect_equal expect_file
   expect_no expect_prop expect_state fail forget mend now program ready reboot reload remove scenario settle supply
-  eval press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
+  eval feed input
+  press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
 ]]):gmatch("%S+") do
   table.insert(scenario.read_globals, name)
 end

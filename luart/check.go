@@ -87,7 +87,7 @@ func (k *checker) Read(name *ast.IdentExpr, tested bool) {
 	}
 	message := fmt.Sprintf("undefined global %q", name.Value)
 	switch name.Value {
-	case "io", "debug", "dofile", "loadfile", "module":
+	case "io", "dofile", "loadfile", "module":
 		message += "; scripts reach the machine only through commands, run, fs and require"
 	default:
 		message += spell.Hint(name.Value, vm.FieldNames(k.unit.realm.Globals()))
@@ -118,7 +118,7 @@ func (k *checker) Use(name *ast.IdentExpr, by ast.Expr) {
 // functionArity describes those of Moonrise's own functions that fail on too few arguments.
 func functionArity(name string) (Keyword, bool) {
 	switch name {
-	case "sleep", "task", "run", "status", "import", "getprop", "service", "keep":
+	case "sleep", "task", "run", "status", "import", "getprop", "service", "keep", "spawn":
 		return Keyword{Name: name, Min: 1, Max: -1}, true
 	case "on", "builtin", "after", "every", "schedule":
 		return Keyword{Name: name, Min: 2, Max: -1}, true

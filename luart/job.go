@@ -18,6 +18,8 @@ const (
 	EveryJob    JobKind = "every"
 	ScheduleJob JobKind = "schedule"
 	WatchJob    JobKind = "fs.watch"
+	// SpawnJob is a program. It has no function, and starts through a Spawner.
+	SpawnJob JobKind = "spawn"
 )
 
 // Job is a function that the engine calls on a Thread of its own, once or repeatedly.
@@ -50,7 +52,8 @@ func (r *Runtime) jobModules() (globals, fs []vm.Entry) {
 	if r.cfg.Jobs == nil {
 		return nil, nil
 	}
-	return []vm.Entry{vm.Export("schedule", schedule)}, []vm.Entry{vm.Export("watch", fsWatch)}
+	globals = []vm.Entry{vm.Export("schedule", schedule), vm.Export("spawn", spawnProgram)}
+	return globals, []vm.Entry{vm.Export("watch", fsWatch)}
 }
 
 func schedule(t *vm.Thread) int {

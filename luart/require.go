@@ -3,9 +3,11 @@ package luart
 import (
 	"errors"
 	"io/fs"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/moonrise-init/moonrise/luart/internal/stdlib"
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
@@ -13,11 +15,61 @@ import (
 // Scripts can catch a Lua error and raise it again, so only its text tells its kind.
 const ModuleNotFound = "not found in /etc/moonrise/lib or the shipped library"
 
+// builtInPrefix before a name asks for Moonrise's own module, whatever the vendor has.
+const builtInPrefix = "moonrise:"
+
+// moduleOnDemand returns a module written in Go that costs nothing until a script requires it.
+func moduleOnDemand(name string) (vm.Module, bool) {
+	switch name {
+	case "bit":
+		return stdlib.BitModule(), true
+	case "hash":
+		return stdlib.HashModule(), true
+	}
+	return vm.Module{}, false
+}
+
+// noteBuiltInModules remembers the tables that a script starts with, and that are not Lua's own.
+func (u *unit) noteBuiltInModules(t *vm.Thread) {
+	u.builtIn = t.PushTable()
+	t.Keep(u.builtIn)
+	for _, name := range []string{"debug", "fs", "json", "log"} {
+		t.Set(u.builtIn, lua.LString(name), u.modules.RawGetString(name))
+	}
+	t.Pop()
+}
+
+// requireBuiltIn finishes a require for which the host has no file.
+func (u *unit) requireBuiltIn(t *vm.Thread, name string) int {
+	bare := strings.TrimPrefix(name, builtInPrefix)
+	if vm.IsNil(u.builtIn.RawGetString(bare)) {
+		module, ok := moduleOnDemand(bare)
+		if !ok {
+			t.Errorf("module '%s' %s", name, ModuleNotFound)
+		}
+		table := t.PushTable()
+		for _, e := range module.Entries {
+			t.Set(table, e.Key, e.Value)
+		}
+		t.Set(u.builtIn, lua.LString(bare), table)
+	}
+	if u.searched == nil {
+		u.searched = map[string]bool{}
+	}
+	u.searched[name] = true
+	module := u.builtIn.RawGetString(bare)
+	t.Set(u.modules, lua.LString(name), module)
+	return t.Return(module)
+}
+
 // require loads a module once for each script, with that script's globals.
 func require(t *vm.Thread) int {
 	name, c := checkName(t, "name"), currentCall(t)
-	if module := c.unit.modules.RawGetString(name); lua.LVAsBool(module) {
-		return t.Return(module)
+	loaded := c.unit.modules.RawGetString(name)
+	// A global such as json is in package.loaded from the start, but a vendor's file of that name wins.
+	mayHaveFile := loaded == c.unit.builtIn.RawGetString(name) && !c.unit.searched[name] && !c.requiring[name]
+	if lua.LVAsBool(loaded) && !mayHaveFile {
+		return t.Return(loaded)
 	}
 	if c.requiring[name] {
 		t.Errorf("cannot load module '%s': it requires itself", name)
@@ -28,8 +80,9 @@ func require(t *vm.Thread) int {
 		return source, err
 	}, name)
 	if errors.Is(err, fs.ErrNotExist) {
-		t.Errorf("module '%s' %s", name, ModuleNotFound)
-	} else if err != nil {
+		return c.unit.requireBuiltIn(t, name)
+	}
+	if err != nil {
 		t.Errorf("cannot load module '%s': %v", name, err)
 	}
 	if c.requiring == nil {

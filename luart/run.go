@@ -57,27 +57,37 @@ func runProgram(t *vm.Thread) int {
 }
 
 func runSpec(t *vm.Thread, table *lua.LTable) (RunSpec, error) {
+	spec := RunSpec{MaxOutput: defaultMaxOutput}
+	var err error
+	spec.Argv, err = readProgram(t, table, "run", spec.set)
+	return spec, err
+}
+
+// fieldSetter takes one named field of a program's table.
+type fieldSetter func(t *vm.Thread, name string, value lua.LValue) error
+
+// readProgram returns the words in the table of a run or a spawn, and gives its other fields to set.
+func readProgram(t *vm.Thread, table *lua.LTable, function string, set fieldSetter) ([]string, error) {
 	var argv wordList
 	if err := argv.addList(table); err != nil {
-		return RunSpec{}, err
+		return nil, err
 	}
 	if len(argv.list) == 0 {
-		return RunSpec{}, errors.New(`no program; write run{"/bin/program", "argument"}`)
+		return nil, fmt.Errorf(`no program; write %s{"/bin/program", "argument"}`, function)
 	}
-	spec := RunSpec{Argv: argv.list, MaxOutput: defaultMaxOutput}
 	for key, value := range t.Pairs(table) {
 		switch key := key.(type) {
 		case lua.LString:
-			if err := spec.set(t, string(key), value); err != nil {
-				return RunSpec{}, err
+			if err := set(t, string(key), value); err != nil {
+				return nil, err
 			}
 		case lua.LNumber:
 			if int(key) > len(argv.list) {
-				return RunSpec{}, fmt.Errorf("item %d is nil", len(argv.list)+1)
+				return nil, fmt.Errorf("item %d is nil", len(argv.list)+1)
 			}
 		}
 	}
-	return spec, nil
+	return argv.list, nil
 }
 
 func (s *RunSpec) set(t *vm.Thread, name string, value lua.LValue) (err error) {

@@ -50,8 +50,10 @@ type Config struct {
 	Replaceable func(name string) bool
 	// Shipped, if set, names the scripts in which nothing is replaced.
 	Shipped func(file string) bool
-	// Jobs, if set, gives scripts schedule and fs.watch, and lets their top level declare these and every.
+	// Jobs, if set, gives scripts spawn, schedule and fs.watch. Their top level may then declare timers and watches.
 	Jobs Jobs
+	// RemoveService, if set, gives scripts remove_service. It removes a service that a handler has declared.
+	RemoveService func(name string) error
 	// Recall, if set, gives scripts keep. It returns what an earlier run of a script kept under a name.
 	Recall func(script, name string) (fields []KeptField, found bool)
 }
@@ -77,10 +79,13 @@ type unit struct {
 	source   string
 	realm    *vm.Realm
 	modules  *lua.LTable
+	builtIn  *lua.LTable                // its tables of the modules in whose place a vendor may put a file
+	searched map[string]bool            // the built-in modules for which the vendor has no file
 	shared   map[*lua.LFunction]*Func   // passed to the engine as values
 	spawned  map[Pos]*funcStats         // the closures of one definition share a stats
 	services map[string]*serviceBuilder // declared by its handlers
 	tasks    []*Func                    // its live tasks and timers
+	programs []*openProgram
 	kept     []*keptTable
 	logs     logLimit
 	given    map[string]lua.LValue // the first values of the globals that may be replaced
@@ -106,6 +111,7 @@ func (r *Runtime) Load(file, source string) (*Script, error) {
 	c := &call{unit: u, loading: script, run: r.machine.NewRun(nil)}
 	err := c.protect(Pos{file, 1}, func(t *vm.Thread) {
 		u.modules = stdlib.Open(t, r.library)
+		u.noteBuiltInModules(t)
 		u.noteReplaceable()
 		for _, b := range r.builtins {
 			u.addBuiltin(t, b.Name)
@@ -149,6 +155,9 @@ func (r *Runtime) modules() []vm.Module {
 	if r.cfg.Recall != nil {
 		jobGlobals = append(jobGlobals, vm.Export("keep", keep))
 	}
+	if r.cfg.RemoveService != nil {
+		jobGlobals = append(jobGlobals, vm.Export("remove_service", removeService))
+	}
 	return []vm.Module{
 		{Entries: commands},
 		{Entries: jobGlobals},
@@ -168,7 +177,7 @@ func (r *Runtime) modules() []vm.Module {
 		{Name: "fs", Entries: append([]vm.Entry{
 			vm.Export("read", fsRead), vm.Export("exists", fsExists),
 			vm.Export("list", fsNames(Host.List)), vm.Export("glob", fsNames(Host.Glob)),
-		}, jobFS...)},
+		}, append(fileFunctions(), jobFS...)...)},
 		json.Module(),
 		{Entries: extra},
 	}

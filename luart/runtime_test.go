@@ -108,7 +108,7 @@ func TestHandlers(t *testing.T) {
 		{`print(pcall(run, {"x", timout = 1}))`, "false\tbad argument #1 to '?' (unknown field \"timout\"; did you mean \"timeout\"?)", ""},
 		{`print(require("m") == require("m"), loads, package.loaded.m.name, require("string") == string)`, "true\t1\tm\ttrue", ""},
 		{`print(pcall(require, "cycle"))`, "false\t/lib/cycle.lua:1: cannot load module 'cycle': it requires itself", ""},
-		{`print(io, debug, dofile, loadfile, os.execute, os.exit, os.getenv, os.remove, package.loadlib)`, strings.Repeat("nil\t", 8) + "nil", ""},
+		{`print(io, debug.getinfo, dofile, loadfile, os.execute, os.exit, os.getenv, os.remove, package.loadlib)`, strings.Repeat("nil\t", 8) + "nil", ""},
 		{`print((loadstring("\27Lua")))`, "nil", ""},
 		{`print(os.time(), os.date("%F %T")) sleep(1.5) print(os.clock())`, "1700000000\t2023-11-14 22:13:20\n1.5", ""},
 

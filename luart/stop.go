@@ -2,8 +2,9 @@ package luart
 
 import "slices"
 
-// StopTasks cancels the script's tasks and timers, with those that its modules started.
+// StopTasks cancels the script's tasks and timers and kills its programs, with those that its modules started.
 func (s *Script) StopTasks() {
+	s.unit.closePrograms()
 	for _, f := range slices.Clone(s.unit.tasks) {
 		if f.stop != nil {
 			f.stop()

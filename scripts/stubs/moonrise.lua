@@ -1,6 +1,6 @@
 ---@meta
 -- What Moonrise gives a script, for the Lua language server. The rc commands and service options are in keywords.lua.
--- luacheck: ignore 111 12. 212
+-- luacheck: ignore 111 12. 142 212 241
 
 ---@alias Word string|number
 
@@ -17,6 +17,12 @@ function on(trigger, handler) end
 ---@return fun(options: Service): true?, string?
 ---@overload fun(name: string, options: Service): true?, string?
 function service(name) end
+
+--- Stops a service that a handler has declared, and forgets it.
+---@param name string
+---@return true? ok
+---@return string? err
+function remove_service(name) end
 
 --- Declares options for every service of the configuration. A service's own options win.
 ---@param options table
@@ -132,6 +138,93 @@ function keep(name, initial) end
 ---@return "timeout"|"truncated"|nil cut
 function run(program) end
 
+---@class SpawnedProgram
+---@field [integer] Word the program and its arguments
+---@field user? Word
+---@field group? Word|Word[]
+---@field env? table<string, Word>
+---@field stdin? string|boolean its whole input, or true for a pipe that `write` fills
+---@field stderr? "log"|"stdout"
+---@field timeout? number
+---@field max_line? integer
+
+---@class Process
+---@field pid integer
+local Process = {}
+
+--- Waits for the next line. Returns it, with "truncated" if it was cut; or nil and "eof", "timeout" or "closed".
+---@param seconds? number
+---@return string? line
+---@return string? note
+function Process:read(seconds) end
+
+--- Returns the lines, for a `for` loop.
+---@return fun(): string?, string?
+function Process:lines() end
+
+--- Writes to the program's input, and waits while its pipe is full.
+---@param text string
+---@param seconds? number
+---@return true? ok
+---@return string? err
+function Process:write(text, seconds) end
+
+--- Ends the program's input.
+function Process:close_input() end
+
+--- Waits for the exit code, or returns nil and "timeout".
+---@param seconds? number
+---@return integer? code
+---@return string? err
+function Process:wait(seconds) end
+
+--- Sends a signal to the program's process group.
+---@param signal? Word the default is "TERM"
+---@return true? ok
+---@return string? err
+function Process:kill(signal) end
+
+--- Kills the program, and drops what has not been read.
+function Process:close() end
+
+--- Starts a program, whose lines can be read as they come.
+---@param program SpawnedProgram
+---@return Process? process
+---@return string? err
+function spawn(program) end
+
+--- Returns random bytes from the kernel. It never waits for entropy.
+---@param count integer at most 4096
+---@return string
+function random_bytes(count) end
+
+--- Packs values into a binary string, as in Lua 5.3.
+---@param format string
+---@param ... Word
+---@return string
+function string.pack(format, ...) end
+
+--- Returns the values in a binary string, and then the position after them, as in Lua 5.3.
+---@param format string
+---@param data string
+---@param position? integer
+---@return any ...
+function string.unpack(format, data, position) end
+
+--- Returns the size of what a format packs.
+---@param format string
+---@return integer
+function string.packsize(format) end
+
+debug = {}
+
+--- Returns the message, followed by the calls that led here.
+---@param message? any
+---@param level? integer
+---@return string
+---@overload fun(co: thread, message?: any, level?: integer): string
+function debug.traceback(message, level) end
+
 log = {}
 
 --- Logs its arguments, with spaces between them.
@@ -164,6 +257,63 @@ function fs.list(path) end
 ---@return string[]? paths
 ---@return string? err
 function fs.glob(pattern) end
+
+--- Reads `count` bytes of a file or a device, or fewer at its end.
+---@param path string
+---@param offset integer
+---@param count integer
+---@return string? data
+---@return string? err
+function fs.read_at(path, offset, count) end
+
+---@class FileStatus
+---@field type "file"|"directory"|"link"|"char"|"block"|"fifo"|"socket"
+---@field size integer
+---@field mode integer with the digits that commands take, such as 644
+---@field uid integer
+---@field gid integer
+---@field mtime integer
+
+--- Describes a file.
+---@param path string
+---@param follow? boolean false describes a symbolic link itself
+---@return FileStatus? status
+---@return string? err
+function fs.stat(path, follow) end
+
+--- Returns the target of a symbolic link.
+---@param path string
+---@return string? target
+---@return string? err
+function fs.readlink(path) end
+
+--- Replaces a file whole or not at all, and returns once it is on the disk.
+---@param path string
+---@param text Word
+---@param options? { mode?: Word, user?: Word, group?: Word }
+---@return true? ok
+---@return string? err
+function fs.write(path, text, options) end
+
+--- Adds to the end of a file, and returns once that is on the disk.
+---@param path string
+---@param text Word
+---@return true? ok
+---@return string? err
+function fs.append(path, text) end
+
+--- Moves a file or a folder within one filesystem.
+---@param from string
+---@param to string
+---@return true? ok
+---@return string? err
+function fs.rename(from, to) end
+
+--- Removes a file, a link or an empty folder.
+---@param path string
+---@return true? ok
+---@return string? err
+function fs.remove(path) end
 
 ---@class FileChange
 ---@field path string

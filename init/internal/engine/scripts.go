@@ -74,7 +74,7 @@ func (e *Engine) logEnded(jobs []protocol.Job) {
 		switch {
 		case j.Declared:
 			advice = "the script does not declare it any more"
-		case j.Kind == "task" || j.Kind == "after":
+		case j.Kind == "task" || j.Kind == "after" || j.Kind == "spawn":
 			advice = "if it is still needed, start it in a handler on " + ReloadedEvent
 		}
 		e.Report.Warnf(source.Pos{File: j.File, Line: j.Line}, "%s has ended for good; %s", j.Name(), advice)

@@ -241,6 +241,10 @@ func (sup *Supervisor) Declare(spec *unit.Spec) error {
 	} else if !s.Dynamic {
 		return fmt.Errorf("service %s is already defined at %s", spec.Name, s.spec.Pos())
 	}
+	if s.Retired { // it was removed, and is still stopping
+		s.Retired = false
+		s.applyDefinition()
+	}
 	differs := s.redefine(spec)
 	sup.relink()
 	if differs && s.State != Stopped {

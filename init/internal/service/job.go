@@ -29,6 +29,10 @@ type Job struct {
 
 	// stdio are its own standard streams, if it has any. Init closes them.
 	stdio [3]system.FD
+	// mergeErrors makes its standard error the same as its output.
+	mergeErrors bool
+	// launched, if set, is told that its program has begun, or why it could not.
+	launched func(error)
 	// background is where a job that nothing waits for was started.
 	background *source.Pos
 }
@@ -65,6 +69,9 @@ func (sup *Supervisor) startJob(job Job, ended func(system.Exit, error)) (int, e
 	for i, fd := range job.stdio {
 		b.Files[i].FD = fd
 	}
+	if job.mergeErrors {
+		b.Files[2] = b.Files[1]
+	}
 	var logged *output.Stream
 	if job.stdio[1] == system.NoFD {
 		name := output.Exec
@@ -87,7 +94,13 @@ func (sup *Supervisor) startJob(job Job, ended func(system.Exit, error)) (int, e
 	b.passWorkspace()
 	var failure error
 	running := runningJob{Program: job.Argv[0], Pos: job.background}
-	pid, err := sup.children.spawn(&b.Process, func(err error) { failure = err }, func(exit system.Exit) {
+	launched := func(err error) {
+		failure = err
+		if job.launched != nil {
+			job.launched(err)
+		}
+	}
+	pid, err := sup.children.spawn(&b.Process, launched, func(exit system.Exit) {
 		logged.Drain()
 		sup.jobEnded(running, exit, failure)
 		ended(exit, failure)

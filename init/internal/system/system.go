@@ -22,6 +22,8 @@ type System interface {
 	Scheduler
 	Files
 	InPlace
+	Saving
+	InputPipes
 	Upkeep
 	Descriptors
 	Processes

@@ -17,6 +17,8 @@ type Error struct {
 	Line    int
 	Message string
 	TooDeep bool // the source is nested beyond a limit
+
+	early bool // the parser found it before it reached the end of the source
 }
 
 func (e *Error) Error() string { return fmt.Sprintf("%d: %s", e.Line, e.Message) }
@@ -69,6 +71,13 @@ func Compile(name, source string, meter Meter, watcher Watcher) (proto *lua.Func
 	}()
 	main := &ast.FunctionExpr{ParList: &ast.ParList{HasVargs: true}, Stmts: chunk}
 	return c.function(nil, main, false).proto, nil
+}
+
+// FailsEarly reports whether the start of a chunk has a syntax error that no further text can mend.
+func FailsEarly(start string, meter Meter) bool {
+	// Lua 5.1 always reads one byte ahead.
+	_, problem := parseChunk(start[:max(len(start)-1, 0)], meter)
+	return problem != nil && (problem.early || problem.TooDeep)
 }
 
 func fail(line int, format string, args ...any) {

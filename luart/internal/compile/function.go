@@ -225,5 +225,8 @@ func (f *function) note(register int, e ast.Expr) {
 
 func (f *function) noteName(register int, kind bytecode.Kind, name string) {
 	note := bytecode.Note{Pc: f.nextPc() - 1, Register: register, Kind: kind, Name: name}
+	if len(name) > 2*maxName {
+		note.Name = name[:2*maxName] + "..."
+	}
 	f.proto.DbgCalls = append(f.proto.DbgCalls, note.Pack())
 }

@@ -12,7 +12,7 @@ import (
 
 const (
 	maxNesting = 200 // brackets and blocks, as in Lua 5.1
-	maxName    = 255
+	maxName    = 255 // of a field that messages name
 
 	// What the syntax tree and the code take for each token, measured on typical scripts.
 	wordBytes        = 96
@@ -23,10 +23,12 @@ const (
 type meteredReader struct {
 	source *strings.Reader
 	meter  Meter
+	ended  bool // the lexer has asked for more than there is
 }
 
-func (r meteredReader) Read(p []byte) (int, error) {
+func (r *meteredReader) Read(p []byte) (int, error) {
 	n, err := r.source.Read(p)
+	r.ended = err != nil
 	r.meter.Step(4 * n)
 	return n, err
 }
@@ -37,13 +39,34 @@ func parseChunk(source string, meter Meter) ([]ast.Stmt, *Error) {
 	if problem := s.scan(source); problem != nil {
 		return nil, problem
 	}
-	source = blankOut(source, s.blanks)
-	chunk, err := parse.Parse(meteredReader{strings.NewReader(source), meter}, "")
-	meter.Hold(0) // Parse recovers from every panic, so let the meter raise its own again
+	source = overwrite(source, s.blanks, " ")
+	alias := s.gotos.alias()
+	chunk, problem := s.parse(overwrite(source, s.gotos.places, alias))
+	if alias == "goto" {
+		return chunk, problem
+	}
+	if problem == nil {
+		restoreGoto(chunk, alias, meter)
+		return chunk, nil
+	}
+	// If the source is right as Lua 5.2, the generator says that it has no goto statement.
+	if chunk, other := s.parse(source); other == nil {
+		return chunk, nil
+	}
+	problem.Message = strings.ReplaceAll(problem.Message, "'"+alias+"'", "'goto'")
+	return nil, problem
+}
+
+func (s *prescanner) parse(source string) ([]ast.Stmt, *Error) {
+	reader := &meteredReader{source: strings.NewReader(source), meter: s.meter}
+	chunk, err := parse.Parse(reader, "")
+	s.meter.Hold(0) // Parse recovers from every panic, so let the meter raise its own again
 	var syntax *parse.Error
 	switch {
 	case errors.As(err, &syntax):
-		return nil, s.explain(source, syntax)
+		problem := *s.explain(source, syntax)
+		problem.early = !reader.ended
+		return nil, &problem
 	case err != nil:
 		return nil, &Error{Line: 1, Message: err.Error()}
 	}
@@ -57,6 +80,7 @@ type prescanner struct {
 	// pending counts the operators that the parser may have to hold until their right side ends.
 	pending  int
 	previous ast.Token
+	gotos    gotoNames
 
 	unmatched *Error         // the first bracket or block that is not closed as it should be
 	blanks    []ast.Position // the bytes that the parser must see as spaces
@@ -69,7 +93,7 @@ type opening struct {
 }
 
 func (s *prescanner) scan(source string) *Error {
-	scanner := parse.NewScanner(meteredReader{strings.NewReader(source), s.meter}, "")
+	scanner := parse.NewScanner(&meteredReader{source: strings.NewReader(source), meter: s.meter}, "")
 	for lexer := new(parse.Lexer); ; {
 		token, err := scanner.Scan(lexer)
 		if err != nil && s.skipHarmless(scanner, token, err) {
@@ -87,9 +111,7 @@ func (s *prescanner) scan(source string) *Error {
 		if len(s.open) > maxNesting || s.pending > maxDepth {
 			return tooDeep(token.Pos.Line)
 		}
-		if token.Type == parse.TIdent && len(token.Str) > maxName {
-			return &Error{Line: token.Pos.Line, Message: fmt.Sprintf("a name is longer than %d characters", maxName)}
-		}
+		s.gotos.note(token)
 		s.previous = token
 	}
 }
@@ -117,19 +139,20 @@ func (s *prescanner) skipHarmless(scanner *parse.Scanner, token ast.Token, err e
 	return true
 }
 
-func blankOut(source string, blanks []ast.Position) string {
+// overwrite puts text over the source at each place.
+func overwrite(source string, places []ast.Position, text string) string {
 	// A \r also ends a line, so the positions would be wrong. Only the text given to loadstring can contain one.
-	if len(blanks) == 0 || strings.Contains(source, "\r") {
+	if len(places) == 0 || strings.Contains(source, "\r") {
 		return source
 	}
 	data := []byte(source)
 	start := 0
 	line := 1
-	for _, at := range blanks {
+	for _, at := range places {
 		for ; line < at.Line; line++ {
 			start += strings.IndexByte(source[start:], '\n') + 1
 		}
-		data[start+at.Column-1] = ' '
+		copy(data[start+at.Column-1:], text)
 	}
 	return string(data)
 }
@@ -247,8 +270,8 @@ func likelyCause(line, token string) string {
 		return `; Lua writes "and" and "or"`
 	case token == "#" || token == "/":
 		return "; a comment starts with --"
-	case token == "goto":
-		return "; goto is reserved"
+	case strings.HasPrefix(strings.TrimSpace(line), "goto "):
+		return "; Lua 5.1 has no goto statement"
 	}
 	return ""
 }

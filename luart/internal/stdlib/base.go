@@ -78,21 +78,23 @@ func baseXpcall(t *vm.Thread) int {
 	handler := t.CheckAny(2)
 	t.SetTop(2)
 	t.Return(lua.LTrue, t.Arg(1))
-	failure := t.ProtectedCall(0)
+	failure := t.HandledCall(0, func(failure lua.LValue) lua.LValue { return handleError(t, handler, failure) })
 	if failure == nil {
 		return t.Top() - 2
 	}
-	// An error in the handler goes to the handler, until Lua 5.1 runs out of C stack.
+	return t.Return(lua.LFalse, failure)
+}
+
+// handleError gives an error in the handler to the handler, until Lua 5.1 would run out of C stack.
+func handleError(t *vm.Thread, handler, failure lua.LValue) lua.LValue {
 	for tries := 0; tries < 200 && handler.Type() == lua.LTFunction; tries++ {
-		t.SetTop(2)
-		t.Return(lua.LFalse, handler, failure)
-		failure = t.ProtectedCall(1)
+		var result lua.LValue
+		result, failure = t.ProtectedCall1(handler, failure)
 		if failure == nil {
-			t.SetTop(4)
-			return 2
+			return result
 		}
 	}
-	return t.Return(lua.LFalse, lua.LString("error in error handling"))
+	return lua.LString("error in error handling")
 }
 
 func baseGetmetatable(t *vm.Thread) int {
@@ -169,6 +171,7 @@ func baseLoad(t *vm.Thread) int {
 	name := t.OptString(2, "=(load)")
 	reader := t.CheckFunction(1)
 	source := t.NewBuffer()
+	checked := 0
 	for {
 		t.SetTop(2)
 		t.Push(reader)
@@ -185,6 +188,14 @@ func baseLoad(t *vm.Thread) int {
 			return loadChunk(t, name, t.Arg(t.Top()).String())
 		}
 		source.Add(piece)
+		// Each look for a syntax error starts from the beginning, so a long source gets fewer of them.
+		if length := source.Len(); length <= 128 || length >= 2*checked {
+			checked = length
+			if t.FailsEarly(source.Bytes()) {
+				t.Push(source.Finish())
+				return loadChunk(t, name, t.Arg(t.Top()).String())
+			}
+		}
 	}
 }
 
@@ -316,16 +327,29 @@ func baseType(t *vm.Thread) int {
 	}
 }
 
+// collectStep reports whether a step has finished a cycle. As in Lua 5.1, a step
+// covers twice its size in kilobytes, and a cycle has to cover the whole heap.
+func collectStep(t *vm.Thread, size int) bool {
+	realm := t.Realm()
+	realm.Stepped += 2048 * float64(max(size, 0)+1)
+	if realm.Stepped < float64(t.Held()) {
+		return false
+	}
+	realm.Stepped = 0
+	t.Collect()
+	return true
+}
+
 // baseCollectgarbage leaves Go's collector alone, since the engine shares it.
 func baseCollectgarbage(t *vm.Thread) int {
 	switch option := t.OptString(1, "collect"); option {
 	case "count":
 		return t.Return(lua.LNumber(float64(t.Held()) / 1024))
 	case "collect":
+		t.Realm().Stepped = 0
 		t.Collect()
 	case "step":
-		t.Collect()
-		return t.Return(lua.LTrue)
+		return t.Return(lua.LBool(collectStep(t, t.OptInt(2, 0))))
 	case "setpause", "setstepmul":
 		return returnInt(t, 200)
 	case "stop", "restart":

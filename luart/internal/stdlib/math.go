@@ -11,7 +11,7 @@ import (
 
 const radiansPerDegree = float64(math.Pi / 180)
 
-func mathModule() vm.Module {
+func mathModule(seeder Seeder) vm.Module {
 	return vm.Module{Name: "math", Entries: []vm.Entry{
 		{Key: lua.LString("huge"), Value: lua.LNumber(math.Inf(1))},
 		{Key: lua.LString("pi"), Value: lua.LNumber(math.Pi)},
@@ -26,7 +26,8 @@ func mathModule() vm.Module {
 		vm.Export("frexp", mathFrexp), vm.Export("ldexp", mathLdexp), vm.Export("modf", mathModf),
 		extreme("max", func(x, best float64) bool { return x > best }),
 		extreme("min", func(x, best float64) bool { return x < best }),
-		vm.Export("random", mathRandom), vm.Export("randomseed", mathRandomseed),
+		vm.Export("random", func(t *vm.Thread) int { return mathRandom(t, seeder) }),
+		vm.Export("randomseed", mathRandomseed),
 	}}
 }
 
@@ -73,8 +74,12 @@ func mathModf(t *vm.Thread) int {
 	return t.Return(lua.LNumber(whole), lua.LNumber(fraction))
 }
 
-// mathRandom uses SplitMix64. As in Lua 5.1, the numbers are the same in every run until a script seeds them.
-func mathRandom(t *vm.Thread) int {
+// mathRandom uses SplitMix64. The seeder is asked at the first call, unless the script has given a seed.
+func mathRandom(t *vm.Thread, seeder Seeder) int {
+	if !t.Realm().Seeded && seeder != nil {
+		t.Realm().Seeded = true
+		t.Pause(func() { t.Realm().Random = seeder.Seed() })
+	}
 	t.Realm().Random += 0x9e3779b97f4a7c15
 	bits := t.Realm().Random
 	bits = (bits ^ bits>>30) * 0xbf58476d1ce4e5b9
@@ -100,5 +105,6 @@ func mathRandom(t *vm.Thread) int {
 
 func mathRandomseed(t *vm.Thread) int {
 	t.Realm().Random = math.Float64bits(math.Trunc(t.CheckNumber(1)))
+	t.Realm().Seeded = true
 	return 0
 }

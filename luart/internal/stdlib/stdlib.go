@@ -1,5 +1,6 @@
-// Package stdlib is Lua 5.1's own library as scripts get it: base, coroutine, math, string, table and the clock
-// functions of os. Nothing in it reaches the machine, and all of it counts its time and memory.
+// Package stdlib is Lua 5.1's own library as scripts get it: base, coroutine, math, string, table, the clock
+// functions of os, and debug.traceback. It also has string.pack, and the modules bit and hash.
+// Nothing in it reaches the machine, and all of it counts its time and memory.
 package stdlib
 
 import (
@@ -16,9 +17,16 @@ type Clock interface {
 	Uptime() time.Duration
 }
 
+// Seeder is a Clock that seeds math.random. Without one, every run gets the same numbers.
+type Seeder interface{ Seed() uint64 }
+
 // Modules lists the library.
 func Modules(clock Clock) []vm.Module {
-	return []vm.Module{baseModule(), coroutineModule(), mathModule(), osModule(clock), stringModule(), tableModule()}
+	seeder, _ := clock.(Seeder)
+	return []vm.Module{
+		baseModule(), coroutineModule(), mathModule(seeder), osModule(clock), stringModule(), tableModule(),
+		debugModule(),
+	}
 }
 
 // Open gives the thread's realm its own tables of the modules, and returns package.loaded.
@@ -41,9 +49,10 @@ func Open(t *vm.Thread, modules []vm.Module) *lua.LTable {
 			t.Set(table, e.Key, e.Value)
 		}
 	}
-	pkg := t.NewTable(0, 1)
+	pkg := t.NewTable(0, 2)
 	install("package", pkg)
 	t.Set(pkg, lua.LString("loaded"), t.Pop())
+	t.Set(pkg, lua.LString("config"), lua.LString("/\n;\n?\n!\n-"))
 	t.Set(t.Metatable(lua.LString("")), lua.LString("__index"), globals.RawGetString("string"))
 	return loaded
 }

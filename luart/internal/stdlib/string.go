@@ -20,6 +20,7 @@ func stringModule() vm.Module {
 		vm.Export("dump", stringDump),
 		vm.Export("rep", stringRep), vm.Export("sub", stringSub), vm.Export("format", stringFormat),
 		vm.Export("find", stringFind), vm.Export("match", stringMatch), vm.Export("gsub", stringGsub),
+		vm.Export("pack", stringPack), vm.Export("unpack", stringUnpack), vm.Export("packsize", stringPacksize),
 		gmatch, {Key: lua.LString("gfind"), Value: gmatch.Value},
 	}}
 }

@@ -35,6 +35,12 @@ func (b *Buffer) Reserve(n int) {
 	}
 }
 
+// Len is the length so far.
+func (b *Buffer) Len() int { return len(b.data) }
+
+// Bytes returns the text so far, which must not be changed.
+func (b *Buffer) Bytes() []byte { return b.data }
+
 // Finish returns the string.
 func (b *Buffer) Finish() lua.LValue {
 	b.t.Release(cap(b.data))

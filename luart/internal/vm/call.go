@@ -35,7 +35,24 @@ func (t *Thread) Call1(fn lua.LValue, args ...lua.LValue) lua.LValue {
 }
 
 // ProtectedCall is Call with all results. If an error is raised it leaves none, and returns the error's value.
-func (t *Thread) ProtectedCall(args int) (failure lua.LValue) {
+func (t *Thread) ProtectedCall(args int) (failure lua.LValue) { return t.HandledCall(args, nil) }
+
+// ProtectedCall1 is Call1 that returns the value of an error, too.
+func (t *Thread) ProtectedCall1(fn, arg lua.LValue) (result, failure lua.LValue) {
+	s := t.in.Stack
+	base := s.Top
+	t.Return(fn, arg)
+	failure = t.ProtectedCall(1)
+	result = lua.LNil
+	for s.Top > base {
+		result = t.Pop()
+	}
+	return result, failure
+}
+
+// HandledCall is ProtectedCall, in which handle, if it is set, replaces an error's value. It runs on top of
+// the frames that failed, so that a traceback shows them.
+func (t *Thread) HandledCall(args int, handle func(lua.LValue) lua.LValue) (failure lua.LValue) {
 	before := checkpoint{
 		frame:  t.in.Frame,
 		depth:  t.in.Frames().Depth(),
@@ -43,10 +60,24 @@ func (t *Thread) ProtectedCall(args int) (failure lua.LValue) {
 		pinned: t.pinned,
 	}
 	if e := t.catch(func() { t.Call(args, lua.MultRet) }); e != nil {
+		if handle != nil {
+			t.coverRegisters()
+			e.value = handle(e.value)
+		}
 		t.unwind(before)
 		return e.value
 	}
 	return nil
+}
+
+// coverRegisters moves the top of the stack above the registers of the running function.
+func (t *Thread) coverRegisters() {
+	if f := t.in.Frame; f != nil && !f.Fn.IsG {
+		s := t.in.Stack
+		for s.Top < f.LocalBase+int(f.Fn.Proto.NumUsedRegisters) {
+			t.Push(lua.LNil)
+		}
+	}
 }
 
 // catch returns the Lua error that f raises, with the frames still as they were.

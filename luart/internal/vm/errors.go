@@ -156,6 +156,7 @@ func (t *Thread) errorText(v lua.LValue) (text string) {
 		if message, ok := ToString(table.RawGetString("message")); ok {
 			return message
 		}
+		return text + ": " + t.show(table, 0)
 	}
 	return text
 }

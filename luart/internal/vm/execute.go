@@ -43,6 +43,17 @@ func (t *Thread) countComparison(f *inner.Frame, i bytecode.Instruction) {
 			t.Scan(min(len(a), len(b)) * 2) // byte by byte
 		}
 	}
+	// Looking a name up compares it too.
+	var key lua.LValue
+	switch i.Op() {
+	case lua.OP_GETGLOBAL:
+		key = f.Fn.Proto.Constants[i.Bx()]
+	case lua.OP_GETTABLEKS, lua.OP_SELF:
+		key = t.operand(f, i.C())
+	}
+	if name, ok := key.(lua.LString); ok && len(name) > longString {
+		t.Scan(len(name))
+	}
 }
 
 func (t *Thread) register(f *inner.Frame, r int) lua.LValue { return t.in.Stack.Values[f.LocalBase+r] }

@@ -1,6 +1,7 @@
 package vm
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -96,23 +97,42 @@ func (t *Thread) FieldPlace(name string) (file string, line int) {
 // A long traceback shows only its two ends.
 const tracebackEnd = 10
 
-func (t *Thread) traceback() string {
+// Traceback is debug.traceback's text for a coroutine, or for t itself if that is nil, from a level on.
+func (t *Thread) Traceback(co *lua.LState, level int) string {
+	of := t
+	if co != nil {
+		of = threadOf(co)
+	}
+	return cmp.Or(t.tracebackOf(of, level), tracebackTitle)
+}
+
+const tracebackTitle = "stack traceback:"
+
+func (t *Thread) traceback() string { return t.tracebackOf(t, 0) }
+
+func (t *Thread) tracebackOf(of *Thread, skip int) string {
 	var frames []*inner.Frame // the first ones, then the latest ones in rotation
 	count := 0
-	for thread := t; thread != nil; thread = thread.resumer {
-		for f := thread.in.Frame; f != nil; f, count = f.Parent, count+1 {
+	for thread := of; thread != nil; thread = thread.resumer {
+		for f := thread.in.Frame; f != nil; f = f.Parent {
+			if skip > 0 {
+				skip--
+				t.run.stepsLeft--
+				continue
+			}
 			if count < 2*tracebackEnd {
 				frames = append(frames, f)
 			} else {
 				frames[tracebackEnd+count%tracebackEnd] = f
 			}
+			count++
 		}
 	}
 	if count == 0 {
 		return ""
 	}
 	t.run.stepsLeft -= count/4 + 20*len(frames)
-	lines := []string{"stack traceback:"}
+	lines := []string{tracebackTitle}
 	for i, f := range frames {
 		if count > len(frames) && i >= tracebackEnd {
 			if i == tracebackEnd {

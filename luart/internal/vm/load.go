@@ -23,6 +23,15 @@ func (t *Thread) Load(name, source string, watcher compile.Watcher) (*lua.LFunct
 	return &lua.LFunction{Env: t.Env(), Proto: proto}, nil
 }
 
+// FailsEarly reports whether the start of a chunk has a syntax error that no further text can mend.
+func (t *Thread) FailsEarly(start []byte) bool {
+	before := t.pinned
+	t.Hold(len(start))
+	fails := compile.FailsEarly(string(start), t)
+	t.pinned = before
+	return fails
+}
+
 // MustLoad is Load for a file: it skips a first line that starts with #!, and raises a mistake as an error.
 func (t *Thread) MustLoad(file, source string, watcher compile.Watcher) *lua.LFunction {
 	if strings.HasPrefix(source, "#!") {

@@ -96,6 +96,9 @@ type Realm struct {
 
 	// Random is the state of math.random.
 	Random uint64
+	Seeded bool
+	// Stepped is how many bytes the steps of collectgarbage have covered in this cycle.
+	Stepped float64
 }
 
 // NewRealm makes an empty Realm.

@@ -11,7 +11,7 @@ local function plug(port)
     command = function()
       return { "/usr/bin/serial-bridge", "/dev/" .. port, getprop("persist.port." .. port .. ".baud", 115200) }
     end,
-    disabled = true, -- so that class_start does not start it for a port that is gone
+    disabled = true, -- only its port starts it
     backoff = { 1, 60 },
   }
   start(name)
@@ -37,5 +37,5 @@ end)
 
 on("uevent:ACTION=remove,SUBSYSTEM=tty", function(ev)
   local name = "port-" .. (ev.DEVNAME or "")
-  if status(name) then stop(name) end
+  if status(name) then remove_service(name) end
 end)

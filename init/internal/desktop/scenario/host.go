@@ -72,6 +72,10 @@ func (h host) Module(_ luart.Thread, name string) (string, string, error) {
 	}
 	file := filepath.Join(filepath.Dir(h.s.file), relative)
 	text, failure := read(file)
+	if failure != nil && failure.Pos.File == "" {
+		file = filepath.Join(strings.TrimSuffix(file, ".lua"), "init.lua")
+		text, failure = read(file)
+	}
 	if failure == nil {
 		return filepath.ToSlash(file), text, nil
 	} else if failure.Pos.File != "" {

@@ -16,9 +16,10 @@ import (
 const maxExpanded = 1 << 20
 
 // functions returns the extra globals: expand and rc, which converted rc files
-// need in order to behave the same, in_container, and those of Options.Functions.
+// need in order to behave the same, in_container, random_bytes, and those of Options.Functions.
 func (r *Runtime) functions() map[string]luart.Function {
 	functions := map[string]luart.Function{"expand": r.expand, "rc": r.runLine, "in_container": r.inContainer}
+	functions["random_bytes"] = r.randomBytes
 	maps.Copy(functions, r.options.Functions)
 	return functions
 }

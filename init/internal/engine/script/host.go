@@ -105,6 +105,10 @@ func (h host) Module(t luart.Thread, name string) (string, string, error) {
 	if !onlyShipped {
 		data, err = h.ReadFile(t, file, source.MaxFileSize)
 	}
+	if system.Missing(err) {
+		file = strings.TrimSuffix(file, ".lua") + "/init.lua"
+		data, err = h.ReadFile(t, file, source.MaxFileSize)
+	}
 	if onlyShipped || system.Missing(err) {
 		file = "<library>/" + relative
 		data, err = fs.ReadFile(scripts.Library, relative)

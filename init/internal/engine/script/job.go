@@ -17,13 +17,14 @@ import (
 // maxJobs bounds the live tasks, timers and watches of all scripts together.
 const maxJobs = 8192
 
-// job is a task, a timer, a schedule or a watch. Two runs of one job never overlap.
+// job is a task, a timer, a schedule, a watch or a spawned program. Two runs of one job never overlap.
 type job struct {
 	luart.Job
 	runtime *Runtime
-	// One of these two is set for a job of its kind.
+	// One of these is set for a job of its kind.
 	schedule *schedule
 	watch    *watch
+	program  *program
 
 	timer *loop.Timer
 	task  *loop.Task // nil between runs
@@ -187,6 +188,8 @@ func (j *job) end() {
 		j.schedule.end()
 	case j.watch != nil:
 		j.watch.end()
+	case j.program != nil:
+		j.program.release()
 	}
 }
 

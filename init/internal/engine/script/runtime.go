@@ -28,6 +28,12 @@ type System interface {
 	system.Scheduler
 	system.Files
 	system.Notices
+	system.Saving
+	system.Descriptors
+	system.InputPipes
+	MemoryFile(data []byte) (system.FD, error)
+	Mounts() ([]system.MountPoint, error)
+	Random(data []byte) error
 	Container() bool
 }
 
@@ -95,6 +101,7 @@ func (r *Runtime) config() luart.Config {
 	cfg.Shipped = profile.Owns
 	cfg.Jobs = jobs{r}
 	cfg.Recall = r.recall
+	cfg.RemoveService = func(name string) error { return r.Services.Undeclare(name) }
 	commands := r.options.Commands()
 	cfg.Commands = make([]luart.Keyword, 0, len(commands))
 	cfg.Options = make([]luart.Keyword, 0, len(r.options.Options))

@@ -124,9 +124,12 @@ func TestStubsDefineWhatScriptsGet(t *testing.T) {
 		package pairs pcall print rawequal rawget rawset require select setfenv setmetatable string table tonumber tostring type unpack xpcall `
 	stubs := read(t, moduleRoot+"scripts/stubs/moonrise.lua") + read(t, keywordStubs)
 	r := boot(t, `
-		local stubs = {}
+		local stubs = { string = {} }
 		setfenv(assert(loadstring([====[`+stubs+`]====])), stubs)()
 		stubs.json.null = true
+		for name in pairs(string) do
+			if not name:find("pack") then stubs.string[name] = true end
+		end
 		local function compare(a, b, problem)
 			for name, value in pairs(a) do
 				if b[name] == nil then

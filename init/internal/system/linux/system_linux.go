@@ -21,6 +21,7 @@ type System struct {
 	*poller
 	Files
 	container bool
+	temps     tempFiles
 
 	clock
 

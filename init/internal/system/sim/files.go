@@ -252,7 +252,7 @@ func (s *System) Rename(from, to string) error {
 	if target.dir == nil {
 		return syscall.EBUSY
 	}
-	n, err := s.detach("Rename", from, func(*node) error { return nil })
+	n, err := s.detach("Rename", from, func(n *node) error { return s.checkRename(from, to, n, target.node) })
 	if err == nil {
 		target.dir.children[target.name] = n
 	}

@@ -34,8 +34,9 @@ type Process struct {
 	onEnd    []func()
 	ended    bool
 	launched func(error)
-	skipped  []error  // for OnSkipped
-	held     []*pipe  // that it writes to
+	skipped  []error // for OnSkipped
+	held     []*pipe // that it writes to
+	input    *pipe
 	streams  [3]*pipe // those of them that are its standard streams
 }
 
@@ -71,6 +72,7 @@ func (s *System) Spawn(spec *system.Process, launched func(error)) (int, error) 
 			}
 		}
 	}
+	p.takeInput()
 	p.LaunchError = cmp.Or(s.fault("Launch", spec.Argv[0]), s.checkChildPaths(spec), s.checkSetup(spec))
 	p.LaunchError = cmp.Or(p.LaunchError, s.inspectChild(spec))
 	p.dropRefusedFiles()
@@ -159,6 +161,9 @@ func (p *Process) End(exit system.Exit) {
 	s := p.sys
 	p.ended = true
 	exit.PID = p.PID
+	if p.input != nil {
+		p.input.readers--
+	}
 	for _, pipe := range p.held {
 		pipe.writers--
 	}

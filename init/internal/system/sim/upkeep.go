@@ -29,7 +29,7 @@ func (s *System) SetClock(date time.Time) error {
 func (s *System) Random(data []byte) error {
 	for i := range data {
 		s.draws++
-		data[i] = byte(s.draws * 151)
+		data[i] = byte(s.draws*151) ^ byte(uint32(s.draws>>8)*uint32(s.draws)*0x9e3779b1>>24) // no short period
 	}
 	return s.fault("Random", "")
 }
