@@ -139,3 +139,33 @@ func TestEvalCanBeSwitchedOff(t *testing.T) {
 	s.WaitProp("test.booted", "1")
 	inOrder(t, s.Run("moonrise", "eval", "1").Stderr, "eval is switched off")
 }
+
+func TestEvalGivesAPromptOnATerminal(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: `
+-- init.rc --
+service prompt /sbin/moonrise eval
+    console /dev/pts/0
+    oneshot
+`})
+	send, screen := openSandboxTerminal(t, s)
+	s.Must("start", "prompt")
+	screen.Expect("> ")
+	send("n = 6 * 7 every(0.01, function() if tick then print('tick', n) tick = nil end end)\r")
+	send("tick = true\r")
+	screen.Expect("tick\t42")
+	send("print(n + 1) while true do sleep(1) end\r")
+	screen.Expect("43")
+	send("\x03")
+	screen.Expect("interrupted")
+	send("if n then\r")
+	screen.Expect(">> ")
+	send("\x03")
+	screen.Expect(`\^C\s+> `)
+	send("nothing()\rn + 2\r")
+	screen.Expect("attempt to call")
+	screen.Expect("44")
+	send("\x04")
+	screen.Expect("ended with the session: every 10ms")
+	s.WaitProp("init.svc.prompt", "stopped")
+}
