@@ -21,12 +21,10 @@ func (s *Session) FirstStageLines() []fstab.Entry {
 	)
 	err := s.Task.Do(func() error {
 		lines, found = s.deviceTreeFstab()
-		if len(lines) > 0 {
-			return nil
-		}
-		if file, data := s.readDefaultFstab(); bytes.Contains(data, []byte("first_stage_mount")) {
-			lines, _ = fstab.Parse(file, data) // mount_all reports its mistakes
-			lines = slices.DeleteFunc(lines, func(e fstab.Entry) bool { return !e.Flags.Has(fstab.FirstStage) })
+		if len(lines) == 0 {
+			marked, mistakes := s.markedLines()
+			lines = marked
+			found = append(found, mistakes...)
 		}
 		return nil
 	})
@@ -35,6 +33,19 @@ func (s *Session) FirstStageLines() []fstab.Entry {
 	}
 	s.Report.DiagnoseAll(found)
 	return slices.DeleteFunc(lines, func(e fstab.Entry) bool { return !mountable(&e) || e.Target == "/" })
+}
+
+// markedLines returns the lines of the default fstab that have first_stage_mount. If the file uses that
+// flag, it also returns the file's errors: they may keep the file with mount_all from loading. It blocks.
+func (s *Session) markedLines() ([]fstab.Entry, []source.Diagnostic) {
+	file, data := s.readDefaultFstab()
+	withoutNULs := bytes.ReplaceAll(data, []byte{0}, nil) // the file may be in UTF-16
+	if !bytes.Contains(withoutNULs, []byte("first_stage_mount")) {
+		return nil, nil
+	}
+	lines, found := fstab.Parse(file, data)
+	lines = slices.DeleteFunc(lines, func(e fstab.Entry) bool { return !e.Flags.Has(fstab.FirstStage) })
+	return lines, slices.DeleteFunc(found, func(d source.Diagnostic) bool { return d.Severity != source.Error })
 }
 
 // readDefaultFstab returns no data if there is no fstab that can be read. It blocks.
