@@ -30,6 +30,7 @@ func (r *funcStats) switchedOff() bool { return r.overruns >= maxOverruns }
 // evicted returns the error for a call whose script was unloaded to free memory for the others. It counts as the
 // function's last overrun, so that each function reports it only once.
 func (c *call) evicted() error {
+	c.unit.closePrograms()
 	if c.fn == nil {
 		return &Error{Pos: Pos{c.unit.file, 1}, Message: vm.ErrEvicted.Error(), Overrun: true}
 	}

@@ -1,5 +1,5 @@
-// Package sha256 is SHA-256 of FIPS 180-4. Go's own package brings its whole FIPS module with it,
-// which every init would carry and set up at each start, whether or not a script needs a hash.
+// Package sha256 is SHA-256 of FIPS 180-4. Go's own package brings its whole FIPS module with it:
+// 160 kB of code, and a buffer that takes 32 MiB of address space, whether or not a script needs a hash.
 package sha256
 
 import (

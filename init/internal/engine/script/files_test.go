@@ -48,3 +48,14 @@ func TestRemovedServicesLeaveNothingBehind(t *testing.T) {
 		t.Errorf("%d services are left, want 2", n)
 	}
 }
+
+// This is how safe mode ends a vendor's script.
+func TestStoppingAScriptKillsItsPrograms(t *testing.T) {
+	r := boot(t, `on("boot", function() spawn { "/bin/sleep", 1e6, stdin = true } end)`)
+	program := r.Sys.Running()[0]
+	open := r.Sys.OpenDescriptors()
+	r.Engine.Scripts.StopTasksOf(func(string) bool { return true })
+	if len(program.Signals) != 1 || r.Sys.OpenDescriptors() != open-2 || len(r.Engine.Scripts.Jobs()) > 0 {
+		t.Errorf("it got %v, and %d of %d descriptors are open", program.Signals, r.Sys.OpenDescriptors(), open)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"path"
+	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -38,6 +39,9 @@ func (t *tempFiles) lock(temp tempFile) (unlock func()) {
 
 // SaveFile implements [system.Saving].
 func (s *System) SaveFile(file string, data []byte, access system.Ownership) error {
+	if strings.HasSuffix(file, "/") {
+		return unix.EISDIR
+	}
 	return s.labelled(file, system.TypeRegular, func() error {
 		return inFolder(file, func(w *walk) error { return w.save(&s.temps, data, access) })
 	})

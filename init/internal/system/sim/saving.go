@@ -5,6 +5,7 @@ import (
 	"io"
 	"path"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
@@ -12,6 +13,9 @@ import (
 
 // SaveFile implements [system.Saving].
 func (s *System) SaveFile(name string, data []byte, access system.Ownership) error {
+	if strings.HasSuffix(name, "/") {
+		return syscall.EISDIR
+	}
 	at, err := s.resolve(name, false, false)
 	if err == nil && at.node != nil {
 		old := system.FileInfo{Mode: at.node.mode, UID: at.node.uid, GID: at.node.gid}

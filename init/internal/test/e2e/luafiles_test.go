@@ -36,6 +36,7 @@ on("boot", function()
   fails("is not a mode", fs.write(d .. "a", "", { mode = 0999 }))
   fails("unknown user", fs.write(d .. "a", "", { user = "nobody-here" }))
   fails("is a directory", fs.write(d .. "sub", ""))
+  fails("is a directory", fs.write(d .. "new/", ""))
   fails("use the command write", fs.write("/proc/sys/none", ""))
 
   symlink("a", d .. "link")

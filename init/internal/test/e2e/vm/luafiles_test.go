@@ -72,7 +72,7 @@ func TestAHostNameFromAnEEPROMAndAConfigurationThatSurvivesAPowerCut(t *testing.
 	expectOutput(t, m, "hostname", "gw-200-004711")
 	m.Sh("/sbin/setprop persist.web.index status.html")
 	m.WaitSh(fetch + "second")
-	if starts := strings.Count(m.Sh("/sbin/moonrise status --json web"), `"restarts": 0`); starts != 1 {
+	if strings.Count(m.Console.String(), "service web running") != 1 {
 		t.Error("the server was restarted, and not reloaded")
 	}
 
@@ -89,6 +89,7 @@ func TestAHostNameFromAnEEPROMAndAConfigurationThatSurvivesAPowerCut(t *testing.
 		data, _ := os.ReadFile(copied) // a missing file fails as an empty one
 		return string(data)
 	}
+	t.Log("after the cut, the disk has", strings.Fields(hostTool(t, "debugfs", "-R", "ls", disk)))
 	whole := regexp.MustCompile(`^# Made from .*\nI:page\d+\nA:127.0.0.1\nD:\*\n$`)
 	if config := stored("httpd.conf"); !whole.MatchString(config) {
 		t.Errorf("the configuration is %q", config)
