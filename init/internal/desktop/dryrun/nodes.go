@@ -92,7 +92,7 @@ func (n deviceNodes) mayHaveMade(name string, programs []string) bool {
 	}
 	for i := range n.events {
 		e := &n.events[i]
-		if e.Kind == report.Command && (strings.HasPrefix(e.Argv[0], "exec") || e.Argv[0] == "run") {
+		if e.Kind == report.Command && startsProgram(e.Argv[0]) {
 			started = append(started, e.Argv)
 		}
 		// Such a line fails when it needs a property that only the bootloader gives.
@@ -132,4 +132,8 @@ func (n deviceNodes) installed(program string) bool {
 	}
 	dirs := strings.Fields("/sbin /bin /usr/sbin /usr/bin /lib/systemd /usr/lib/systemd")
 	return slices.ContainsFunc(dirs, func(dir string) bool { return n.exists(dir + "/" + program) })
+}
+
+func startsProgram(command string) bool {
+	return strings.HasPrefix(command, "exec") || command == "run" || command == "spawn"
 }

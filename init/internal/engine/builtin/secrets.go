@@ -29,6 +29,8 @@ func (t Table) publicWords(name string, args []string) int {
 	switch {
 	case command == nil && name == luaRun:
 		return 1
+	case command == nil && slices.Contains([]string{"fs.write", "fs.append", "fs.rename", "fs.remove"}, name):
+		return len(args) // these report only their paths
 	case command == nil:
 		return 0 // a script's builtin may take anything
 	case command.publicArgs == nil:
