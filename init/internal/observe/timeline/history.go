@@ -2,6 +2,7 @@ package timeline
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -46,6 +47,8 @@ type Entry struct {
 	Kind  uint8 `json:"kind"`
 	Level uint8 `json:"level"`
 	Done  bool  `json:"done,omitempty"`
+	// mirrors is how many of the next IDs are the properties that repeat this entry. They have no entries.
+	mirrors uint8
 }
 
 // recordedKinds are the kinds that can be a cause or an answer. Their order is
@@ -68,6 +71,9 @@ func (h *History) add(e *report.Event) {
 	if kind < 0 || (e.Kind == report.Log && (e.Name != "" || e.Pos.File != "")) {
 		return
 	}
+	if h.foldMirror(e) {
+		return
+	}
 	if len(h.Entries) == cap(h.Entries) {
 		h.makeRoom()
 	}
@@ -76,12 +82,41 @@ func (h *History) add(e *report.Event) {
 		Name: report.Shorten(e.Name, maxName), Value: Short(e.Value), Message: Short(e.Message),
 	}
 	if e.Cause != 0 {
-		entry.Cause = h.base + e.Cause
+		entry.Cause = h.unfold(h.base + e.Cause)
 	}
 	if e.Kind == report.Command {
 		entry.Name = Short(strings.Join(e.Argv[:min(len(e.Argv), maxWords)], "\x00"))
 	}
 	h.Entries = append(h.Entries, entry)
+}
+
+// foldMirror lets the entry of a service stand for a property that repeats it. That saves three entries a start.
+func (h *History) foldMirror(e *report.Event) bool {
+	if e.Kind != report.Property || len(h.Entries) == 0 || !report.MirrorsService(e.Name) {
+		return false
+	}
+	last := &h.Entries[len(h.Entries)-1]
+	ofService := last.kind() == report.Service || last.kind() == report.Ready
+	if !ofService || h.Last-last.ID > math.MaxUint8 || !strings.HasSuffix(e.Name, last.Name) {
+		return false
+	}
+	last.mirrors = uint8(h.Last - last.ID)
+	return true
+}
+
+// unfold returns the ID of the entry that stands for an event.
+func (h *History) unfold(id report.ID) report.ID {
+	if i, found := h.index(id); !found && i > 0 {
+		if before := &h.Entries[i-1]; id <= before.ID+report.ID(before.mirrors) {
+			return before.ID
+		}
+	}
+	return id
+}
+
+// reserve makes room for a boot in one step, since the garbage of growing would stay in memory.
+func (h *History) reserve(services int) {
+	h.Entries = slices.Grow(h.Entries, min(2*services, Services.room())+recent)
 }
 
 // Short cuts a text as the history does.
@@ -101,6 +136,10 @@ func (h *History) index(id report.ID) (int, bool) {
 }
 
 func (h *History) makeRoom() {
+	if len(h.Entries) < recent {
+		h.Entries = slices.Grow(h.Entries, 1)
+		return
+	}
 	h.prune()
 	size := len(h.Entries) + max(headroom, len(h.Entries)/4)
 	if cap(h.Entries) < size-headroom/2 {

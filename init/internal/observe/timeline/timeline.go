@@ -51,8 +51,11 @@ func New(now time.Duration) *Recorder {
 	return &Recorder{began: now, queue: -1, services: map[string]int32{}}
 }
 
-// Reserve makes room for the spans of so many services, and of a few actions.
-func (r *Recorder) Reserve(services int) { r.spans = slices.Grow(r.spans, min(services+32, maxSpans)) }
+// Reserve makes room for so many services, and a few actions.
+func (r *Recorder) Reserve(services int) {
+	r.spans = slices.Grow(r.spans, min(services+32, maxSpans))
+	r.History.reserve(services)
+}
 
 // Settle notes that the queue has fallen idle for the first time.
 func (r *Recorder) Settle(now time.Duration) { r.settled, r.isSettled = now, true }

@@ -21,6 +21,8 @@ on property:test.mode=on
 on wake
     start late
     setprop test.woke 1
+on property:init.svc.late=stopped
+    setprop test.gone 1
 on never
     setprop test.key hunter2
 service sensor /probe sleep
@@ -65,6 +67,7 @@ func TestWhyAnswersFromTheRunningSystem(t *testing.T) {
 		why("sensor", "From the running system", "sensor is running now, as pid", "on boot", "start sensor")
 		why("late", "late is stopped now", "(setprop, run by ", "uid 0, asks: setprop test.mode", "test.mode=on",
 			"trigger wake", "start late", "its latest run ended", "asks: stop late")
+		why("test.gone", "service late stopped", "on property:init.svc.late=stopped", "test.gone=1")
 		why("idle", "it never started", "no line says start idle")
 		why("wake", "event wake last fired", "asks: setprop test.mode")
 		why("persist.unit", `became "C"`, "asks: setprop persist.unit")
