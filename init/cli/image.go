@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"os"
+
 	"github.com/spf13/pflag"
 
 	"github.com/moonrise-init/moonrise/init/internal/desktop/image"
@@ -21,7 +23,8 @@ func imageCommands() []command {
 
 func imageCommand(flags *pflag.FlagSet) runFunc {
 	output := flags.StringP("output", "o", "", "the `file` to write; compressed if it ends in .gz")
-	binary := flags.String("binary", "", "the moonrise `binary` that becomes /init, if not this one")
+	binary := flags.String("binary", "",
+		"the `binary` that becomes /init, if not the moonrise-board beside this one, or else this one")
 	return func(c *call) error {
 		if *output == "" {
 			return usagef("name the image with -o FILE")
@@ -29,6 +32,17 @@ func imageCommand(flags *pflag.FlagSet) runFunc {
 		if err := checkRoot(c, c.arg(0)); err != nil {
 			return err
 		}
-		return image.WriteFile(*output, image.Options{Root: c.arg(0), Binary: *binary})
+		options := image.Options{Root: c.arg(0), Binary: *binary}
+		if options.Binary == "" {
+			self, _ := os.Executable() // if this fails, WriteFile says so
+			options.Binary = image.BoardBuildBeside(self)
+		}
+		if err := image.WriteFile(*output, options); err != nil {
+			return err
+		}
+		if options.Binary != *binary {
+			c.errorf("packed %s as /init; --binary chooses another\n", options.Binary)
+		}
+		return nil
 	}
 }

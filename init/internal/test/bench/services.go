@@ -135,10 +135,13 @@ func (b *bench) idle() error {
 		time.Sleep(3 * time.Second)
 		proc := "/proc/" + strconv.Itoa(m.Pid())
 		memory := statusSum(proc+"/status", "RssAnon:")
+		// SwapPss has the same ending, so the first sum includes it.
+		proportional := statusSum(proc+"/smaps_rollup", "Pss:") - statusSum(proc+"/smaps_rollup", "SwapPss:")
 		switches := statusSum(proc+"/task/*/status", "ctxt_switches:")
 		time.Sleep(quiet)
 		wakeUps := statusSum(proc+"/task/*/status", "ctxt_switches:") - switches
-		b.row("%s\t%.2f MiB anonymous in PID 1\t%d wake-ups in %v", c.name, float64(memory)/1024, wakeUps, quiet)
+		b.row("%s\t%.2f MiB anonymous in PID 1\t%.2f MiB proportional set\t%d wake-ups in %v",
+			c.name, float64(memory)/1024, float64(proportional)/1024, wakeUps, quiet)
 		m.end()
 	}
 	return nil

@@ -56,25 +56,50 @@ func Build(pkg, arch string) (string, error) {
 	if commit := os.Getenv("MOONRISE_COMMIT"); commit != "" && pkg == MoonrisePackage {
 		return BuildAt(commit, pkg, arch)
 	}
-	return buildOnce(testenv.ModuleRoot(), pkg, arch)
+	return buildOnce(target{root: testenv.ModuleRoot(), pkg: pkg, arch: arch})
 }
 
-func buildOnce(root, pkg, arch string) (string, error) {
-	fresh := sync.OnceValues(func() (string, error) { return build(root, pkg, arch) })
-	once, _ := builds.LoadOrStore([3]string{root, pkg, arch}, fresh)
+// BuildBoard is [Build] for moonrise as `just build-board` compiles it.
+func BuildBoard(arch string) (string, error) {
+	if commit := os.Getenv("MOONRISE_COMMIT"); commit != "" {
+		return BuildAt(commit, MoonrisePackage, arch)
+	}
+	return buildOnce(target{root: testenv.ModuleRoot(), pkg: MoonrisePackage, arch: arch, board: true})
+}
+
+// target is one way to build one program.
+type target struct {
+	root, pkg, arch string
+	board           bool
+}
+
+func (t target) flags() []string {
+	if t.board {
+		return []string{"-tags=board", "-trimpath", "-gcflags=all=-l", "-ldflags=-s -w -funcalign=4"}
+	}
+	return []string{"-ldflags=-s -w"}
+}
+
+func buildOnce(t target) (string, error) {
+	once, _ := builds.LoadOrStore(t, sync.OnceValues(t.build))
 	return once.(func() (string, error))()
 }
 
-func build(root, pkg, arch string) (string, error) {
-	noteSources(root)
+func (t target) build() (string, error) {
+	noteSources(t.root)
+	// The board build has a folder of its own, or `image` would find it beside the other.
+	folder := t.arch
+	if t.board {
+		folder += "-board"
+	}
 	// The path is the same on every run, so that go build finds the binary up
 	// to date and skips the link.
-	dir := filepath.Join(root, ".cache", fmt.Sprint("testbin-", os.Geteuid()), arch)
+	dir := filepath.Join(t.root, ".cache", fmt.Sprint("testbin-", os.Geteuid()), folder)
 	if os.MkdirAll(dir, 0o755) != nil {
 		cache, err := os.UserCacheDir()
-		dir = filepath.Join(cache, "moonrise", "testbin", root, arch)
+		dir = filepath.Join(cache, "moonrise", "testbin", t.root, folder)
 		if err := cmp.Or(err, os.MkdirAll(dir, 0o755)); err != nil {
-			return "", fmt.Errorf("cannot build %s: %w", pkg, err)
+			return "", fmt.Errorf("cannot build %s: %w", t.pkg, err)
 		}
 	}
 	// Several packages' tests run at once; one builds and the others reuse it.
@@ -86,11 +111,13 @@ func build(root, pkg, arch string) (string, error) {
 	if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX); err != nil {
 		return "", err
 	}
-	path := filepath.Join(dir, filepath.Base(filepath.Join("moonrise", pkg)))
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", path, pkg)
-	cmd.Dir, cmd.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+arch)
+	path := filepath.Join(dir, filepath.Base(filepath.Join("moonrise", t.pkg)))
+	args := append([]string{"build", "-buildvcs=false", "-o", path}, t.flags()...)
+	cmd := exec.Command("go", append(args, t.pkg)...)
+	cmd.Dir = t.root
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+t.arch)
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("cannot build %s: %w\n%s", pkg, err, out)
+		return "", fmt.Errorf("cannot build %s: %w\n%s", t.pkg, err, out)
 	}
 	return path, nil
 }

@@ -40,7 +40,7 @@ func BuildAt(commit, pkg, arch string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return buildOnce(root, pkg, arch)
+	return buildOnce(target{root: root, pkg: pkg, arch: arch})
 }
 
 // export writes the files of a commit to dir, which appears whole or not at all.

@@ -33,7 +33,7 @@ func TestDemoFromTheImageCommand(t *testing.T) {
 	if err := errors.Join(os.CopyFS(root, scripts.Demo), os.CopyFS(root, shell)); err != nil {
 		t.Fatal(err)
 	}
-	guest, err := rig.Build(rig.MoonrisePackage, "amd64")
+	guest, err := rig.BuildBoard("amd64")
 	if err != nil {
 		t.Fatal(err)
 	}

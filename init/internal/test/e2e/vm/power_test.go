@@ -17,7 +17,7 @@ import (
 // the Go runtime at its next signal: the handler jumps to a function that throws.
 func sabotage(t *testing.T, arch string) string {
 	t.Helper()
-	program, err := rig.Build(rig.MoonrisePackage, arch)
+	program, err := vm.Config{Arch: arch}.Binary()
 	if err != nil {
 		t.Fatal(err)
 	}

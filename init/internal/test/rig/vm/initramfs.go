@@ -67,12 +67,8 @@ func writeInitramfs(name, assets string, c Config) error {
 	if err != nil {
 		return err
 	}
-	pkg := rig.MoonrisePackage
-	if c.StandIn != "" {
-		pkg = rig.ProbePackage // any static program: it is never started
-	}
 	opts := image.Options{Files: c.Root}
-	opts.Binary, err = rig.Build(pkg, c.Arch)
+	opts.Binary, err = c.Binary()
 	if err != nil {
 		return err
 	}
@@ -85,6 +81,18 @@ func writeInitramfs(name, assets string, c Config) error {
 	}
 	out := bufio.NewWriter(f)
 	return cmp.Or(rootfs.Write(out, common), image.Build(out, opts), rootfs.Write(out, own), out.Flush(), f.Close())
+}
+
+// Binary builds the program that becomes /init, and returns its path.
+func (c Config) Binary() (string, error) {
+	arch := cmp.Or(c.Arch, "amd64")
+	if c.StandIn != "" {
+		return rig.Build(rig.ProbePackage, arch) // any static program: it is never started
+	}
+	if c.Board || arch != "amd64" {
+		return rig.BuildBoard(arch)
+	}
+	return rig.Build(rig.MoonrisePackage, arch)
 }
 
 // withOwners keeps the entries that image.Build does not already pack as they are.

@@ -35,9 +35,14 @@ func machines(arch string) machine {
 // no_timer_check is for a busy host, where the timer test fails and panics.
 const fastBoot = "panic=-1 no_timer_check nokaslr mitigations=off cryptomgr.notests"
 
-// Kernels returns a Config for each kernel that the rig boots.
+// Kernels returns a Config for each kernel that the rig boots, with the board build.
 func Kernels() []Config {
-	return []Config{{Arch: "amd64"}, {Arch: "amd64", Kernel: "5.10"}, {Arch: "arm64"}, {Arch: "arm"}}
+	return []Config{
+		{Arch: "amd64", Board: true},
+		{Arch: "amd64", Kernel: "5.10", Board: true},
+		{Arch: "arm64", Board: true},
+		{Arch: "arm", Board: true},
+	}
 }
 
 // Name names the kernel as fetch.sh and Assets do, such as arm64 or amd64-5.10.

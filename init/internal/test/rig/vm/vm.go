@@ -49,6 +49,7 @@ type Config struct {
 	Disks   []string // raw images: /dev/vda, /dev/vdb... Their drivers are loaded
 	Args    []string // added to QEMU's arguments
 
+	Board   bool // boot the board build on amd64 too; the other architectures always boot it
 	Agent   bool // start the service rig-agent, which Run, Sh, Start and WaitProp need
 	Reboots bool // boot again after a reset, where QEMU would otherwise exit
 	Panics  bool // a kernel panic is expected, and resets the machine
