@@ -8,7 +8,7 @@ import (
 	"github.com/yuin/gopher-lua/ast"
 )
 
-// CheckTimers finds the calls of every, schedule and fs.watch that a reload would end for good.
+// CheckTimers finds the calls of every, schedule, the watches and net.listen that a reload would end for good.
 // Those are the ones that only handlers of the boot reach. AtBoot says which triggers belong to the boot.
 func (r *Runtime) CheckTimers(s *Script, atBoot func(trigger string) bool) (findings []Finding) {
 	finder := &timerFinder{redefined: map[string]bool{}}
@@ -106,8 +106,9 @@ func hasLine(proto *lua.FunctionProto, line int) bool {
 
 // timerFinder is a compile.Watcher.
 type timerFinder struct {
-	calls     []timerCall
-	redefined map[string]bool
+	calls       []timerCall
+	redefined   map[string]bool
+	requiresNet bool
 }
 
 type timerCall struct {
@@ -128,11 +129,17 @@ func (f *timerFinder) Call(call *ast.FuncCallExpr, isGlobal func(ast.Expr) bool)
 			name = callee.Value
 		}
 	case *ast.AttrGetExpr:
-		if field, ok := callee.Key.(*ast.StringExpr); ok && isGlobal(callee.Object) {
-			name = callee.Object.(*ast.IdentExpr).Value + "." + field.Value
+		field, named := callee.Key.(*ast.StringExpr)
+		object, plain := callee.Object.(*ast.IdentExpr)
+		if named && plain && (isGlobal(object) || (object.Value == "net" && f.requiresNet)) {
+			name = object.Value + "." + field.Value
 		}
 	}
-	if kind := JobKind(name); kind == EveryJob || kind == ScheduleJob || kind == WatchJob {
+	if name == "require" && len(call.Args) == 1 {
+		module, ok := call.Args[0].(*ast.StringExpr)
+		f.requiresNet = f.requiresNet || (ok && module.Value == "net")
+	}
+	if slices.Contains([]JobKind{EveryJob, ScheduleJob, WatchJob, ListenJob, NetWatchJob}, JobKind(name)) {
 		f.calls = append(f.calls, timerCall{name, call.Line()})
 	}
 }

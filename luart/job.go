@@ -18,6 +18,8 @@ const (
 	EveryJob    JobKind = "every"
 	ScheduleJob JobKind = "schedule"
 	WatchJob    JobKind = "fs.watch"
+	ListenJob   JobKind = "net.listen"
+	NetWatchJob JobKind = "net.watch"
 	// SpawnJob is a program. It has no function, and starts through a Spawner.
 	SpawnJob JobKind = "spawn"
 )
@@ -33,6 +35,8 @@ type Job struct {
 	Delay time.Duration
 	// Subject is the times of a schedule, or the path of a watch.
 	Subject string
+	// Args are the arguments of a Native, without the function.
+	Args *Table
 }
 
 // Repeats reports whether the job goes on until it is cancelled.

@@ -71,6 +71,8 @@ func pushNested(t *vm.Thread, v Value, depth int) {
 			pushNested(t, v.Fields[name], depth+1)
 			t.Set(table, t.NewString(name), t.Pop())
 		}
+	case *Object:
+		pushObject(t, v)
 	case *Func:
 		if v == nil || v.unit != currentCall(t).unit {
 			t.Push(lua.LNil) // scripts share no values

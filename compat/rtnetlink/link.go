@@ -17,6 +17,9 @@ const (
 const (
 	linkHeaderSize = 16 // struct ifinfomsg
 	linkName       = 3  // IFLA_IFNAME
+	linkMAC        = 1  // IFLA_ADDRESS
+	linkMTU        = 4  // IFLA_MTU
+	linkChanges    = 35 // IFLA_CARRIER_CHANGES
 )
 
 // Link is a network interface.
@@ -24,6 +27,11 @@ type Link struct {
 	Index uint32
 	Name  string
 	Flags uint32
+	MTU   uint32
+	// MAC is the bytes of the hardware address, if there is one.
+	MAC string
+	// CarrierChanges counts how often the carrier has come or gone.
+	CarrierChanges uint32
 }
 
 // Link reads a message about an interface, and reports false for any other. A bridge
@@ -34,7 +42,14 @@ func (m Message) Link() (Link, bool) {
 	}
 	link := Link{Index: binary.NativeEndian.Uint32(m.Body[4:]), Flags: binary.NativeEndian.Uint32(m.Body[8:])}
 	for kind, value := range attributes(m.Body[linkHeaderSize:]) {
-		if kind == linkName {
+		switch kind {
+		case linkMTU:
+			link.MTU = number(value)
+		case linkMAC:
+			link.MAC = string(value)
+		case linkChanges:
+			link.CarrierChanges = number(value)
+		case linkName:
 			link.Name, _, _ = strings.Cut(string(value), "\x00")
 		}
 	}
@@ -46,5 +61,10 @@ func (l Link) Message(kind Type) Message {
 	body := make([]byte, linkHeaderSize)
 	binary.NativeEndian.PutUint32(body[4:], l.Index)
 	binary.NativeEndian.PutUint32(body[8:], l.Flags)
+	body = appendNumber(body, linkMTU, l.MTU)
+	body = appendNumber(body, linkChanges, l.CarrierChanges)
+	if l.MAC != "" {
+		body = appendAttribute(body, linkMAC, []byte(l.MAC))
+	}
 	return Message{Type: kind, Body: appendAttribute(body, linkName, []byte(l.Name+"\x00"))}
 }

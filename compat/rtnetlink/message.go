@@ -1,5 +1,5 @@
 // Package rtnetlink reads and writes the messages in which Linux describes its
-// network interfaces and their addresses. See rtnetlink(7). It opens no socket.
+// network interfaces, addresses and routes. See rtnetlink(7). It opens no socket.
 package rtnetlink
 
 import (
@@ -19,9 +19,13 @@ const (
 	NewLink       Type = 16
 	DeleteLink    Type = 17
 	GetLink       Type = 18
+	SetLink       Type = 19
 	NewAddress    Type = 20
 	DeleteAddress Type = 21
 	GetAddress    Type = 22
+	NewRoute      Type = 24
+	DeleteRoute   Type = 25
+	GetRoute      Type = 26
 )
 
 // The flags of a message.
@@ -36,7 +40,9 @@ const (
 const (
 	GroupLinks         = 0x1
 	GroupIPv4Addresses = 0x10
+	GroupIPv4Routes    = 0x40
 	GroupIPv6Addresses = 0x100
+	GroupIPv6Routes    = 0x400
 )
 
 const (
@@ -109,11 +115,14 @@ func (m Message) Last() (bool, error) {
 	return true, nil
 }
 
-// Dump returns the request for a whole table: [GetLink] or [GetAddress].
+// Dump returns the request for a whole table: [GetLink], [GetAddress] or [GetRoute].
 func Dump(table Type) Message {
 	size := addressHeaderSize
 	if table == GetLink {
 		size = linkHeaderSize
+	}
+	if table == GetRoute {
+		size = routeHeaderSize
 	}
 	return Message{Type: table, Flags: FlagRequest | FlagDump, Body: make([]byte, size)}
 }

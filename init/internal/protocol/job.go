@@ -4,7 +4,7 @@ import "strconv"
 
 // Job is a script's task, timer or watch. Those that one line has started alike are listed as one.
 type Job struct {
-	// Kind is the Lua function: task, after, every, schedule or fs.watch.
+	// Kind is the Lua function: task, after, every, schedule, fs.watch, net.watch or net.listen.
 	Kind string `json:"kind"`
 	// Subject is the period of an every, the times of a schedule, or the path of a watch.
 	Subject string `json:"subject,omitempty"`

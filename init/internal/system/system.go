@@ -30,6 +30,7 @@ type System interface {
 	Machine
 	Devices
 	Network
+	Sockets
 	ClockSync
 	Datagrams
 	Storage

@@ -52,6 +52,8 @@ func actions() []verb {
 		{name: "uevent", maxArgs: 1, do: (*session).uevent},
 		{name: "link", maxArgs: 2, do: (*session).link},
 		{name: "address", maxArgs: -1, do: (*session).address},
+		{name: "answer", maxArgs: 4, do: (*session).answer},
+		{name: "ask", maxArgs: 3, boots: true, do: (*session).ask},
 		{name: "sync_clock", maxArgs: 0, do: (*session).syncClock},
 		{name: "syslog", maxArgs: 2, boots: true, do: (*session).syslog},
 		{name: "press", maxArgs: -1, boots: true, do: keys("press", true)},

@@ -149,6 +149,7 @@ func (s *session) start() error {
 		s.applyRules(p)
 	}
 	s.r.Sys.Fault = s.fault
+	s.r.Sys.FindServer = s.findServer
 	s.r.Engine.Services.Unwell = func(name string) error { return s.fault(healthCall, name) }
 	for _, do := range s.early {
 		do()

@@ -23,6 +23,7 @@ type world struct {
 	hardware []func()
 	rules    []*rule
 	faults   []*fault
+	servers  []server
 }
 
 func (c call) path(i int) string {

@@ -26,6 +26,7 @@ func (f *function) call(t *loop.Task, args ...luart.Value) ([]luart.Value, error
 		defer func(outer any) { t.Local = outer }(t.Local)
 		t.Local = th
 	}
+	defer f.runtime.closeOpenedBy(th, f.runtime.connectionsMade)
 	results, err := f.lua.Call(th, args...)
 	switch pos := source.Pos(f.lua.Pos()); {
 	case err == nil:

@@ -24,6 +24,7 @@ type job struct {
 	// One of these is set for a job of its kind.
 	schedule *schedule
 	watch    *watch
+	net      netJob
 	program  *program
 
 	timer *loop.Timer
@@ -54,6 +55,10 @@ func (js jobs) Start(t luart.Thread, spec luart.Job) (cancel func(), err error) 
 		j.schedule, err = newSchedule(j)
 	case luart.WatchJob:
 		j.watch, err = newWatch(j)
+	case luart.ListenJob:
+		j.net, err = newListener(j)
+	case luart.NetWatchJob:
+		j.net, err = newNetWatch(j)
 	}
 	if err != nil {
 		return nil, err
@@ -63,6 +68,12 @@ func (js jobs) Start(t luart.Thread, spec luart.Job) (cancel func(), err error) 
 		return j.cancel, nil
 	}
 	j.begin()
+	if j.net != nil {
+		if err := j.net.awaitReady(th); err != nil {
+			j.cancel()
+			return nil, err
+		}
+	}
 	if j.watch != nil {
 		// The handler's next line may change the file.
 		if err := th.resume(j.watch.awaitPlaced(th.task)); err != nil {
@@ -104,6 +115,8 @@ func (j *job) begin() {
 		j.schedule.begin()
 	case j.watch != nil:
 		j.watch.begin()
+	case j.net != nil:
+		j.net.begin()
 	default:
 		j.runAt(j.firstRun(), r.Report.Chain.AfterSleep(j.Delay))
 	}
@@ -188,6 +201,8 @@ func (j *job) end() {
 		j.schedule.end()
 	case j.watch != nil:
 		j.watch.end()
+	case j.net != nil:
+		j.net.end()
 	case j.program != nil:
 		j.program.release()
 	}

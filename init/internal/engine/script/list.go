@@ -49,7 +49,7 @@ func (r *Runtime) Jobs() (list []protocol.Job) {
 
 // nextRun returns 0 if no time is set.
 func (j *job) nextRun() time.Duration {
-	if j.watch != nil {
+	if j.watch != nil || j.net != nil {
 		return 0
 	}
 	return j.timer.Due()

@@ -28,6 +28,10 @@ type System interface {
 	system.Scheduler
 	system.Files
 	system.Notices
+	system.Descriptors
+	system.Datagrams
+	system.Network
+	system.Sockets
 	system.Saving
 	system.Descriptors
 	system.InputPipes
@@ -71,6 +75,11 @@ type Runtime struct {
 	failed  []string // the scripts that did not load
 	jobs    []*job
 	watches int // how many of the jobs
+
+	connections     []*connection // those that the scripts have made
+	connectionsMade uint64
+	// These pace the sockets' data, and the watches of the network.
+	transferBudget, listingBudget loop.Budget
 
 	// inherited is from the scripts that these replace. While those still run, they are the predecessor.
 	inherited   Handover
@@ -220,6 +229,7 @@ func (r *Runtime) StopTasks() {
 	for len(r.jobs) > 0 {
 		r.jobs[0].cancel()
 	}
+	r.closeLasting(func(string) bool { return true })
 }
 
 // Close ends the scripts permanently.

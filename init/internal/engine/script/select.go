@@ -26,6 +26,7 @@ func (r *Runtime) Reuse(file, text string) ([]keyword.Block, []source.Diagnostic
 
 // StopTasksOf cancels the tasks and timers of some scripts.
 func (r *Runtime) StopTasksOf(files func(file string) bool) {
+	defer r.closeLasting(files)
 	for _, script := range r.scripts {
 		if files(script.File) {
 			script.StopTasks()
@@ -35,6 +36,7 @@ func (r *Runtime) StopTasksOf(files func(file string) bool) {
 
 // SwitchOff ends some scripts permanently, and leaves the others running.
 func (r *Runtime) SwitchOff(files func(file string) bool) {
+	defer r.closeLasting(files)
 	for _, script := range r.scripts {
 		if files(script.File) {
 			script.SwitchOff()

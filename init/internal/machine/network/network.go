@@ -1,5 +1,6 @@
 // Package network follows the network interfaces through rtnetlink, and shows them
-// as the properties sys.net.*. It changes nothing on the machine.
+// as the properties sys.net.*. It also lists the kernel's tables for scripts. It changes
+// nothing on the machine.
 package network
 
 import (
@@ -152,7 +153,7 @@ func (w *Watcher) resync() {
 		}()
 		reported := false
 		for pause := loop.Window; w.socket != system.NoFD; pause = min(2*pause, longestRetry) {
-			w.discardEvents()
+			Discard(w.Sys, w.socket, w.buf) // events from before a gap would undo what the table says
 			next, err := loop.Get(t, func() (table, error) { return readTable(w.Sys) })
 			if err == nil {
 				w.replace(next)
@@ -167,29 +168,16 @@ func (w *Watcher) resync() {
 	})
 }
 
-// discardEvents drops the events from before a gap, which would undo what the table says.
-func (w *Watcher) discardEvents() {
-	const most = 1 << 14 // more than the socket holds
-	for range most {
-		if _, err := w.Sys.ReceiveNetworkEvent(w.socket, w.buf); errors.Is(err, syscall.EAGAIN) {
-			return
-		}
-	}
-}
-
 var errChanged = errors.New("the interfaces changed while they were listed")
 
 func readTable(sys system.Network) (table, error) {
 	next := table{}
 	for _, part := range [...]rtnetlink.Type{rtnetlink.GetLink, rtnetlink.GetAddress} {
-		messages, err := sys.AskNetwork(rtnetlink.Dump(part))
+		messages, err := dump(sys, part)
 		if err != nil {
 			return nil, err
 		}
 		for _, m := range messages {
-			if m.Flags&rtnetlink.FlagInterrupted != 0 {
-				return nil, errChanged
-			}
 			next.apply(m)
 		}
 	}

@@ -12,6 +12,11 @@ import (
 // OpenNetworkEvents implements [system.Network].
 func (s *System) OpenNetworkEvents() (system.FD, error) {
 	const groups = rtnetlink.GroupLinks | rtnetlink.GroupIPv4Addresses | rtnetlink.GroupIPv6Addresses
+	return s.OpenNetworkGroups(groups)
+}
+
+// OpenNetworkGroups implements [system.Sockets].
+func (s *System) OpenNetworkGroups(groups uint32) (system.FD, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 	if err != nil {
 		return system.NoFD, err
@@ -58,6 +63,9 @@ func (*System) AskNetwork(request rtnetlink.Message) ([]rtnetlink.Message, error
 				return answer, err
 			}
 			answer = append(answer, m)
+		}
+		if request.Type == rtnetlink.GetRoute && len(answer) > system.MaxRoutes {
+			return nil, system.ErrTooLarge
 		}
 	}
 }

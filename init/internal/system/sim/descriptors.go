@@ -12,6 +12,12 @@ import (
 type pipe struct {
 	data             []byte
 	readers, writers int
+	// sizes divides the data, if it is datagrams.
+	sizes []int
+	// hear, if set, takes what is written.
+	hear func([]byte)
+	// failure is for the next read.
+	failure error
 }
 
 type datagram struct {
@@ -46,7 +52,7 @@ func (d *descriptor) satisfied() bool {
 	if d.interest == system.Writable || len(d.backlog) > 0 || len(d.messages) > 0 {
 		return true
 	}
-	return d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0)
+	return d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0 || d.in.failure != nil)
 }
 
 func (s *System) readyWatches() (ready []*descriptor) {
@@ -166,12 +172,14 @@ func (s *System) Read(fd system.FD, p []byte) (int, error) {
 		return 0, err
 	}
 	in := s.fds[fd].in
+	if in != nil && in.failure != nil {
+		defer func() { in.failure = nil }()
+		return 0, in.failure
+	}
 	if in == nil || (len(in.data) == 0 && in.writers > 0) {
 		return 0, syscall.EAGAIN
 	}
-	n := copy(p, in.data)
-	in.data = in.data[n:]
-	return n, nil
+	return in.take(p), nil
 }
 
 // Receive implements [system.Descriptors].
@@ -198,7 +206,11 @@ func (s *System) Write(fd system.FD, p []byte) (int, error) {
 		if out.readers == 0 {
 			return 0, syscall.EPIPE
 		}
-		out.data = append(out.data, p...)
+		if out.hear != nil {
+			out.hear(p)
+		} else {
+			out.data = append(out.data, p...)
+		}
 	}
 	return len(p), nil
 }
@@ -244,6 +256,9 @@ func (s *System) Close(fd system.FD) {
 	}
 	if s.bound[d.address] == d {
 		delete(s.bound, d.address)
+	}
+	for _, waiting := range d.backlog {
+		s.Close(s.number(waiting))
 	}
 }
 

@@ -1,38 +1,54 @@
 package sim
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
-	"syscall"
 
 	"github.com/moonrise-init/moonrise/compat/rtnetlink"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 )
 
-const networkAddress = "netlink:route"
+const (
+	networkAddress = "netlink:route"
+	loopbackIndex  = 1
+	loopbackMTU    = 65536
+	ethernetMTU    = 1500
+)
 
 // network is the simulated interfaces. A machine starts with lo alone, which is down.
 type network struct {
 	// LoseNetworkEvents makes the socket overflow: init hears only that there were changes.
 	LoseNetworkEvents bool
 
-	links     []rtnetlink.Link
-	addresses []rtnetlink.Address
-	lastIndex uint32
+	links       []rtnetlink.Link
+	addresses   []rtnetlink.Address
+	lastIndex   uint32
+	routes      []rtnetlink.Route // those that were added
+	unplugged   map[uint32]bool   // the links that have no carrier, even when they are switched on
+	subscribers []*descriptor
 }
 
 func (s *System) announceNetwork(m rtnetlink.Message) {
+	message := append([]byte{genuine}, m.Encode()...)
 	if s.LoseNetworkEvents {
-		s.sendMessage(networkAddress, []byte{lost})
-		return
+		message = []byte{lost}
 	}
-	s.sendMessage(networkAddress, append([]byte{genuine}, m.Encode()...))
+	s.sendMessage(networkAddress, message)
+	s.subscribers = slices.DeleteFunc(s.subscribers, func(d *descriptor) bool { return s.fds[d.fd] != d })
+	for _, d := range s.subscribers {
+		d.messages = append(d.messages, datagram{data: message})
+	}
 }
 
 func (s *System) addLoopback() {
 	if s.lastIndex == 0 {
-		s.lastIndex = 1
-		s.links = []rtnetlink.Link{{Index: 1, Name: "lo", Flags: rtnetlink.LinkLoopback}}
+		s.lastIndex = loopbackIndex
+		s.unplugged = map[uint32]bool{}
+		s.links = []rtnetlink.Link{{
+			Index: loopbackIndex, Name: "lo", Flags: rtnetlink.LinkLoopback,
+			MTU: loopbackMTU, MAC: string(make([]byte, macSize)),
+		}}
 	}
 }
 
@@ -45,7 +61,9 @@ func (s *System) link(name string) *rtnetlink.Link {
 		}
 	}
 	s.lastIndex++
-	link := rtnetlink.Link{Index: s.lastIndex, Name: name}
+	link := rtnetlink.Link{Index: s.lastIndex, Name: name, MTU: ethernetMTU}
+	link.MAC = string(binary.BigEndian.AppendUint32([]byte{2, 0}, link.Index))
+	s.unplugged[link.Index] = true
 	s.links = append(s.links, link)
 	s.announceNetwork(link.Message(rtnetlink.NewLink))
 	return &s.links[len(s.links)-1]
@@ -54,13 +72,18 @@ func (s *System) link(name string) *rtnetlink.Link {
 // SetLink gives an interface a carrier, or takes it away.
 func (s *System) SetLink(name string, up bool) {
 	link := s.link(name)
+	if s.unplugged[link.Index] == up {
+		link.CarrierChanges++
+	}
+	s.unplugged[link.Index] = !up
 	link.Flags &^= rtnetlink.LinkRunning
 	if up {
 		link.Flags |= rtnetlink.LinkUp | rtnetlink.LinkRunning
 	}
 	s.announceNetwork(link.Message(rtnetlink.NewLink))
 	if up && name == "lo" {
-		s.SetAddresses(name, netip.MustParsePrefix("127.0.0.1/8"))
+		local := netip.MustParsePrefix("127.0.0.1/8")
+		s.addAddress(rtnetlink.Address{Index: loopbackIndex, Prefix: local, Scope: rtnetlink.ScopeHost})
 	}
 }
 
@@ -69,6 +92,7 @@ func (s *System) RemoveLink(name string) {
 	s.SetAddresses(name)
 	link := *s.link(name)
 	s.links = slices.DeleteFunc(s.links, func(other rtnetlink.Link) bool { return other == link })
+	s.dropDeadRoutes(link.Index)
 	s.announceNetwork(link.Message(rtnetlink.DeleteLink))
 }
 
@@ -80,18 +104,37 @@ func (s *System) SetAddresses(name string, prefixes ...netip.Prefix) {
 		if prefix.Addr().IsLoopback() {
 			a.Scope = rtnetlink.ScopeHost
 		}
-		if !slices.ContainsFunc(s.addresses, a.Same) {
-			s.addresses = append(s.addresses, a)
-			s.announceNetwork(a.Message(rtnetlink.NewAddress))
-		}
+		s.addAddress(a)
 	}
+	s.removeAddresses(index, func(a rtnetlink.Address) bool { return !slices.Contains(prefixes, a.Prefix) })
+}
+
+func (s *System) addAddress(a rtnetlink.Address) {
+	if !slices.ContainsFunc(s.addresses, a.Same) {
+		s.addresses = append(s.addresses, a)
+		s.announceNetwork(a.Message(rtnetlink.NewAddress))
+	}
+}
+
+func (s *System) removeAddresses(index uint32, match func(rtnetlink.Address) bool) {
 	s.addresses = slices.DeleteFunc(s.addresses, func(a rtnetlink.Address) bool {
-		gone := a.Index == index && !slices.Contains(prefixes, a.Prefix)
+		gone := a.Index == index && match(a)
 		if gone {
 			s.announceNetwork(a.Message(rtnetlink.DeleteAddress))
 		}
 		return gone
 	})
+	s.dropDeadRoutes(index)
+}
+
+// OpenNetworkGroups implements [system.Sockets]. The socket hears all groups.
+func (s *System) OpenNetworkGroups(uint32) (system.FD, error) {
+	d := &descriptor{}
+	fd, err := s.open("OpenNetworkGroups", "", d)
+	if err == nil {
+		s.subscribers = append(s.subscribers, d)
+	}
+	return fd, err
 }
 
 // OpenNetworkEvents implements [system.Network].
@@ -105,7 +148,7 @@ func (s *System) ReceiveNetworkEvent(events system.FD, p []byte) (int, error) {
 	return copy(p, message), err
 }
 
-// AskNetwork implements [system.Network], for dumps.
+// AskNetwork implements [system.Network].
 func (s *System) AskNetwork(request rtnetlink.Message) (answer []rtnetlink.Message, err error) {
 	s.addLoopback()
 	switch request.Type {
@@ -117,8 +160,12 @@ func (s *System) AskNetwork(request rtnetlink.Message) (answer []rtnetlink.Messa
 		for _, a := range s.addresses {
 			answer = append(answer, a.Message(rtnetlink.NewAddress))
 		}
+	case rtnetlink.GetRoute:
+		for _, route := range s.allRoutes() {
+			answer = append(answer, route.Message(rtnetlink.NewRoute))
+		}
 	default:
-		return nil, syscall.EOPNOTSUPP
+		return nil, s.changeNetwork(request)
 	}
 	return answer, s.fault("AskNetwork", "")
 }

@@ -28,6 +28,8 @@ type System struct {
 	// NeverMade, if set, reports whether nothing would make the node of a disk that
 	// the simulation has not been told of. Otherwise such a disk is presumed.
 	NeverMade func(device string) bool
+	// FindServer, if set, returns what answers at a path or an address, or nil.
+	FindServer func(kind system.SocketType, address string) *Server
 	// InContainer is what Container reports.
 	InContainer bool
 	// Environment is what Environ returns.
