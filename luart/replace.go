@@ -71,7 +71,11 @@ func (*ownGlobals) Call(*ast.FuncCallExpr, func(ast.Expr) bool) {}
 func (u *unit) pushChunk(t *vm.Thread, file, source string) {
 	own := &ownGlobals{unit: u}
 	t.Push(t.MustLoad(file, source, own))
-	for _, name := range own.names {
+	u.clearGlobals(t, own.names)
+}
+
+func (u *unit) clearGlobals(t *vm.Thread, names []string) {
+	for _, name := range names {
 		if u.isFree(name) {
 			t.Set(u.realm.Globals(), lua.LString(name), lua.LNil)
 		}

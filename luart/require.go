@@ -91,7 +91,7 @@ func require(t *vm.Thread) int {
 	c.requiring[name] = true
 	defer delete(c.requiring, name)
 
-	c.unit.pushChunk(t, file, source)
+	c.unit.pushModule(t, file, source)
 	t.Push(t.Arg(1))
 	t.Call(1, 1)
 	module := t.Pop()
@@ -103,4 +103,42 @@ func require(t *vm.Thread) int {
 	}
 	t.Set(c.unit.modules, lua.LString(name), module)
 	return t.Return(module)
+}
+
+// The modules whose code is kept. Any other is compiled for each script that requires it.
+const (
+	maxCompiledModules = 32
+	maxCompiledSource  = 64 << 10
+)
+
+// compiledModule is the code of a module, which all the scripts that require it share.
+type compiledModule struct {
+	source  string
+	proto   *lua.FunctionProto
+	assigns []string // the replaceable globals that it assigns
+}
+
+// pushModule is pushChunk, but compiles a module once. Compiling takes most of the time that a script needs to load.
+func (u *unit) pushModule(t *vm.Thread, file, source string) {
+	if u.shipped() { // it has no replaceable globals, so it would learn of none
+		u.pushChunk(t, file, source)
+		return
+	}
+	r := u.runtime
+	module, known := r.compiled[file]
+	if known && module.source == source {
+		t.Push(t.Instantiate(module.proto))
+		u.clearGlobals(t, module.assigns)
+		return
+	}
+	own := &ownGlobals{unit: u}
+	chunk := t.MustLoad(file, source, own)
+	t.Push(chunk)
+	u.clearGlobals(t, own.names)
+	if r.compiled == nil {
+		r.compiled = map[string]compiledModule{}
+	}
+	if len(r.compiled) < maxCompiledModules && len(source) <= maxCompiledSource {
+		r.compiled[file] = compiledModule{source: source, proto: chunk.Proto, assigns: own.names}
+	}
 }

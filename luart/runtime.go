@@ -67,9 +67,10 @@ type Runtime struct {
 	library     []vm.Module // shared by all scripts, each of which gets its own tables of it
 	units       []*unit
 	builtins    []*Builtin
-	active      map[Thread]*call // the innermost call on each Thread
-	switchedOff []Pos            // where the functions that were switched off are defined
-	calls       uint64           // how many calls have started; it gives each its id
+	compiled    map[string]compiledModule // by file
+	active      map[Thread]*call          // the innermost call on each Thread
+	switchedOff []Pos                     // where the functions that were switched off are defined
+	calls       uint64                    // how many calls have started; it gives each its id
 }
 
 // unit is the state of one script: its globals, its modules and the functions that the engine holds.
@@ -192,4 +193,5 @@ func (r *Runtime) Close() {
 		u.realm.Close()
 	}
 	r.units, r.builtins = nil, nil
+	r.compiled = nil
 }

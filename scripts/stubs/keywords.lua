@@ -538,10 +538,10 @@ function modprobe(...) end
 ---@return string? err
 function device(path, mode, user, group) end
 
---- `manage_devices disk_links|rtc_link|static_nodes|groups|yield_to_udev`
+--- `manage_devices disk_links|rtc_link|static_nodes|groups|yield_to_udev|late_modules`
 ---
---- Switches on one of udev's jobs: the links in /dev/disk, /dev/rtc, the nodes of modules.devname, or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs.
----@param choice "disk_links"|"rtc_link"|"static_nodes"|"groups"|"yield_to_udev"
+--- Switches on one of udev's jobs: the links in /dev/disk, /dev/rtc, the nodes of modules.devname, or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs. With `late_modules`, the boot does not wait for the coldboot's modules.
+---@param choice "disk_links"|"rtc_link"|"static_nodes"|"groups"|"yield_to_udev"|"late_modules"
 ---@return true? ok
 ---@return string? err
 function manage_devices(choice) end

@@ -35,10 +35,11 @@ func (d *devices) coldboot(t *loop.Task) {
 		defer func() { d.takingOver = false }()
 	}
 	d.Devices.Start()
-	if err := d.Devices.Changed.Until(t, timeout, d.Devices.Settled); errors.Is(err, loop.ErrTimeout) {
+	if err := d.Devices.Changed.Until(t, timeout, d.Devices.BootMayGoOn); errors.Is(err, loop.ErrTimeout) {
 		d.Report.Warnf(source.Pos{}, "the devices have not settled within %v; the boot goes on", timeout)
 	}
-	if d.Watchdog.Waiting() && !d.Watchdog.Busy() {
+	driverMayCome := d.Devices.Has(device.LateModules) && !d.Devices.Settled()
+	if d.Watchdog.Waiting() && !d.Watchdog.Busy() && !driverMayCome {
 		d.Report.Warnf(source.Pos{}, "cannot open %s: %v", d.Watchdog.Path, watchdog.ErrAbsent)
 	}
 }

@@ -16,11 +16,17 @@ func (t *Thread) Load(name, source string, watcher compile.Watcher) (*lua.LFunct
 	if problem != nil {
 		return nil, problem
 	}
+	return t.Instantiate(proto), nil
+}
+
+// Instantiate returns a function for a compiled chunk, with this thread's globals, and counts the chunk's memory.
+// Compiled code never changes, so realms may share it.
+func (t *Thread) Instantiate(proto *lua.FunctionProto) *lua.LFunction {
 	s := heapWalk{protos: map[*lua.FunctionProto]struct{}{}, strings: map[*byte]struct{}{}}
 	s.proto(proto)
 	t.realm.longStrings = t.realm.longStrings || len(s.strings) > 0
 	t.Allocate(s.bytes)
-	return &lua.LFunction{Env: t.Env(), Proto: proto}, nil
+	return &lua.LFunction{Env: t.Env(), Proto: proto}
 }
 
 // FailsEarly reports whether the start of a chunk has a syntax error that no further text can mend.

@@ -147,6 +147,16 @@ func TestUnitsAreFoundAsSystemdFindsThem(t *testing.T) {
 	wantFiles(t, plan(t, newRoot(unitRoot), Options{Udev: true}), want)
 }
 
+func TestTheBootWaitsForDriversOnlyIfAUnitWould(t *testing.T) {
+	const settles = "-- etc/systemd/system/web.service.d/a.conf --\n[Unit]\nAfter=systemd-udev-settle.service\n"
+	for extra, want := range map[string]bool{"": true, settles: false} {
+		base := plan(t, newRoot(unitRoot+extra), Options{}).Files[0].Lua
+		if strings.Contains(base, "late_modules") != want {
+			t.Errorf("with %q, the file is:\n%s", extra, base)
+		}
+	}
+}
+
 const scriptRoot = `
 -- etc/inittab --
 ::sysinit:/bin/mount -t proc proc /proc

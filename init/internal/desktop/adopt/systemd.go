@@ -43,6 +43,11 @@ func (p *planner) adoptUnits(o Options) error {
 	if !u.udev {
 		u.doWithoutUdev()
 	}
+	// These expect every interface to be there when they start.
+	if !u.starts("networking.service") && !u.wantsSettledDevices() {
+		p.handlers = append(p.handlers, "-- As under systemd, services start while the drivers load.\n"+
+			units.Handler("early-init", `manage_devices "late_modules"`))
+	}
 	u.mounts()
 	for _, s := range units.NewSet(p.root, u.started).Scripts() {
 		u.addUnit(s)
@@ -119,6 +124,15 @@ func (u *unitPlanner) keeps(name systemd.Name) bool {
 
 func (u *unitPlanner) starts(name systemd.Name) bool {
 	return slices.ContainsFunc(u.started, func(one *units.Unit) bool { return one.Name == name })
+}
+
+func (u *unitPlanner) wantsSettledDevices() bool {
+	return slices.ContainsFunc(u.started, func(one *units.Unit) bool {
+		// Without udev, nothing else holds a service back until its network interface appears.
+		isInterface := func(name systemd.Name) bool { return strings.HasPrefix(string(name), "sys-") }
+		after := one.Names("After")
+		return slices.Contains(after, "systemd-udev-settle.service") || slices.ContainsFunc(after, isInterface)
+	})
 }
 
 // doWithoutUdev keeps dhcpcd from waiting for udev, and warns of what else would miss it.

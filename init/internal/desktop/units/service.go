@@ -104,7 +104,10 @@ func (c *conversion) readiness(p programs) {
 		if pidFile != "" && !strings.HasPrefix(pidFile, "/") {
 			pidFile = "/run/" + pidFile
 		}
-		if pidFile == "" || !c.carry(pidSetting, "forking", pidFile) {
+		if pidFile == "" && remains {
+			c.add("forking", "optional")
+			remains = false // it is carried over
+		} else if pidFile == "" || !c.carry(pidSetting, "forking", pidFile) {
 			c.add("forking")
 		}
 	case "dbus":

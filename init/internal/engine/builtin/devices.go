@@ -34,9 +34,10 @@ func deviceCommands() []Command {
 			"Loads kernel modules by name or alias, each after those that it needs.", modprobe),
 		command("device", "PATH MODE USER GROUP", "Adds a rule for device nodes, as a line of ueventd.rc does.",
 			addDeviceRule).checked(parses(parseRule)),
-		command("manage_devices", "disk_links|rtc_link|static_nodes|groups|yield_to_udev",
+		command("manage_devices", "disk_links|rtc_link|static_nodes|groups|yield_to_udev|late_modules",
 			"Switches on one of udev's jobs: the links in /dev/disk, /dev/rtc, the nodes of modules.devname, "+
-				"or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs.",
+				"or the usual groups and modes. `yield_to_udev` leaves nodes to udev or mdev while one runs. "+
+				"With `late_modules`, the boot does not wait for the coldboot's modules.",
 			func(c *Call) error { return c.Devices.Enable(c.Task, device.Feature(c.Args[0])) }),
 		command("power_button", "",
 			"Makes the power button shut down in order, unless the configuration uses that key or acpid runs.",

@@ -24,6 +24,8 @@ const (
 	Groups Feature = "groups"
 	// YieldToUdev leaves nodes and links alone while udev or mdev runs.
 	YieldToUdev Feature = "yield_to_udev"
+	// LateModules lets the boot go on while the coldboot's modules load.
+	LateModules Feature = "late_modules"
 )
 
 // Enable switches a feature on, and waits until the devices that are present have it.
@@ -38,6 +40,9 @@ func (m *Manager) Enable(t *loop.Task, f Feature) error {
 
 // Has reports whether a feature is enabled.
 func (m *Manager) Has(f Feature) bool { return slices.Contains(m.features, f) }
+
+// BootMayGoOn reports whether the coldboot has done all that the boot waits for.
+func (m *Manager) BootMayGoOn() bool { return m.Settled() || (m.Has(LateModules) && !m.working) }
 
 func (r *rules) has(f Feature) bool { return slices.Contains(r.features, f) }
 
