@@ -174,7 +174,7 @@ func (s *Service) redefine(spec *unit.Spec) (differs bool) {
 		return false
 	}
 	s.FunctionsLost = false
-	if old.Fingerprint() == spec.Fingerprint() && (old.Broken == nil) == (spec.Broken == nil) {
+	if old.SameAs(spec) && (old.Broken == nil) == (spec.Broken == nil) {
 		if spec.Command.Func != nil && s.State == Running && old.Origin != spec.Origin {
 			s.hooks.recheckCommand()
 		}

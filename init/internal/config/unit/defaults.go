@@ -2,6 +2,7 @@ package unit
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -44,4 +45,33 @@ func (t Table) WithDefaults(old *Spec, defaults []keyword.Line, lookup func(stri
 		return s, fmt.Errorf("service %s does not work with the defaults: %w", s.Name, err)
 	}
 	return s, nil
+}
+
+// SameAs reports whether two services would run in the same way. Their defaults
+// may differ in lines that change nothing, such as those that their own options replace.
+func (s *Spec) SameAs(other *Spec) bool {
+	if s.Fingerprint() == other.Fingerprint() {
+		return true
+	}
+	return s.ownFingerprint() == other.ownFingerprint() && reflect.DeepEqual(s.defaultable(), other.defaultable())
+}
+
+func (s *Spec) ownFingerprint() uint64 {
+	return Definition{Command: s.Command, Options: s.Options}.Fingerprint()
+}
+
+// defaultable returns a copy without the parts that hold functions or places in files. No default sets those.
+func (s *Spec) defaultable() Spec {
+	supervision := *s.Supervision
+	supervision.Health = nil
+	lifecycle := *s.Lifecycle
+	lifecycle.StartCondition = nil
+
+	bare := *s
+	bare.Definition = Definition{}
+	bare.Broken = nil
+	bare.OnRestart = nil
+	bare.Supervision = &supervision
+	bare.Lifecycle = &lifecycle
+	return bare
 }
