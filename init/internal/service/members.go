@@ -41,6 +41,15 @@ func (b *processBuilder) addMark() error {
 	return nil
 }
 
+// limitMark notes what is true of every descendant of the process that has just been spawned.
+func (b *processBuilder) limitMark() {
+	const capSetUID = 1 << 7
+	r := b.run
+	first, _ := b.sup.Sys.Inspect(r.PID) // if it fails, no process is too old
+	r.MarkBorn = first.Born
+	r.MarkAnyUser = b.Capabilities != nil && *b.Capabilities&capSetUID != 0
+}
+
 func (b *processBuilder) applyMark() {
 	if mark := b.run.Mark; mark != 0 {
 		b.Limits = append(slices.Clone(b.Limits), system.Limit{Resource: system.MarkResource, Soft: mark, Hard: mark})
@@ -98,7 +107,12 @@ func (s *Service) member(r *run, pid int) (system.ProcessInfo, bool) {
 	return p, s.ownCgroup(r) != "" || r.marked(p)
 }
 
-func (r *run) marked(p system.ProcessInfo) bool { return r.Mark != 0 && p.Mark == r.Mark }
+// marked reports whether a process has inherited the run's mark. Any user can copy the number,
+// so the process must also be no older than the run, and of a user that the run could become.
+func (r *run) marked(p system.ProcessInfo) bool {
+	possibleUser := r.UID == 0 || r.MarkAnyUser || p.UID == r.UID || p.UID == 0
+	return r.Mark != 0 && p.Mark == r.Mark && p.Born >= r.MarkBorn && possibleUser
+}
 
 // leftDaemon reports whether a program that has just ended seems to have put itself in the background.
 // The answer is only used for advice.

@@ -51,6 +51,9 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 	onLaunch := func(err error) { s.starter.launched(r, err) }
 	onExit := func(exit system.Exit) { s.exits.mainExited(r, exit) }
 	r.PID, err = b.sup.children.spawn(&b.Process, onLaunch, onExit)
+	if err == nil && r.Mark != 0 {
+		b.limitMark()
+	}
 	return err
 }
 

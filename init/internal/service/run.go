@@ -35,6 +35,9 @@ type run struct {
 	// Daemon is set if the main process may change; see daemon.go. For Mark, see members.go.
 	Daemon *daemon `json:"daemon,omitempty"`
 	Mark   uint64  `json:"mark,omitempty"`
+	// MarkBorn is the age of the first process with the mark. MarkAnyUser is set if that may change its user.
+	MarkBorn    uint64 `json:"mark_born,omitempty"`
+	MarkAnyUser bool   `json:"mark_any_user,omitempty"`
 	// Undo marks the placeholder that runs the stop_command of a finished oneshot.
 	Undo bool `json:"undo,omitempty"`
 	// Placeholder marks a run without a main process; see placeholder.go.

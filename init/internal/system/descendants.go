@@ -22,6 +22,8 @@ type ProcessInfo struct {
 	Zombie bool
 	// Mark is its hard limit of MarkResource.
 	Mark uint64
+	// UID is its real user. It is filled in only together with Mark.
+	UID uint32
 }
 
 // MarkResource is RLIMIT_LOCKS. Linux has not enforced it since 2.4.25, but a process still hands it

@@ -46,7 +46,26 @@ func (s *System) Inspect(pid int) (system.ProcessInfo, error) {
 	if softAndHard := strings.Fields(limits); len(softAndHard) > 1 {
 		info.Mark, _ = strconv.ParseUint(softAndHard[1], 10, 64) // "unlimited" is no mark
 	}
-	return info, nil
+	if info.Mark == 0 {
+		return info, nil
+	}
+	info.UID, err = s.realUser(dir)
+	return info, err
+}
+
+// realUser reads a process's status, since the owner of its folder is root once it has run a setuid program.
+func (s *System) realUser(dir string) (uint32, error) {
+	status, err := s.ReadFile(dir+"/status", maxStream)
+	if err != nil && !system.Missing(err) {
+		return 0, err
+	}
+	_, ids, _ := strings.Cut(string(status), "\nUid:\t")
+	first, _, _ := strings.Cut(ids, "\t")
+	uid, err := strconv.ParseUint(first, 10, 32)
+	if err != nil {
+		return 0, unix.ESRCH
+	}
+	return uint32(uid), nil
 }
 
 // AwaitExit implements [system.Descendants].

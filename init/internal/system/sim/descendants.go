@@ -91,6 +91,7 @@ func (s *System) Inspect(pid int) (system.ProcessInfo, error) {
 	for _, limit := range p.Limits {
 		if limit.Resource == system.MarkResource {
 			info.Mark = limit.Hard
+			info.UID = p.UID
 		}
 	}
 	return info, nil
