@@ -63,6 +63,11 @@ func UnsuitableDefaults(e *engine.Engine) (found []source.Diagnostic) {
 				checkProgram(s.Pos(), name)
 			}
 		}
+		if endsSessions(s) {
+			found = append(found, source.Warningf(s.Pos(),
+				"a stop or restart of service %s can end every SSH session, also the one that asked for it; "+
+					"add `kill_mode main`", s.Name))
+		}
 		if isKilledAtOnce(s) {
 			found = append(found, source.Warningf(s.Pos(),
 				"service %s has no stop_timeout, so a stop kills it with SIGKILL and it cannot save its data; "+
@@ -125,6 +130,18 @@ func isKilledAtOnce(s *unit.Spec) bool {
 		return l.Words[0] == "stop_timeout"
 	})
 	return s.StopTimeout == 0 && !chosen && !s.Oneshot && s.StopSignal == 0 && len(s.StopCommands) == 0
+}
+
+// endsSessions reports whether an SSH server is stopped with its children, without anyone having asked for that.
+func endsSessions(s *unit.Spec) bool {
+	words := s.Command.Words
+	if len(words) == 0 || s.KillMode == unit.KillMain || s.Oneshot {
+		return false
+	}
+	program := path.Base(words[0])
+	isServer := (program == "sshd" || program == "dropbear") && !slices.Contains(words, "-i")
+	chosen := slices.ContainsFunc(s.Options, func(l keyword.Line) bool { return l.Words[0] == "kill_mode" })
+	return isServer && !chosen
 }
 
 func (r *DryRun) warnOfDefaults() {

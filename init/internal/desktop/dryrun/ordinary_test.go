@@ -80,3 +80,24 @@ func TestCheckLooksInPathUnderTheProfile(t *testing.T) {
 		t.Errorf("check finds %q, want %q", got, want)
 	}
 }
+
+func TestCheckWarnsOfAnSSHServerThatEndsItsSessions(t *testing.T) {
+	for text, want := range map[string]bool{
+		"service ssh sshd -D\n":                               true,
+		"service ssh /usr/sbin/dropbear -F\n":                 true,
+		"service ssh sshd -D\n    kill_mode main\n":           false,
+		"service ssh sshd -D\n    kill_mode mixed\n":          false,
+		"service ssh sshd -D\ndefaults\n    kill_mode main\n": false,
+		"service ssh sshd -i\n":                               false,
+	} {
+		root := fstest.MapFS{
+			"init.rc": {Data: []byte("import moonrise:linux\n" + text)}, "etc/os-release": {},
+			"usr/sbin/sshd": {Mode: 0o755}, "usr/sbin/dropbear": {Mode: 0o755},
+		}
+		found := check.Run(dryrun.Options{Root: root}, true)
+		warned := len(found) == 1 && found[0].Pos.Line == 2 && strings.Contains(found[0].Message, "kill_mode main")
+		if warned != want || (!want && len(found) > 0) {
+			t.Errorf("%q: check finds %v", text, found)
+		}
+	}
+}
