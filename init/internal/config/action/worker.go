@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 )
@@ -119,7 +120,11 @@ func (q *Queue) runAction(w *worker, a *Action, e *Event) {
 		}
 	}
 	w.action = a
-	id := q.report.Emit(report.Event{Kind: report.Action, Level: report.Info, Cause: e.cause, Pos: a.Pos, Name: name})
+	level := report.Info
+	if profile.Owns(a.Pos.File) {
+		level = report.Debug // they are many, and the same at every boot
+	}
+	id := q.report.Emit(report.Event{Kind: report.Action, Level: level, Cause: e.cause, Pos: a.Pos, Name: name})
 	q.report.Cause = id
 	if a.Func != nil {
 		a.Func.Handle(w.task, handlerFields(a, e, q.lookup))
