@@ -21,3 +21,11 @@ scenario("a daemon comes back after a crash", function()
     expect_state(name, "running")
   end
 end)
+
+scenario("rsyslog stops after the daemons that log to it", function()
+  program("mosquitto", { stubborn = true })
+  boot()
+  setprop("sys.powerctl", "shutdown")
+  sleep(30)
+  expect_before("service mosquitto stopped", "service rsyslog stopping")
+end)
