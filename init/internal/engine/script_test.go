@@ -215,6 +215,9 @@ func (s *script) ctl(args []string) error {
 	switch words := append(args[1:], "", ""); request.Op {
 	case protocol.OpPower:
 		request.Value = words[0]
+	case protocol.OpSchedulePower:
+		request.Value = words[0]
+		request.Delay = protocol.Seconds(s.seconds(words[1]))
 	case protocol.OpSetprop:
 		request.Name, request.Value = words[0], words[1]
 	default:
