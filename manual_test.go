@@ -74,7 +74,7 @@ func TestTheManualShowsTheGatewayThatTheTestsBoot(t *testing.T) {
 	if !strings.Contains(text(t, "docs/linux.md"), "```text\n"+example+"```") {
 		t.Error("docs/linux.md does not show scripts/examples/gateway/init.rc as it is")
 	}
-	if lines := len(regexp.MustCompile(`(?m)^ *[^#\s]`).FindAllString(example, -1)); lines != 25 {
-		t.Errorf("the gateway has %d lines, but the README says 25", lines)
+	if lines := len(regexp.MustCompile(`(?m)^ *[^#\s]`).FindAllString(example, -1)); lines != 26 {
+		t.Errorf("the gateway has %d lines, but the README says 26", lines)
 	}
 }
