@@ -1,6 +1,12 @@
 package script_test
 
-import "testing"
+import (
+	"testing"
+	"testing/fstest"
+	"time"
+
+	"github.com/moonrise-init/moonrise/init/internal/desktop/dryrun"
+)
 
 func TestRequireSearchesTheVendorFirst(t *testing.T) {
 	boot(t, `print(require "a.b", require "json", require "bit", require("moonrise:bit").bor(1, 2), json.encode{1}) on("boot", type)`,
@@ -51,7 +57,11 @@ func TestRemovedServicesLeaveNothingBehind(t *testing.T) {
 
 // This is how safe mode ends a vendor's script.
 func TestStoppingAScriptKillsItsPrograms(t *testing.T) {
-	r := boot(t, `on("boot", function() spawn { "/bin/sleep", 1e6, stdin = true } end)`)
+	const script = `on("boot", function() spawn { "/bin/sleep", 100, stdin = true } end)`
+	r := dryrun.Run(dryrun.Options{Root: fstest.MapFS{"init.lua": {Data: []byte(script)}}, Until: time.Second})
+	if len(r.Sys.Running()) != 1 {
+		t.Fatalf("%d programs run, want 1", len(r.Sys.Running()))
+	}
 	program := r.Sys.Running()[0]
 	open := r.Sys.OpenDescriptors()
 	r.Engine.Scripts.StopTasksOf(func(string) bool { return true })

@@ -78,6 +78,10 @@ func TestAHostNameFromAnEEPROMAndAConfigurationThatSurvivesAPowerCut(t *testing.
 
 	m.Start("/sbin/moonrise trigger churn")
 	m.Console.Wait("saved 8 whole")
+	// A slow disk holds the writes, so that the cut comes in the middle of one of each file.
+	m.QMP("block_set_io_throttle",
+		`{"device": "virtio0", "bps": 0, "bps_rd": 0, "bps_wr": 0, "iops": 0, "iops_rd": 0, "iops_wr": 8}`)
+	m.WaitSh("cd /data; test -s .large.moonrise-new -a -s .httpd.conf.moonrise-new")
 	m.Kill()
 	if !strings.Contains(hostTool(t, "dumpe2fs", "-h", disk), "needs_recovery") {
 		t.Error("a power cut left the disk clean")
