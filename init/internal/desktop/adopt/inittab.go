@@ -164,7 +164,7 @@ func (t *tablePlanner) bootStep(step initplan.Step) error {
 			t.Replaced = append(t.Replaced, s.name)
 			continue
 		}
-		if listed("network networking", s.name) && (script{text: t.text("/etc/network/interfaces")}).mentions("iface lo ") {
+		if listed("network networking", s.name) && t.ifupHasLoopback() {
 			t.handlers = append(t.handlers, units.Comment(s.path+" brings lo up, and fails if that has been done.")+
 				"import \"moonrise:linux,-loopback\"\n")
 		}
@@ -173,6 +173,10 @@ func (t *tablePlanner) bootStep(step initplan.Step) error {
 		t.earlier = append(t.earlier, name)
 	}
 	return err
+}
+
+func (t *tablePlanner) ifupHasLoopback() bool {
+	return script{text: t.text("/etc/network/interfaces")}.mentions("iface lo ")
 }
 
 func (t *tablePlanner) runsScripts(step initplan.Step) bool {
@@ -191,7 +195,7 @@ func (t *tablePlanner) scriptFolderOf(s *unit.Definition) string {
 		level = "S"
 	}
 	for _, top := range []string{"/etc", "/etc/rc.d"} {
-		if folder := top + "/rc" + level + ".d"; listed("rc rcS", program) && t.exists(folder) {
+		if folder := top + "/rc" + level + ".d"; listed("rc rcS", program) && level != "" && t.exists(folder) {
 			return folder
 		}
 	}
