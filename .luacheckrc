@@ -32,7 +32,7 @@ for name in ([[
   at await boot command count crash events expect expect_before expect_clean expect_count expect_equal expect_file
   expect_no expect_prop expect_state fail forget mend now program ready reboot reload remove scenario settle supply
   eval feed input
-  press release uevent when set_date set_zone step_clock address link logs sync_clock syslog
+  press release uevent when set_date set_zone step_clock address link logs sync_clock syslog answer ask
 ]]):gmatch("%S+") do
   table.insert(scenario.read_globals, name)
 end

@@ -42,6 +42,7 @@ func (u *unit) noteBuiltInModules(t *vm.Thread) {
 // requireBuiltIn finishes a require for which the host has no file.
 func (u *unit) requireBuiltIn(t *vm.Thread, name string) int {
 	bare := strings.TrimPrefix(name, builtInPrefix)
+	u.addNativeModule(t, bare)
 	if vm.IsNil(u.builtIn.RawGetString(bare)) {
 		module, ok := moduleOnDemand(bare)
 		if !ok {
