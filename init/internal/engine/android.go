@@ -6,6 +6,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/bootmsg"
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/engine/builtin"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/machine/derived"
@@ -14,6 +15,9 @@ import (
 
 // miscTimeout is how long the bootloader's message may hold up a reboot.
 const miscTimeout = 10 * time.Second
+
+// android7 is the API level from which Android lets no client pass arguments to a service.
+const android7 = 24
 
 // androidState is what the profile for Android has switched on, and whether the mounts are followed.
 type androidState struct {
@@ -26,6 +30,11 @@ func androidSubsystem(e *Engine) subsystem {
 	e.Derived = &derived.Properties{Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props}
 	e.Access.PolicyAlone = func() bool {
 		return e.Android.PolicyAlone && e.Policy != nil && e.Policy.ChecksProperties()
+	}
+	e.Access.ArgumentsByName = func() bool {
+		level := e.Props.APILevel()
+		passesArguments := level > 0 && level < android7
+		return !passesArguments && e.Config != nil && e.Config.Profiles.Has(profile.Android)
 	}
 	e.Services.InitIsProtected = func() bool { return e.Android.OOMProtected }
 	var restored androidState

@@ -1,6 +1,10 @@
 package property
 
-import "github.com/moonrise-init/moonrise/init/internal/system"
+import (
+	"slices"
+
+	"github.com/moonrise-init/moonrise/init/internal/system"
+)
 
 // State is what a re-exec hands over.
 type State struct {
@@ -14,6 +18,9 @@ type State struct {
 	// TrieMoved says that the trie is not at the usual path. Flat has the names of the flat area's records.
 	TrieMoved bool     `json:"trie_moved,omitempty"`
 	Flat      []string `json:"flat,omitempty"`
+
+	// Derived names the properties that init has computed, and that nothing has set since.
+	Derived []string `json:"derived,omitempty"`
 }
 
 // Pair is a property. The value is bytes because it need not be UTF-8.
@@ -26,6 +33,7 @@ type Pair struct {
 func (s *Store) Save() State {
 	state := State{Files: s.loadedFiles, Disk: s.disk.Disk, Mounts: s.Mounts.List()}
 	state.TrieMoved = s.area.moved
+	state.Derived = slices.Clone(s.derived)
 	if s.flat != nil && s.flat.placed {
 		state.Flat = s.flat.names
 	}
@@ -38,6 +46,7 @@ func (s *Store) Save() State {
 // Restore takes over from Save without firing anything.
 func (s *Store) Restore(state State) {
 	s.loadedFiles = state.Files
+	s.derived = state.Derived
 	s.disk.Disk = state.Disk
 	s.Mounts.Add(state.Mounts...)
 	for _, p := range state.Values {

@@ -212,3 +212,14 @@ func TestRestoreFiresNothing(t *testing.T) {
 		t.Error("the persistent store counts as not loaded")
 	}
 }
+
+func TestADerivedPropertyCanStillBeSetOnceAfterRestore(t *testing.T) {
+	old := newFixture(t, nil)
+	old.Derive("ro.kernel.version", "6.1")
+
+	next := newFixture(t, nil)
+	next.Restore(old.Save())
+	next.set(nil, "ro.kernel.version", "mine", propwire.OK)
+	next.set(nil, "ro.kernel.version", "again", propwire.ReadOnly)
+	next.expect("ro.kernel.version=mine")
+}

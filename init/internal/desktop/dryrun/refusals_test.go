@@ -74,3 +74,22 @@ func TestAServiceThatTheRootRefusesDoesNotRun(t *testing.T) {
 		}
 	}
 }
+
+func TestARootOfScriptsAloneRefusesNoProgram(t *testing.T) {
+	for _, program := range []string{"/bin/script", "/bin/plain", "/bin/placeholder", "/bin/absent"} {
+		r := Run(Options{Root: fstest.MapFS{
+			"init.rc":         {Data: []byte("on boot\n start s\nservice s " + program + "\n")},
+			"bin/script":      {Data: []byte("#!/bin/sh\n"), Mode: 0o755},
+			"bin/plain":       {Data: []byte("#!/bin/sh\n"), Mode: 0o644},
+			"bin/placeholder": {Data: []byte("stub\n"), Mode: 0o755},
+		}})
+		ran := false
+		for _, line := range r.Lines() {
+			ran = ran || line.State == "running"
+		}
+		r.Close()
+		if !ran {
+			t.Errorf("%s did not run", program)
+		}
+	}
+}

@@ -45,6 +45,8 @@ type Rules struct {
 	Policy func(c Caller, name, value string) error
 	// PolicyAlone, if set, reports whether Policy decides without the grants.
 	PolicyAlone func() bool
+	// ArgumentsByName, if set, reports whether only a grant that names a service permits arguments to it.
+	ArgumentsByName func() bool
 
 	sys System
 }
@@ -103,8 +105,9 @@ func (r *Rules) MayControl(c Caller, verb, service string, withArgs bool) error 
 	if !slices.Contains([]string{"start", "stop", "restart", "reload"}, strings.TrimPrefix(verb, "interface_")) {
 		grants = nil // other verbs are for root only
 	}
+	byName := withArgs && r.ArgumentsByName != nil && r.ArgumentsByName()
 	covers := func(target string) bool {
-		return target == "*" || target == service+":*" || (target == service && !withArgs)
+		return (target == "*" && !byName) || target == service+":*" || (target == service && !withArgs)
 	}
 	needsGrant := withArgs || !r.policyAlone() // a policy knows nothing of arguments
 	if needsGrant && !r.granted(c, grants, covers) {

@@ -144,6 +144,13 @@ func (s *System) holdsPrograms(dir string) bool {
 	return complete
 }
 
+// hasPrograms reports whether the root is more than configuration and scripts, judged beside a
+// file and in the usual folders. If it is not, its files may be placeholders, or get their modes later.
+func (s *System) hasPrograms(name string) bool {
+	folders := []string{path.Dir(name), "/", "/bin", "/sbin", "/usr/bin", "/usr/sbin", "/system/bin", "/vendor/bin"}
+	return slices.ContainsFunc(folders, s.holdsPrograms)
+}
+
 // findProgram fails for a program that is known to be missing.
 func (s *System) findProgram(name string) error {
 	if s.inspection.added == nil {
@@ -162,6 +169,9 @@ func (s *System) findProgram(name string) error {
 // checkProgram returns why the kernel would not execute a child's program, or nil.
 func (s *System) checkProgram(child *system.Process) error {
 	name := child.Argv[0]
+	if !s.hasPrograms(name) {
+		return nil
+	}
 	subject := "it"
 	for range maxInterpreters {
 		p, err := s.locate(name)
