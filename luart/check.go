@@ -10,6 +10,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/ast"
 
+	"github.com/moonrise-init/moonrise/internal/sorting"
 	"github.com/moonrise-init/moonrise/luart/internal/compile"
 	"github.com/moonrise-init/moonrise/luart/internal/spell"
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
@@ -222,6 +223,6 @@ func (k *checker) findings() []Finding {
 		s.Certain = s.Certain && !dynamic && !k.tested[s.about[0]]
 		findings = append(findings, s.Finding)
 	}
-	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
+	sorting.Stable(findings, func(a, b Finding) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
 	return slices.Compact(findings)
 }

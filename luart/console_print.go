@@ -10,6 +10,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/moonrise-init/moonrise/internal/sorting"
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
@@ -98,7 +99,7 @@ func (p *valuePrinter) items(table *lua.LTable, indent string) []string {
 		}
 		fields = append(fields, field{n, p.key(key, indent) + " = " + p.show(v, indent)})
 	}
-	slices.SortFunc(fields, func(a, b field) int {
+	sorting.Sort(fields, func(a, b field) int {
 		return cmp.Or(cmp.Compare(a.number, b.number), cmp.Compare(a.text, b.text))
 	})
 	for _, f := range fields {

@@ -64,6 +64,10 @@ func (r *Reader) find(name string) uint32 {
 	if r.index.buckets != 0 {
 		return r.findIndexed(name)
 	}
+	return r.findInTrie(name)
+}
+
+func (r *Reader) findInTrie(name string) uint32 {
 	node := uint32(rootNode)
 	for part := range strings.SplitSeq(name, ".") {
 		for field := uint32(nodeChildren); field != 0; field = side(r.compare(part, node)) {

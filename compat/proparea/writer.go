@@ -157,7 +157,7 @@ func (w *Writer) add(name, value string) error {
 	if err := w.makeRoom(name, value, missing); err != nil {
 		return err
 	}
-	for part := range strings.FieldsFuncSeq(missing, isDot) {
+	for part, rest := cutPart(missing); part != ""; part, rest = cutPart(rest) {
 		child := w.allocate(nodeName, part)
 		w.store(child, uint32(len(part)))
 		w.link(node+field, child)
@@ -185,7 +185,7 @@ func (w *Writer) makeRoom(name, value, missing string) error {
 	if len(value) > propwire.MaxValue {
 		need += align(len(value) + 1)
 	}
-	for part := range strings.FieldsFuncSeq(missing, isDot) {
+	for part, rest := cutPart(missing); part != ""; part, rest = cutPart(rest) {
 		need += align(nodeName + len(part) + 1)
 	}
 	if need+entrySize > w.limit-w.free {
@@ -194,7 +194,11 @@ func (w *Writer) makeRoom(name, value, missing string) error {
 	return w.reserveRoom(w.free+need, w.limit-entrySize)
 }
 
-func isDot(r rune) bool { return r == '.' }
+// cutPart splits off the first part of a valid name. An iterator would allocate in a build without inlining.
+func cutPart(name string) (part, rest string) {
+	part, rest, _ = strings.Cut(name, ".")
+	return part, rest
+}
 
 // walk follows name as far as the trie has it. It returns the last node, its
 // field that is to link to what comes next, and the parts that have no node yet.

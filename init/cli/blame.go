@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/client"
 	"github.com/moonrise-init/moonrise/init/internal/desktop/htmlpage"
 	"github.com/moonrise-init/moonrise/init/internal/output"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // blameRows is how many of the slowest parts are listed.
@@ -53,7 +54,7 @@ func (c *call) printBlame(t client.Timeline) {
 		c.printf(", and finished the boot's actions %s later", formatSeconds(t.Settled-t.Began))
 	}
 	slowest := slices.Clone(t.Spans)
-	slices.SortStableFunc(slowest, func(a, b client.Span) int { return cmp.Compare(b.End-b.Start, a.End-a.Start) })
+	sorting.Stable(slowest, func(a, b client.Span) int { return cmp.Compare(b.End-b.Start, a.End-a.Start) })
 	c.printf(".\n\nSlowest:\n")
 	c.printSpans(slowest[:min(len(slowest), blameRows)], t.Began)
 	c.printf("\nCritical chain:\n")

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/source"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // Max is how many errors, and how many warnings, one file reports.
@@ -102,7 +103,7 @@ func (l *List) withinLimit(count *int, line int, severity source.Severity) bool 
 
 // Sorted returns the findings in the order of their lines.
 func (l *List) Sorted() []source.Diagnostic {
-	slices.SortStableFunc(l.diags, func(a, b source.Diagnostic) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
+	sorting.Stable(l.diags, func(a, b source.Diagnostic) int { return cmp.Compare(a.Pos.Line, b.Pos.Line) })
 	return l.diags
 }
 

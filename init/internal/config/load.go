@@ -14,6 +14,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // MaxImportDepth is how deep imports may nest.
@@ -84,7 +85,7 @@ func (c *Config) Load(t *loop.Task, entries []Entry) {
 
 // Sort puts findings in the order in which their files loaded, and of their lines.
 func (c *Config) Sort(found []source.Diagnostic) {
-	slices.SortStableFunc(found, func(a, b source.Diagnostic) int {
+	sorting.Stable(found, func(a, b source.Diagnostic) int {
 		if a.Pos.File == b.Pos.File {
 			return a.Pos.Line - b.Pos.Line
 		}

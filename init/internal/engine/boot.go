@@ -42,6 +42,8 @@ func (e *Engine) boot(t *loop.Task) {
 		return
 	}
 	e.Timeline.Reserve(len(e.Config.Services))
+	e.Props.Reserve(len(e.Config.Services))
+	e.Services.Reserve(len(e.Config.Services))
 	e.apply(e.current(), atBoot)
 	e.queueBoot()
 	if e.current().empty() {

@@ -13,6 +13,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 const (
@@ -145,7 +146,7 @@ func (st *Store) Lines(source string) (lines []protocol.LogLine) {
 			lines = append(lines, r.lines...)
 		}
 	}
-	slices.SortFunc(lines, func(x, y protocol.LogLine) int { return cmp.Compare(x.Seq, y.Seq) })
+	sorting.Sort(lines, func(x, y protocol.LogLine) int { return cmp.Compare(x.Seq, y.Seq) })
 	return lines
 }
 
@@ -196,7 +197,7 @@ func (st *Store) Save() State {
 	for _, s := range st.streams {
 		state.Streams = append(state.Streams, s)
 	}
-	slices.SortFunc(state.Streams, func(x, y *Stream) int { return cmp.Compare(x.FD, y.FD) })
+	sorting.Sort(state.Streams, func(x, y *Stream) int { return cmp.Compare(x.FD, y.FD) })
 	return state
 }
 

@@ -94,6 +94,13 @@ func (s *Store) Get(name string) string {
 // All returns every property, in no particular order.
 func (s *Store) All() iter.Seq2[string, string] { return s.table.all() }
 
+// Reserve makes room for the properties of so many services. A table that grows step by step leaves
+// garbage, which stays in memory as long as the heap is too small to be collected.
+func (s *Store) Reserve(services int) {
+	const perService, others = 3, 16
+	s.table.reserve(perService*services + others)
+}
+
 // Act makes setting a property do something. An error refuses the set.
 func (s *Store) Act(name string, act func(t *loop.Task, value string) error) { s.handlers[name] = act }
 

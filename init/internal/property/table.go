@@ -2,6 +2,8 @@ package property
 
 import (
 	"iter"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -29,6 +31,15 @@ func (t *table) lookup(name string) (string, bool) {
 		return "", false
 	}
 	return t.entries[i].value, true
+}
+
+func (t *table) reserve(more int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.entries = slices.Grow(t.entries, more)
+	index := make(map[string]int, len(t.entries)+more)
+	maps.Copy(index, t.index)
+	t.index = index
 }
 
 // set copies its strings, which may be small parts of a large file.

@@ -20,6 +20,14 @@ type childTable struct {
 	argvBytes int  // the size of the large arguments and environments; see maxArgvBytes
 }
 
+// Reserve makes room for the children of a boot, before the first is spawned.
+func (sup *Supervisor) Reserve(services int) {
+	if ct := &sup.children; len(ct.onExit)+len(ct.origins) == 0 {
+		ct.onExit = make(map[int]func(system.Exit), services)
+		ct.origins = make(map[int]origin, services)
+	}
+}
+
 // Reap collects the children that have ended. The engine calls it on SIGCHLD.
 func (sup *Supervisor) Reap() {
 	more := sup.children.reapBatch()
@@ -68,12 +76,12 @@ func (ct *childTable) spawn(p *system.Process, launched func(error), ended func(
 	cause := sup.Report.Cause
 	from := ct.newOrigin(p)
 	pid, err := sup.Sys.Spawn(p, func(err error) {
-		leave := sup.Report.Enter(from.chain)
-		defer leave()
-		ct.argvBytes -= whileStarting
-		ct.launching--
-		defer sup.Changed.Notify()
-		sup.Report.Because(cause, func() { launched(err) })
+		ct.sup.Report.Within(from.chain, func() {
+			ct.argvBytes -= whileStarting
+			ct.launching--
+			defer ct.sup.Changed.Notify()
+			ct.sup.Report.Because(cause, func() { launched(err) })
+		})
 	})
 	if err != nil {
 		return pid, err

@@ -112,10 +112,11 @@ func (b *processBuilder) setUser(req request) (account ids.Account, err error) {
 // addConfinement also keeps in view what the child needs in order to work with init.
 func (b *processBuilder) addConfinement(setup *unit.Setup) {
 	b.NoNewPrivileges = setup.NoNewPrivileges
-	view := setup.Confinement
-	if !view.PrivateTmp && !view.PrivateDevices && len(view.Rules) == 0 {
+	wanted := &setup.Confinement
+	if !wanted.PrivateTmp && !wanted.PrivateDevices && len(wanted.Rules) == 0 {
 		return
 	}
+	view := *wanted
 	view.Rules = slices.Clone(view.Rules)
 	b.Confinement = &view
 	b.allowPath(unit.SocketDir, system.PathReachable)

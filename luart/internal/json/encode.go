@@ -5,13 +5,13 @@ package json
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/moonrise-init/moonrise/internal/sorting"
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
@@ -141,7 +141,7 @@ func (e *encoder) table(table *lua.LTable, depth int) {
 	case items > 0 || (len(names) == 0 && e.t.Metamethod(table, arrayMark) == lua.LString("array")):
 		e.each('[', ']', int(last), func(i int) { e.value(vm.GetInt(table, i+1), depth) })
 	default:
-		slices.SortFunc(names, func(a, b string) int {
+		sorting.Sort(names, func(a, b string) int {
 			e.t.Step(1 + min(len(a), len(b))/32)
 			return strings.Compare(a, b)
 		})

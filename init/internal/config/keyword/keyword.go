@@ -32,6 +32,11 @@ type Param struct {
 	Optional, Repeated bool
 }
 
+func parseParam(word string) Param {
+	name, repeated := strings.CutSuffix(strings.Trim(word, "[]"), "...")
+	return Param{Name: name, Optional: word[0] == '[', Repeated: repeated}
+}
+
 // accepts reports whether a word can stand for p. A flag such as -f accepts only itself.
 func (p Param) accepts(word string) bool { return p.Name[0] != '-' || p.Name == word }
 
@@ -39,8 +44,7 @@ func (p Param) accepts(word string) bool { return p.Name[0] != '-' || p.Name == 
 func (k *Keyword) Params() iter.Seq[Param] {
 	return func(yield func(Param) bool) {
 		for word := range strings.FieldsSeq(k.Usage) {
-			name, repeated := strings.CutSuffix(strings.Trim(word, "[]"), "...")
-			if !yield(Param{Name: name, Optional: word[0] == '[', Repeated: repeated}) {
+			if !yield(parseParam(word)) {
 				return
 			}
 		}
@@ -50,7 +54,14 @@ func (k *Keyword) Params() iter.Seq[Param] {
 // Arity returns how many words may follow the name. Most is -1 for no bound.
 func (k *Keyword) Arity() (least, most int) {
 	unbounded := false
-	for p := range k.Params() {
+	// Init asks this of every keyword as it starts, and Params allocates in a build without inlining.
+	for rest := k.Usage; rest != ""; {
+		var word string
+		word, rest, _ = strings.Cut(rest, " ")
+		if word == "" {
+			continue
+		}
+		p := parseParam(word)
 		most++
 		if !p.Optional {
 			least++

@@ -76,8 +76,7 @@ func (t Table) Names() []string {
 
 // Options returns the table of service options.
 func Options() Table {
-	t := make(Table, 0, 73)
-	for _, section := range []struct {
+	sections := []struct {
 		group   string
 		options Table
 	}{
@@ -89,7 +88,13 @@ func Options() Table {
 		{"Confinement", confinementOptions()},
 		{"Input and output", ioOptions()},
 		{"Lines of an inittab", inittabOptions()},
-	} {
+	}
+	size := 0
+	for _, section := range sections {
+		size += len(section.options)
+	}
+	t := make(Table, 0, size)
+	for _, section := range sections {
 		for _, o := range section.options {
 			o.Group = section.group
 			t = append(t, o)

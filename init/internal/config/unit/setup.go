@@ -11,6 +11,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // HomeDirectory, given to the directory option, is the home of the service's user.
@@ -136,7 +137,7 @@ func pathRules(name string, access system.Access, doc string) Option {
 			view.Rules = append(view.Rules, system.PathRule{OptionalPath: file, Access: access})
 		}
 		// The order of the three options has no meaning, so it must not make two services differ.
-		slices.SortStableFunc(s.Confinement.Rules, func(a, b system.PathRule) int { return int(a.Access - b.Access) })
+		sorting.Stable(s.Confinement.Rules, func(a, b system.PathRule) int { return int(a.Access - b.Access) })
 		return nil
 	}).confining()
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
 	"github.com/moonrise-init/moonrise/init/internal/output"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // Defaults for a service that does not set the option.
@@ -184,7 +185,7 @@ func (d Definition) Scripted() bool {
 // inside a function is not part of it.
 func (d Definition) Fingerprint() uint64 {
 	lines := slices.Concat(d.Defaults, d.Options)
-	slices.SortStableFunc(lines, func(a, b keyword.Line) int { return strings.Compare(a.Words[0], b.Words[0]) })
+	sorting.Stable(lines, func(a, b keyword.Line) int { return strings.Compare(a.Words[0], b.Words[0]) })
 	h := fnv.New64a()
 	for _, line := range append(lines, d.Command) {
 		_, _ = fmt.Fprintf(h, "%q\n", line.Words) // a hash takes every write

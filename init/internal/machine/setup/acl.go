@@ -9,6 +9,7 @@ import (
 
 	"github.com/moonrise-init/moonrise/compat/tmpfiles"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // The kernel keeps an access control list in an extended attribute: a version, and then
@@ -131,7 +132,9 @@ func (list acl) encode() []byte {
 	order := binary.LittleEndian
 	value := order.AppendUint32(nil, aclVersion)
 	byTagAndID := func(a, b aclKey) int { return cmp.Or(cmp.Compare(a.tag, b.tag), cmp.Compare(a.id, b.id)) }
-	for _, key := range slices.SortedFunc(maps.Keys(list), byTagAndID) {
+	keys := slices.Collect(maps.Keys(list))
+	sorting.Sort(keys, byTagAndID)
+	for _, key := range keys {
 		value = order.AppendUint16(value, key.tag)
 		value = order.AppendUint16(value, list[key])
 		value = order.AppendUint32(value, key.id)

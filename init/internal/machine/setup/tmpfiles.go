@@ -13,6 +13,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/tmpfiles"
 	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // The types of line, by what they do.
@@ -128,8 +129,8 @@ func inOrder(entries []tmpfiles.Entry) []tmpfiles.Entry {
 		}
 	}
 	byDepth := func(a, b tmpfiles.Entry) int { return strings.Count(a.Path, "/") - strings.Count(b.Path, "/") }
-	slices.SortStableFunc(creating, byDepth)
-	slices.SortStableFunc(others, byDepth)
+	sorting.Stable(creating, byDepth)
+	sorting.Stable(others, byDepth)
 	return append(creating, others...)
 }
 

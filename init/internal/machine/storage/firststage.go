@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // FirstStageLines returns the lines to mount before any file loads: those of the device tree, or
@@ -90,7 +91,7 @@ func (s *Session) deviceTreeFstab() (lines []fstab.Entry, found []source.Diagnos
 		found = append(found, mistakes...)
 	}
 	// A mount comes before those that lie in it.
-	slices.SortStableFunc(lines, func(a, b fstab.Entry) int { return cmp.Compare(a.Target, b.Target) })
+	sorting.Stable(lines, func(a, b fstab.Entry) int { return cmp.Compare(a.Target, b.Target) })
 	return lines, found
 }
 

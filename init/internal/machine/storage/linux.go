@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/fstab"
 	"github.com/moonrise-init/moonrise/init/internal/service"
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // This file reads an fstab as mount(8) and other Linux inits do. mount.go has Android's way.
@@ -147,7 +148,7 @@ func (s *Session) checkByPass(mounts []fstab.Entry) {
 			disks = append(disks, &mounts[i])
 		}
 	}
-	slices.SortStableFunc(disks, func(a, b *fstab.Entry) int { return a.Pass - b.Pass })
+	sorting.Stable(disks, func(a, b *fstab.Entry) int { return a.Pass - b.Pass })
 	for _, e := range disks {
 		if on := s.mountedOn(e.Target); (on != nil && on.Disk != "") || s.Task.Cancelled() {
 			continue

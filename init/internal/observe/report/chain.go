@@ -177,7 +177,9 @@ func (c *Chain) extend(p Place) (earlier *visit) {
 
 // Within runs f as a part of the given chain.
 func (r *Reporter) Within(c Chain, f func()) {
-	defer r.Enter(c)()
+	outer := r.Chain
+	r.Chain = c
+	defer func() { r.Chain = outer }()
 	f()
 }
 

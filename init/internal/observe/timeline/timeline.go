@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/observe/report"
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 const (
@@ -187,6 +188,6 @@ func (r *Recorder) Report(now time.Duration) protocol.Timeline {
 		child = s.kind
 	}
 	slices.Reverse(t.Critical)
-	slices.SortStableFunc(t.Spans, func(a, b protocol.Span) int { return cmp.Compare(a.Start, b.Start) })
+	sorting.Stable(t.Spans, func(a, b protocol.Span) int { return cmp.Compare(a.Start, b.Start) })
 	return t
 }

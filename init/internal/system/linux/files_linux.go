@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/moonrise-init/moonrise/init/internal/system"
+	"github.com/moonrise-init/moonrise/internal/sorting"
 )
 
 // maxStream bounds a copy from a device, which may never end.
@@ -267,7 +268,7 @@ func readDir(path string, limit int) ([]system.DirEntry, error) {
 			return nil, fmt.Errorf("it is %w of %d names in a folder", system.ErrTooLarge, limit)
 		}
 	}
-	slices.SortFunc(entries, func(a, b system.DirEntry) int { return strings.Compare(a.Name, b.Name) })
+	sorting.Sort(entries, func(a, b system.DirEntry) int { return strings.Compare(a.Name, b.Name) })
 	if errors.Is(err, io.EOF) {
 		return entries, nil
 	}

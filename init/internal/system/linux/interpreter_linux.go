@@ -13,8 +13,15 @@ import (
 
 // explainLaunch adds the likely cause to the failure of a child's last step.
 func (s *System) explainLaunch(program string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return s.explainFailure(program, err)
+}
+
+func (s *System) explainFailure(program string, err error) error {
 	step := "cannot execute " + program
-	if err == nil || !strings.HasPrefix(err.Error(), step+": ") {
+	if !strings.HasPrefix(err.Error(), step+": ") {
 		return err
 	}
 	var explained error
