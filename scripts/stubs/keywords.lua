@@ -28,6 +28,8 @@
 ---@field reload_signal? Word `reload_signal SIGNAL`: The signal that `reload` sends to it. The default is SIGHUP.
 ---@field reload_command? Word|table `reload_command PROGRAM [ARG...]`: The program that `reload` runs, with the service's pid in `MAINPID`.
 ---@field restart_on? "always"|"failure"|"never" `restart_on always|failure|never`: After which exits it starts again. With `failure`, a oneshot is tried again too.
+---@field success_exit? Word|table `success_exit STATUS...`: Counts these exit statuses as a success, like 0. A name such as `TERM` stands for an end by that signal.
+---@field argv0? Word `argv0 NAME`: The name that the program sees in place of its path.
 ---@field after? Word|table `after SERVICE...`: Waits for those services if they are starting too, and stops before them. It does not start them.
 ---@field when? Word|table `when CONDITION...`: Runs it only while each `property:NAME=VALUE` holds. The value `*` is any but the empty one.
 ---@field condition? Word|function `condition FUNCTION`: Calls a Lua function before each start, and skips the start unless it returns true. Not for rc.

@@ -188,7 +188,7 @@ func (s *Service) RunOnce(t *loop.Task) error {
 		return fmt.Errorf("%s did not run: %s", s.Name(), s.Reason)
 	case s.spec.Inittab != "" && s.sup.shuttingDown:
 		return nil // the usual last line, umount -a, fails on every mount that init still uses
-	case !s.LastExit.OK():
+	case !s.spec.Succeeded(*s.LastExit):
 		return fmt.Errorf("%s %s", s.Name(), s.LastExit)
 	}
 	return nil

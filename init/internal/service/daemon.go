@@ -98,7 +98,7 @@ func (f *follower) lost(r *run, exit system.Exit) bool {
 	if d == nil || !d.Forking || r.EndReason != "" || r.launchErr != nil {
 		return false
 	}
-	if d.starting() && !exit.OK() && !f.s.spec.DaemonOptional {
+	if d.starting() && !f.s.spec.Succeeded(exit) && !f.s.spec.DaemonOptional {
 		r.launchErr = fmt.Errorf("it %s", exit)
 		return false
 	}

@@ -44,6 +44,7 @@ func (eh *exitHandler) mainGone(r *run, exit system.Exit) {
 	s.follower.unwatch(r)
 	s.helpers.interrupt(r)
 	r.Exit = &exit
+	r.Succeeded = s.spec.Succeeded(exit)
 	r.cancelDeadlines()
 	r.cancelChecks()
 	if r.EndReason == "" {

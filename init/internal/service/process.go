@@ -24,6 +24,9 @@ func (b *processBuilder) spawnRun(s *Service, r *run) (err error) {
 		return err
 	}
 	r.UID = b.UID
+	if s.spec.Argv0 != "" {
+		b.Argv0 = s.spec.Argv0
+	}
 	steps := [...]func() error{
 		b.addListeners, // first, because systemd's protocol puts them at descriptor 3
 		b.addSockets,

@@ -80,6 +80,8 @@ type run struct {
 	// Stuck is set when SIGKILL did not end it; nothing waits for it any more.
 	Stuck bool         `json:"stuck,omitempty"`
 	Exit  *system.Exit `json:"exit,omitempty"` // of the main process
+	// Succeeded is set if that exit is no failure. An earlier release does not set it for status 0.
+	Succeeded bool `json:"succeeded,omitempty"`
 
 	// Ended says how it ended. It is set when after_stop begins.
 	Ended string `json:"ended,omitempty"`
@@ -100,7 +102,7 @@ type run struct {
 // failed reports whether a run that has ended counts as a failure.
 func (r *run) failed() bool {
 	if r.EndReason == exited {
-		return !r.Exit.OK() || r.launchErr != nil
+		return (!r.Exit.OK() && !r.Succeeded) || r.launchErr != nil
 	}
 	return r.EndReason == faulted || r.EndReason == timedOut
 }

@@ -20,15 +20,17 @@ func inittabOptions() Table {
 }
 
 func applyInittab(s *Spec, args []string) {
-	s.RestartPeriod = time.Second
-	s.lifecycle().KillMode = KillMain
 	setup := s.setup()
+	if setup.Inittab == "" { // a second line does not undo the options between the two
+		s.RestartPeriod = time.Second
+		s.lifecycle().KillMode = KillMain
+		setup.Umask = new(uint32(0o022))
+		setup.SearchPath = true
+		setup.UserEnv = false
+		setup.ExpandEnv = false
+		setup.ResetTerminal = false
+	}
 	setup.Inittab = inittab.Form(args[0])
-	setup.Umask = new(uint32(0o022))
-	setup.SearchPath = true
-	setup.UserEnv = false
-	setup.ExpandEnv = false
-	setup.ResetTerminal = false
 	if len(args) > 1 {
 		s.streams().Terminal = "/dev/" + strings.TrimPrefix(args[1], "/dev/")
 	}

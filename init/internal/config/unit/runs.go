@@ -19,6 +19,10 @@ type Lifecycle struct {
 	StopSignal, ReloadSignal system.Signal
 	KillMode                 KillMode
 	RestartOn                RestartOn
+	// SuccessExits are the ends of the main process that are no failure, besides status 0.
+	SuccessExits []system.Exit
+	// Argv0 is the name that the program sees, or "" for its path.
+	Argv0 string
 
 	Forking bool
 	// DaemonOptional makes a forking service that leaves no daemon a oneshot.
@@ -118,6 +122,12 @@ func runOptions() Table {
 		plain("restart_on", "always|failure|never",
 			"After which exits it starts again. With `failure`, a oneshot is tried again too.",
 			func(s *Spec, args []string) { s.lifecycle().RestartOn = RestartOn(args[0]) }),
+		option("success_exit", "STATUS...",
+			"Counts these exit statuses as a success, like 0. A name such as `TERM` stands for an end by that signal.",
+			applySuccessExit),
+		plain("argv0", "NAME",
+			"The name that the program sees in place of its path.",
+			func(s *Spec, args []string) { s.lifecycle().Argv0 = args[0] }),
 		dependencies("after",
 			"Waits for those services if they are starting too, and stops before them. It does not start them.",
 			func(s *Spec) *[]string { return &s.lifecycle().After }),

@@ -2,10 +2,12 @@ package convert
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/rc"
 	"github.com/moonrise-init/moonrise/compat/source"
 	"github.com/moonrise-init/moonrise/init/internal/config/keyword"
+	"github.com/moonrise-init/moonrise/init/internal/config/profile"
 )
 
 func (c *converter) defaults(b rc.Block, next int) {
@@ -33,9 +35,11 @@ func (c *converter) validateDefaults(b rc.Block) rc.Block {
 // profile. Writing out rc's own value for one of those would change it.
 func (c *converter) noteDefaults(blocks []rc.Block) {
 	c.defaulted = map[string]bool{}
+	var profiles profile.Selection
 	for _, b := range blocks {
-		if slices.Equal(b.Header.Words, []string{"import", "moonrise:linux"}) {
-			c.defaulted["stop_timeout"] = true
+		words := b.Header.Words
+		if len(words) == 2 && words[0] == "import" && profile.Owns(words[1]) {
+			_ = profiles.Add(strings.TrimPrefix(words[1], profile.Prefix)) // `check` reports a wrong name
 		}
 		if b.Header.Words[0] != "defaults" {
 			continue
@@ -43,5 +47,8 @@ func (c *converter) noteDefaults(blocks []rc.Block) {
 		for _, l := range b.Lines {
 			c.defaulted[c.language.Options.Main(l.Words[0]).Name] = true
 		}
+	}
+	if profiles.On(profile.Linux, "services") {
+		c.defaulted["stop_timeout"] = true
 	}
 }

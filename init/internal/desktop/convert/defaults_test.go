@@ -10,7 +10,12 @@ import (
 func TestDefaultsKeepTheirMeaning(t *testing.T) {
 	const text = "service a /bin/a\n    private_tmp off\ndefaults\n    stop_timeout 3\n    private_tmp\n    umask 027\n"
 	checkConverts(t, text)
-	for _, text := range []string{text, "import moonrise:linux\nservice a /bin/a\n"} {
+	const service = "\nservice a /bin/a\n"
+	lua, _ := convert.ToLua("a.rc", []byte("import moonrise:linux,-services"+service))
+	if !strings.Contains(lua, "stop_timeout = 0") {
+		t.Errorf("rc's own default is lost in\n%s", lua)
+	}
+	for _, text := range []string{text, "import moonrise:linux" + service, "import moonrise:linux,-fstab" + service} {
 		if lua, _ := convert.ToLua("a.rc", []byte(text)); strings.Contains(lua, "stop_timeout = 0") {
 			t.Errorf("the default is lost in\n%s", lua)
 		}

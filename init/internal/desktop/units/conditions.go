@@ -55,6 +55,7 @@ func (c *conversion) conditions() {
 			words = append(words, field("user", quote(user)))
 		}
 		more = append(more, table(words, 6))
+		c.loseName(p)
 		c.note(p.setting, "it runs without the unit's variables")
 		if c.unit.isConfined() && !p.Unconfined {
 			c.warn(p.setting, "confinement is lost for this command")

@@ -97,7 +97,9 @@ func (c *conversion) paths(dynamic, privateTmp bool) {
 		writable = append(writable, homes...)
 	}
 	if r.yes("ProtectKernelTunables") {
-		readOnly = append(readOnly, "/proc/sys", "-/proc/sysrq-trigger", "-/proc/irq", "-/proc/bus", "/sys")
+		readOnly = append(readOnly, "/proc/sys", "-/proc/sysrq-trigger", "-/proc/irq", "-/proc/bus", "-/proc/acpi",
+			"-/proc/fs", "-/proc/latency_stats", "-/proc/timer_stats", "/sys")
+		hidden = append(hidden, "-/proc/kallsyms", "-/proc/kcore")
 		writable = slices.DeleteFunc(writable, func(folder string) bool { return folder == "/sys" })
 	}
 	if groups, _ := lastValid(r, level("private strict"), "ProtectControlGroups"); groups != "" {
@@ -180,6 +182,11 @@ func (c *conversion) capabilities(asRoot, noNewPrivileges bool) {
 	bounding, boundingSetting := c.unit.capabilitySet("CapabilityBoundingSet")
 	ambient, ambientSetting := c.unit.capabilitySet("AmbientCapabilities")
 	bounded := boundingSetting.Key != "" && len(bounding) < len(unit.CapabilityNames())
+	if c.unit.yes("PrivateDevices") { // private_devices takes nothing from a service that lists its capabilities
+		reachesHardware := func(name string) bool { return listed("MKNOD SYS_RAWIO", name) }
+		bounding = slices.DeleteFunc(bounding, reachesHardware)
+		ambient = slices.DeleteFunc(ambient, reachesHardware)
+	}
 	if bounded {
 		ambient = slices.DeleteFunc(ambient, func(name string) bool { return !slices.Contains(bounding, name) })
 	}

@@ -100,6 +100,13 @@ func (s *Set) nameOf(name systemd.Name) string { return strings.TrimSuffix(Servi
 // reportDependencies names those that do not carry over whole.
 func (c *conversion) reportDependencies(r *reader) {
 	r.named("RequiresMountsFor") // the profile mounts all of fstab first
+	for _, s := range r.all("WantedBy", "RequiredBy") {
+		for word := range strings.FieldsSeq(s.Value) {
+			if isOtherTarget(systemd.Name(word)) {
+				c.note(s, "%s does not start it here; start it from a handler, such as one on \"shutdown\"", word)
+			}
+		}
+	}
 	keys := strings.Fields("Requires Requisite BindsTo Upholds Wants After Before Conflicts PartOf Sockets")
 	for _, s := range r.named(keys...) {
 		for _, name := range r.related(s) {

@@ -34,7 +34,31 @@ func (c *conversion) limits() {
 	c.cgroup("cpu.weight", parseCount, "CPUWeight")
 	c.cgroup("io.weight", parseCount, "IOWeight")
 	c.cgroup("cpu.max", parseQuota, "CPUQuota")
-	c.cgroup("cpuset.cpus", parseProcessors, "AllowedCPUs", "CPUAffinity")
+	c.processors()
+}
+
+// processors converts two settings into one list. The lines of each add up.
+func (c *conversion) processors() {
+	settings := c.unit.all("CPUAffinity")
+	allowed := c.unit.all("AllowedCPUs")
+	if len(allowed) > 0 {
+		for _, s := range settings {
+			c.note(s, "not carried over: AllowedCPUs takes its place")
+		}
+		settings = allowed
+	}
+	var lists []string
+	for _, s := range settings {
+		list, err := parseProcessors(s.Value)
+		if err != nil {
+			c.warn(s, "this limit is lost: %v", err)
+			continue
+		}
+		lists = append(lists, list)
+	}
+	if len(lists) > 0 {
+		c.carry(settings[0], "cgroup", "cpuset.cpus", strings.Join(lists, ","))
+	}
 }
 
 // oomScore leaves out a lower score in a container. The kernel may refuse it there, and systemd then goes on without.

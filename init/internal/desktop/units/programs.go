@@ -41,16 +41,33 @@ func (r *reader) commands(key string) []program {
 			for i, word := range command.Words {
 				command.Words[i] = r.fill(s, word)
 			}
+			command.Name = r.fill(s, command.Name)
 			if strings.ContainsAny(withoutCode(command.Words[0]), " \t") && len(command.Words) == 1 {
+				r.c.loseName(program{command, s})
+				command.Name = ""
 				command.Words = []string{"env", command.Words[0]} // or it would look like a line that was not split
-			}
-			if command.Name != "" {
-				r.c.note(s, `the prefix "@" is not carried over: the program gets its path as its name`)
 			}
 			found = append(found, program{command, s})
 		}
 	}
 	return found
+}
+
+// loseName reports the prefix "@" of a command that cannot have argv0.
+func (c *conversion) loseName(p program) {
+	if p.Name != "" {
+		c.note(p.setting, `the prefix "@" is not carried over: the program gets its path as its name`)
+	}
+}
+
+// addCommand adds the main program, after the words of a wrapper.
+func (c *conversion) addCommand(wrapper []string, main program, expand bool) {
+	c.add("command", append(wrapper, main.argv(expand)...)...)
+	if main.Name == "" || len(wrapper) > 0 || strings.Contains(main.Name, "$") {
+		c.loseName(main)
+		return
+	}
+	c.add("argv0", main.Name)
 }
 
 func plainProgram(words ...string) program { return program{Command: systemd.Command{Words: words}} }
@@ -153,7 +170,7 @@ func (p program) helperArgv(expand bool) []string {
 }
 
 func (c *conversion) addPrograms(p programs) {
-	c.add("command", append(c.socketWrapper(), p.main.argv(p.expand)...)...)
+	c.addCommand(c.socketWrapper(), p.main, p.expand)
 	c.addHelpers("before_start", p.before, p.expand)
 	c.addHelpers("reload_command", p.reload, p.expand)
 	if s, found := c.unit.last("ReloadSignal"); found && signalName(s.Value) != "HUP" {
@@ -168,6 +185,7 @@ func (c *conversion) addPrograms(p programs) {
 func (c *conversion) addHelpers(name string, helpers []program, expand bool) {
 	for _, helper := range helpers {
 		c.add(name, helper.helperArgv(expand)...)
+		c.loseName(helper)
 		if helper.AsRoot && !helper.Unconfined && c.unit.isConfined() {
 			c.warn(helper.setting, `confinement is lost for this command: the prefix "!" becomes "+"`)
 		}
@@ -183,7 +201,7 @@ func (c *conversion) afterStart(p programs, process []option) {
 	var steps programs
 	steps.chain(p.afterStart, false)
 	post := &conversion{set: c.set, unit: c.unit}
-	post.add("command", steps.main.argv(p.expand)...)
+	post.addCommand(nil, steps.main, p.expand)
 	post.addHelpers("before_start", steps.before, p.expand)
 	post.add("oneshot")
 	post.add("disabled")

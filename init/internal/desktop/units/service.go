@@ -74,7 +74,7 @@ func (c *conversion) service() string {
 	c.sockets()
 	c.conditions()
 	c.dependencies()
-	c.restarts(programs.main)
+	c.restarts(programs)
 	c.stopping()
 	first := len(c.options)
 	c.environment(programs)
@@ -152,7 +152,7 @@ func parseRestart(value string) (string, error) {
 	return value, nil
 }
 
-func (c *conversion) restarts(main program) {
+func (c *conversion) restarts(p programs) {
 	r := c.unit
 	policy, s := lastValid(r, parseRestart, "Restart")
 	when := "failure"
@@ -167,7 +167,7 @@ func (c *conversion) restarts(main program) {
 	case "on-abnormal", "on-abort", "on-watchdog":
 		c.note(s, "it restarts after any failure")
 	}
-	if when == "failure" && main.IgnoreFailure {
+	if when == "failure" && p.main.IgnoreFailure {
 		when = "never"
 	}
 	hasSockets := len(c.set.sockets[r.Name]) > 0
@@ -186,9 +186,18 @@ func (c *conversion) restarts(main program) {
 		// Nothing here gives up on a crash loop, so a short delay has to grow.
 		c.add("backoff", seconds(max(delay, 100*time.Millisecond)), seconds(max(delay, 5*time.Second)))
 	}
-	if s, found := r.last("FailureAction"); found {
+	c.failureAction(when, p.main)
+	reboots := slices.ContainsFunc(c.options, func(o option) bool { return o.name == "reboot_on_failure" })
+	failureMatters := reboots || (when == "failure" && !hasSockets)
+	c.successExits(p, failureMatters && r.serviceType() != "oneshot")
+}
+
+func (c *conversion) failureAction(when string, main program) {
+	if s, found := c.unit.last("FailureAction"); found {
 		switch action, _, _ := strings.Cut(s.Value, "-"); {
 		case action == "none":
+		case main.IgnoreFailure:
+			c.note(s, `not carried over: with the prefix "-", no exit of the program is a failure`)
 		case action == "reboot" && when == "never":
 			c.add("reboot_on_failure", "reboot")
 		case action == "poweroff" && when == "never":

@@ -53,7 +53,7 @@ func Alone(root *Root, u *Unit) Script {
 	s := newSet(root)
 	s.open = true
 	s.members[u.Name] = u
-	s.started[u.Name] = u.Name.Kind() != "service" || u.Value("WantedBy")+u.Value("RequiredBy") != ""
+	s.started[u.Name] = u.Name.Kind() != "service" || u.installsForBoot()
 	for _, name := range append(u.pulls(), u.Triggers()) {
 		other, err := root.Load(name)
 		if err != nil {
@@ -67,6 +67,28 @@ func Alone(root *Root, u *Unit) Script {
 	}
 	s.link()
 	return s.Convert(u)
+}
+
+// OtherTargets are those that systemd reaches at some other time than in an ordinary boot.
+const OtherTargets = "shutdown reboot poweroff halt kexec final umount rescue emergency " +
+	"sleep suspend hibernate hybrid-sleep suspend-then-hibernate system-update factory-reset"
+
+func isOtherTarget(name systemd.Name) bool {
+	return name.Kind() == "target" && (listed(OtherTargets, name.Stem()) || strings.HasPrefix(name.Stem(), "initrd"))
+}
+
+// installsForBoot reports whether enabling the unit would make the boot start it.
+func (u *Unit) installsForBoot() bool {
+	for _, key := range []string{"WantedBy", "RequiredBy"} {
+		if u.Value(key) == "" {
+			continue
+		}
+		names := u.Names(key)
+		if len(names) == 0 || slices.ContainsFunc(names, func(name systemd.Name) bool { return !isOtherTarget(name) }) {
+			return true
+		}
+	}
+	return false
 }
 
 func newSet(root *Root) *Set {

@@ -50,10 +50,12 @@ func (r *reader) reportUnused() {
 
 func whyLost(key string) string {
 	switch {
+	case key == "StartLimitAction":
+		return "to reboot when it keeps exiting, add the option critical"
 	case strings.HasPrefix(key, "StartLimit"):
 		return "Moonrise never stops restarting a service"
-	case key == "RestartPreventExitStatus" || key == "RestartForceExitStatus" || key == "SuccessExitStatus":
-		return "every exit status but 0 is a failure"
+	case key == "RestartPreventExitStatus" || key == "RestartForceExitStatus":
+		return "only restart_on and success_exit decide whether it restarts"
 	case key == "Alias":
 		return "a service has one name"
 	case key == "OnFailure" || key == "OnSuccess":
