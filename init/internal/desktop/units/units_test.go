@@ -273,14 +273,17 @@ func TestDebiansUnits(t *testing.T) {
 	luacheck(t, dir)
 }
 
-func TestTheBoardBuildHasNoConversion(t *testing.T) {
+func TestTheBoardBuildHasNoDesktopCommand(t *testing.T) {
 	list := exec.Command(testenv.Tool(t, "go"), "list", "-tags", "board", "-deps", ".")
 	list.Dir = testenv.ModuleRoot()
 	out, err := list.Output()
 	if err != nil || !strings.Contains(string(out), "init/cli\n") {
 		t.Fatalf("cannot list the packages: %v", err)
 	}
-	for _, pkg := range []string{"compat/systemd\n", "desktop/units\n"} {
+	for _, pkg := range []string{
+		"compat/systemd\n", "desktop/units\n", "desktop/adopt\n", "desktop/check\n", "desktop/convert\n",
+		"desktop/image\n", "desktop/sandbox\n", "desktop/scenario\n",
+	} {
 		if strings.Contains(string(out), pkg) {
 			t.Errorf("the board build has %s", pkg)
 		}
