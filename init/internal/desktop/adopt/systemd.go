@@ -49,6 +49,7 @@ func (p *planner) adoptUnits(o Options) error {
 			units.Handler("early-init", `manage_devices "late_modules"`))
 	}
 	u.mounts()
+	u.warnOfShutdownUnits()
 	for _, s := range units.NewSet(p.root, u.started).Scripts() {
 		u.addUnit(s)
 	}
@@ -186,6 +187,7 @@ func (u *unitPlanner) mounts() {
 				u.warnf(s.Pos, "%s is not tested: %s is always mounted", s.Key, where)
 			}
 		}
+		u.warnOfMountSettings(one)
 		var statements []string
 		if strings.HasPrefix(value("What"), "/dev/") {
 			statements = append(statements, "wait("+units.Quote(value("What"))+", 90)")

@@ -69,12 +69,12 @@ func Alone(root *Root, u *Unit) Script {
 	return s.Convert(u)
 }
 
-// OtherTargets are those that systemd reaches at some other time than in an ordinary boot.
-const OtherTargets = "shutdown reboot poweroff halt kexec final umount rescue emergency " +
+// otherTargets are those that systemd reaches at some other time than in an ordinary boot.
+const otherTargets = "shutdown reboot poweroff halt kexec final umount rescue emergency " +
 	"sleep suspend hibernate hybrid-sleep suspend-then-hibernate system-update factory-reset"
 
 func isOtherTarget(name systemd.Name) bool {
-	return name.Kind() == "target" && (listed(OtherTargets, name.Stem()) || strings.HasPrefix(name.Stem(), "initrd"))
+	return name.Kind() == "target" && (listed(otherTargets, name.Stem()) || strings.HasPrefix(name.Stem(), "initrd"))
 }
 
 // installsForBoot reports whether enabling the unit would make the boot start it.
