@@ -135,6 +135,14 @@ func (s *Service) warnSkipped(err error) {
 	s.warnf("%s starts without one of its options: %v", s.Name(), err)
 }
 
+// waitsOut reports whether a failure is a shortage, after which the start is tried again. That is
+// better than a whole run without a socket, unless a failed start is final or reboots the device.
+func (s *Service) waitsOut(err error) bool {
+	shortages := []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.ENOBUFS, syscall.ENOSPC}
+	isShortage := slices.ContainsFunc(shortages, func(kind error) bool { return errors.Is(err, kind) })
+	return isShortage && s.restartsAfterFailure() && s.spec.RebootOnFailure == ""
+}
+
 // addSockets makes and passes the sockets of Android's `socket` option.
 func (b *processBuilder) addSockets() error {
 	for _, spec := range b.service.spec.Sockets {
@@ -143,7 +151,11 @@ func (b *processBuilder) addSockets() error {
 			return err // the socket has not been tried
 		}
 		if err != nil {
-			b.service.warnSkipped(fmt.Errorf("cannot make the socket %s: %w", spec.Socket.Path, err))
+			err = fmt.Errorf("cannot make the socket %s: %w", spec.Socket.Path, err)
+			if b.service.waitsOut(err) {
+				return err
+			}
+			b.service.warnSkipped(err)
 			continue
 		}
 		b.run.SocketFiles = append(b.run.SocketFiles, spec.Socket.Path)
