@@ -87,7 +87,7 @@
 ---@field stdio_to_kmsg? boolean `stdio_to_kmsg`: Copies its output to init's log, and so to the kernel's.
 ---@field log_size? Word `log_size BYTES`: Keeps this much of its output in memory. The default is 16 KiB.
 ---@field log_file? Word|table `log_file PATH [BYTES] [COUNT]`: Also writes its output to a file. The file is rotated at BYTES (default 1 MiB), and COUNT (default 3) older files are kept.
----@field inittab? "busybox"|"sysvinit"|table `inittab busybox|sysvinit [TERMINAL]`: Runs it as that init runs [a line of its inittab](inittab.md#how-a-line-runs), on the console or on `/dev/TERMINAL`. Options below this one change what it sets.
+---@field inittab? "busybox"|"sysvinit"|table `inittab busybox|sysvinit [TERMINAL]`: Runs it as that init runs [a line of its inittab](inittab.md#how-a-line-runs), on the console or on `/dev/TERMINAL`. The service's other options change what it sets.
 ---@field ask_first? boolean|"on"|"off" `ask_first [on|off]`: Waits for Enter on its terminal before its program runs.
 
 --- `start SERVICE`

@@ -22,6 +22,8 @@ type Option struct {
 	Expands bool
 	// Confines marks an option that the service must not run without.
 	Confines bool
+	// Preset marks an option that sets what other options set too. It is applied before them.
+	Preset bool
 	// Skipped, if set, is why the option is accepted and has no effect.
 	Skipped string
 

@@ -3,6 +3,7 @@ package unit
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/source"
@@ -44,7 +45,7 @@ func newSpec(def Definition) *Spec {
 
 func (t Table) applyAll(s *Spec, lines []keyword.Line, lookup func(string) string) []source.Diagnostic {
 	var found []source.Diagnostic
-	for _, line := range lines {
+	for _, line := range t.presetsFirst(lines) {
 		o := t.Find(line.Words[0])
 		if line.Garbled {
 			s.leaveOut(o, line)
@@ -68,6 +69,19 @@ func (t Table) applyAll(s *Spec, lines []keyword.Line, lookup func(string) strin
 		}
 	}
 	return found
+}
+
+// presetsFirst makes the place of a preset unimportant, because the fields of a Lua table have no order.
+func (t Table) presetsFirst(lines []keyword.Line) []keyword.Line {
+	isPreset := func(line keyword.Line) bool {
+		o := t.Find(line.Words[0])
+		return o != nil && o.Preset
+	}
+	if !slices.ContainsFunc(lines, isPreset) {
+		return lines
+	}
+	presets := slices.DeleteFunc(slices.Clone(lines), func(line keyword.Line) bool { return !isPreset(line) })
+	return append(presets, slices.DeleteFunc(slices.Clone(lines), isPreset)...)
 }
 
 func (t Table) unknown(name string) error {
