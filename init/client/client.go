@@ -16,6 +16,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -31,8 +32,8 @@ import (
 type Client struct {
 	root string
 	area *proparea.Reader // nil if init could not share it
-	// fallback, if set, starts the paths of the sockets of an init that may not write to /dev.
-	fallback string
+	// fallback is set for an init that may not write to /dev, and has its sockets elsewhere.
+	fallback bool
 }
 
 // ErrNotRunning means that no Moonrise was found.
@@ -50,8 +51,8 @@ func OpenRoot(root string) (*Client, error) {
 		_, err = c.openArea(proparea.TriePath)
 	}
 	if err != nil && !exists(c.path(protocol.SocketPath)) {
-		c.fallback = c.findFallback()
-		if c.fallback != "" {
+		c.fallback = c.findFallback(protocol.SocketPath) != ""
+		if c.fallback {
 			return c, nil
 		}
 		return nil, fmt.Errorf("%w: there is no %s", ErrNotRunning, c.path(protocol.SocketPath))
@@ -79,8 +80,8 @@ func (c *Client) path(name string) string { return filepath.Join(c.root, name) }
 
 // socket returns where one of init's sockets is.
 func (c *Client) socket(usual string) string {
-	if c.fallback != "" {
-		return c.path(protocol.FallbackPath(c.fallback, usual))
+	if c.fallback {
+		return cmp.Or(c.findFallback(usual), c.path(usual))
 	}
 	return c.path(usual)
 }

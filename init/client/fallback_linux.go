@@ -8,9 +8,9 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/protocol"
 )
 
-// findFallback returns the prefix of the sockets of an init that may not write to /dev, or "".
-// Anyone can make a file in those folders, so the socket must belong to the user of PID 1.
-func (c *Client) findFallback() string {
+// findFallback returns where an init that may not write to /dev has one of its sockets, or "".
+// Anyone can make a file in those folders, so each socket must belong to the user of PID 1.
+func (c *Client) findFallback(usual string) string {
 	process := "/proc/1"
 	if c.root == "/" {
 		process = "/proc/self" // other users may not read the links of PID 1
@@ -22,9 +22,10 @@ func (c *Client) findFallback() string {
 	}
 	for _, prefix := range protocol.FallbackPrefixes(namespace) {
 		var socket unix.Stat_t
-		err := unix.Lstat(c.path(protocol.FallbackPath(prefix, protocol.SocketPath)), &socket)
+		file := c.path(protocol.FallbackPath(prefix, usual))
+		err := unix.Lstat(file, &socket)
 		if err == nil && socket.Mode&unix.S_IFMT == unix.S_IFSOCK && socket.Uid == init.Uid {
-			return prefix
+			return file
 		}
 	}
 	return ""

@@ -12,7 +12,7 @@ import (
 
 func exists(string) bool { return false }
 
-func (*Client) findFallback() string { return "" }
+func (*Client) findFallback(string) string { return "" }
 
 func mapArea(string) ([]byte, error) { return nil, ErrNotRunning }
 
