@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"github.com/moonrise-init/moonrise/compat/fstab"
+	"github.com/moonrise-init/moonrise/init/internal/loop"
 	"github.com/moonrise-init/moonrise/init/internal/service"
+	"github.com/moonrise-init/moonrise/init/internal/service/accounts"
 	"github.com/moonrise-init/moonrise/init/internal/system"
 	"github.com/moonrise-init/moonrise/internal/sorting"
 )
@@ -128,6 +130,7 @@ func (s *Session) MountLinux(lines []fstab.Entry) error {
 		if helper := s.helperFor(e); helper != "" {
 			s.fail(&failed, e, "mount "+e.Source+" on "+e.Target, s.mountByHelper(helper, e))
 		} else {
+			s.numberOwners(e)
 			s.mountOneOf(mounts[i:i+1], &failed)
 		}
 	}
@@ -187,6 +190,34 @@ func (s *Session) makeMountPoint(e *fstab.Entry) {
 		}
 		return system.MkdirAll(s.Sys, e.Target, uint32(mode))
 	})
+}
+
+// numberOwners turns the names in uid= and gid= into numbers, as mount(8) does.
+// A name that is not known stays, and the kernel then refuses the line.
+func (s *Session) numberOwners(e *fstab.Entry) {
+	items := strings.Split(e.Data, ",")
+	for i, item := range items {
+		key, name, _ := strings.Cut(item, "=")
+		if (key != "uid" && key != "gid") || strings.Trim(name, "0123456789") == "" {
+			continue
+		}
+		id, err := loop.Get(s.Task, func() (uint32, error) {
+			db, err := accounts.Load(s.Sys)
+			if err != nil {
+				return 0, err
+			}
+			if key == "uid" {
+				return db.User(name)
+			}
+			return db.Group(name)
+		})
+		if err == nil {
+			items[i] = key + "=" + strconv.FormatUint(uint64(id), 10)
+		} else if !s.Task.Cancelled() {
+			s.Report.Warnf(e.Pos, "cannot use %.80q: %v", item, err)
+		}
+	}
+	e.Data = strings.Join(items, ",")
 }
 
 // helperFor returns the program that has to mount a line, such as mount.nfs, or "".

@@ -51,7 +51,16 @@ func (s *Session) keepMounted(e *fstab.Entry, on *system.MountPoint, verity *ver
 	flags := e.MountFlags | system.MountRemount
 	if isRoot && on.ReadOnly && on.Disk != "" {
 		d := s.diskUnder(on)
-		if d.device != "" && e.Flags.Has(fstab.Check) && s.fsck(e, d, on.Type) {
+		result := usable
+		if d.device != "" && e.Flags.Has(fstab.Check) {
+			result = s.fsck(e, d, on.Type)
+		}
+		if result == halfRepaired && flags&system.MountReadOnly == 0 {
+			s.Report.Warnf(e.Pos, "the repair of %s is not complete, so / stays read-only; reboot to try again",
+				d.device)
+			flags |= system.MountReadOnly
+		}
+		if result == repaired {
 			s.Services.Power(system.Power{Reboot: true})
 			return 0, errors.New("it was repaired while it was mounted, so the machine reboots")
 		}

@@ -34,10 +34,19 @@ func (s *Session) findTool(names ...string) (string, error) {
 	return found, nil
 }
 
-// fsck runs a filesystem's checker, and reports whether that asks for a reboot.
+// checkResult says what a check means for a filesystem that was mounted during it.
+type checkResult uint8
+
+const (
+	usable       checkResult = iota
+	repaired                 // the kernel's view of it is out of date until a reboot
+	halfRepaired             // so is this one's, but it would be checked again after each reboot
+)
+
+// fsck runs a filesystem's checker.
 // Whatever it finds, the mount is tried: nobody is there to answer a question,
 // and the kernel refuses what is beyond use.
-func (s *Session) fsck(e *fstab.Entry, d disk, fstype string) (reboot bool) {
+func (s *Session) fsck(e *fstab.Entry, d disk, fstype string) checkResult {
 	const corrected, needsReboot = 1, 2 // bits of fsck's exit code
 	names := []string{"fsck." + fstype}
 	repair := "-a"
@@ -50,12 +59,12 @@ func (s *Session) fsck(e *fstab.Entry, d disk, fstype string) (reboot bool) {
 	case "exfat":
 		repair = "-y"
 	case "squashfs", "erofs", "iso9660", "xfs", "btrfs", "jffs2", "ubifs", "yaffs2":
-		return false // these cannot be written, or repair themselves as they mount
+		return usable // these cannot be written, or repair themselves as they mount
 	}
 	device := d.device
 	if d.ReadOnly {
 		s.Report.Infof("%s is write-protected, so it is not checked", device)
-		return false
+		return usable
 	}
 	program, err := s.findTool(names...)
 	var exit system.Exit
@@ -73,5 +82,12 @@ func (s *Session) fsck(e *fstab.Entry, d disk, fstype string) (reboot bool) {
 	default:
 		s.Report.Infof("%s found %s clean", program, device)
 	}
-	return exit.Code&needsReboot != 0 && exit.Code <= corrected|needsReboot
+	asksReboot := exit.Code&needsReboot != 0
+	switch {
+	case asksReboot && exit.Code <= corrected|needsReboot:
+		return repaired
+	case asksReboot || exit.Signal != 0:
+		return halfRepaired
+	}
+	return usable
 }
