@@ -5,8 +5,12 @@ on("init", function()
 end)
 
 -- An interface's parameters exist only while the interface does.
-on("uevent:ACTION=add,SUBSYSTEM=net", function(ev)
+local function set_parameters(ev)
   if ev.INTERFACE then
     apply_link_sysctl(ev.INTERFACE)
   end
-end)
+end
+
+on("uevent:ACTION=add,SUBSYSTEM=net", set_parameters)
+-- The kernel sends this when an interface gets another name, as when udev makes eth0 enp1s0.
+on("uevent:ACTION=move,SUBSYSTEM=net", set_parameters)
