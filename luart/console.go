@@ -15,6 +15,9 @@ var ErrIncomplete = errors.New("the code is not complete")
 
 // Console runs pieces of code, one at a time, as the handlers of one script. They share its globals.
 type Console struct {
+	// Kept, if set, gives the copies that the function kept returns.
+	Kept func() []Kept
+
 	unit *unit
 	// body is the function that each Eval calls, and encode is json.encode.
 	body, encode *vm.Root
@@ -42,6 +45,7 @@ func (r *Runtime) NewConsole(file string, builtins []string) (*Console, error) {
 	c := &Console{unit: script.unit}
 	realm := c.unit.realm
 	err = realm.Protect(r.machine.NewRun(nil), nil, func(t *vm.Thread) {
+		t.Set(realm.Globals(), lua.LString("kept"), t.NewClosure(c.kept))
 		for _, name := range builtins {
 			c.unit.addBuiltin(t, name)
 		}
@@ -49,6 +53,22 @@ func (r *Runtime) NewConsole(file string, builtins []string) (*Console, error) {
 		c.encode = t.Keep(t.Index(realm.Globals().RawGetString("json"), lua.LString("encode")))
 	})
 	return c, err
+}
+
+// kept is kept(). It returns copies of the scripts' kept tables, by file and then by name.
+func (c *Console) kept(t *vm.Thread) int {
+	var tables []Kept
+	t.Spend(failureCost)
+	if c.Kept != nil {
+		t.Pause(func() { tables = c.Kept() })
+	}
+	result := t.PushTable()
+	for _, k := range tables {
+		named := KeptField{Key: encodeKept(lua.LString(k.Name)), Value: keptTableValue, Fields: k.Fields}
+		script := KeptField{Key: encodeKept(lua.LString(k.Script)), Value: keptTableValue, Fields: []KeptField{named}}
+		setKept(t, result, KeptField{}, script)
+	}
+	return t.Return(result)
 }
 
 // Eval runs an expression or statements on t. An overrun ends only this call: a console is never switched off.

@@ -67,6 +67,7 @@ func schedule(t *vm.Thread) int {
 	if err := c.unit.runtime.cfg.Jobs.CheckTimes(times); err != nil {
 		t.ArgError(1, err.Error())
 	}
+	loadZone(t)
 	return c.spawn(t, t.CheckFunction(2), Job{Kind: ScheduleJob, Subject: times})
 }
 

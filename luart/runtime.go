@@ -140,7 +140,7 @@ func (r *Runtime) limits() vm.Limits {
 func (r *Runtime) start() {
 	r.machine = vm.New(r.limits())
 	r.active = map[Thread]*call{}
-	r.library = append(stdlib.Modules(r.host), r.modules()...)
+	r.library = append(stdlib.Modules(r.host, loadZone), r.modules()...)
 }
 
 // modules lists what scripts get beyond Lua's own library. A later name replaces an earlier one.

@@ -16,14 +16,14 @@ func liveWhy(s *session) error {
 	if err != nil {
 		return err
 	}
-	return s.printAnswers(answers, nil, "From the running system. Times count from the kernel's start.", s.json)
+	if !s.json {
+		s.errorf("From the running system. Times count from the kernel's start.\n")
+	}
+	return s.printAnswers(answers, nil, s.json)
 }
 
-// printAnswers first says where the answers come from. The events, if any, give the steps their colours.
-func (c *call) printAnswers(answers []client.Answer, events report.Events, origin string, asJSON bool) error {
-	if !asJSON {
-		c.printf("%s\n", c.style().Faint(origin))
-	}
+// printAnswers takes the steps' colours from the events, if there are any.
+func (c *call) printAnswers(answers []client.Answer, events report.Events, asJSON bool) error {
 	for i, answer := range answers {
 		if asJSON {
 			_ = c.printJSON(answer) // the call keeps the error

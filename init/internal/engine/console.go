@@ -41,7 +41,7 @@ func (e *Engine) OpenConsole(print func(text string)) (*script.Console, error) {
 	case len(e.consoles) >= maxConsoles:
 		return nil, fmt.Errorf("%d sessions of eval are open already; end one of them", maxConsoles)
 	}
-	console, err := e.Scripts.NewConsole(e.admitFromConsole, print)
+	console, err := e.Scripts.NewConsole(e.admitFromConsole, print, func() *script.Runtime { return e.Scripts })
 	if err == nil {
 		e.consoles = append(e.consoles, console)
 	}

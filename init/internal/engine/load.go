@@ -29,6 +29,7 @@ type loader struct {
 	loads []*load
 
 	calendar *script.Calendar
+	changes  script.ChangeQueue
 	// handover is what the previous binary's scripts left, until the files have loaded.
 	handover *script.Handover
 }
@@ -57,7 +58,7 @@ func (l *loader) empty() staged {
 	}
 	world := script.World{
 		Loop: e.Loop, Sys: e.Sys, Report: e.Report, Props: e.Props, Services: e.Services,
-		Command: e.Run, Declare: e.declare, Calendar: l.calendar,
+		Command: e.Run, Declare: e.declare, Calendar: l.calendar, Changes: &l.changes,
 	}
 	options := script.Options{Commands: e.Commands.Keywords, Options: l.serviceOptions, Deterministic: e.options.DryRun}
 	scripts := script.New(world, options)

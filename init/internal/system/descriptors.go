@@ -20,6 +20,7 @@ const (
 	// Changed is for a kernel file that can always be read, such as the table of mounts.
 	// It is satisfied once for each change, and may be once at the start.
 	Changed
+	ReadableOrWritable
 )
 
 // Descriptors is input and output that never blocks: a call that would block

@@ -12,11 +12,19 @@ import (
 	"github.com/moonrise-init/moonrise/luart/internal/vm"
 )
 
-func osModule(clock Clock) vm.Module {
+func osModule(clock Clock, loadZone func(*vm.Thread)) vm.Module {
 	return vm.Module{Name: "os", Entries: []vm.Entry{
 		vm.Export("clock", func(t *vm.Thread) int { return t.Return(lua.LNumber(clock.Uptime().Seconds())) }),
-		vm.Export("time", func(t *vm.Thread) int { return osTime(t, clock) }),
-		vm.Export("date", func(t *vm.Thread) int { return osDate(t, clock.Now()) }),
+		vm.Export("time", func(t *vm.Thread) int {
+			if !vm.IsNil(t.Arg(1)) {
+				loadZone(t)
+			}
+			return osTime(t, clock)
+		}),
+		vm.Export("date", func(t *vm.Thread) int {
+			loadZone(t)
+			return osDate(t, clock.Now())
+		}),
 		vm.Export("difftime", osDifftime),
 	}}
 }

@@ -21,11 +21,12 @@ type Clock interface {
 type Seeder interface{ Seed() uint64 }
 
 // Modules lists the library.
-func Modules(clock Clock) []vm.Module {
+// LoadZone is called before the clock is asked for the local time.
+func Modules(clock Clock, loadZone func(*vm.Thread)) []vm.Module {
 	seeder, _ := clock.(Seeder)
 	return []vm.Module{
-		baseModule(), coroutineModule(), mathModule(seeder), osModule(clock), stringModule(), tableModule(),
-		debugModule(),
+		baseModule(), coroutineModule(), mathModule(seeder), osModule(clock, loadZone), stringModule(),
+		tableModule(), debugModule(),
 	}
 }
 

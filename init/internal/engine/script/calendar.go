@@ -1,6 +1,7 @@
 package script
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -14,6 +15,8 @@ const (
 	// ZoneFile holds the device's time zone.
 	ZoneFile    = "/etc/localtime"
 	maxZoneSize = 1 << 20
+	// zoneTimeout is how long a handler waits for the file. After that it gets the zone that was last read.
+	zoneTimeout = 2 * time.Second
 )
 
 // Calendar knows the local time, and tells the schedules when the clock or the zone
@@ -28,6 +31,7 @@ type Calendar struct {
 	stale   bool
 	changes int
 	reading bool
+	fresh   loop.Waiters // notified when stale is cleared
 
 	schedules []*schedule
 	stopClock func()
@@ -38,8 +42,8 @@ func NewCalendar(l *loop.Loop, sys System, r *report.Reporter) *Calendar {
 	return &Calendar{loop: l, sys: sys, report: r}
 }
 
-// Now returns the local time. Only the first call, and one just after a change of the zone, reads the file.
-func (c *Calendar) Now() time.Time {
+// follow begins to follow the zone, if it has not yet.
+func (c *Calendar) follow() {
 	if c.zone == nil {
 		c.zone = c.sys.EnvironmentZone()
 	}
@@ -48,8 +52,41 @@ func (c *Calendar) Now() time.Time {
 		c.stale = true
 		c.sys.WatchPath(ZoneFile, func(system.PathNotice) { c.zoneChanged() })
 	}
+}
+
+// KnowsZone implements [luart.ZoneLoader].
+func (th *thread) KnowsZone() bool { return th.Calendar.zone != nil && !th.Calendar.stale }
+
+// LoadZone implements [luart.ZoneLoader].
+func (th *thread) LoadZone() error {
+	c := th.Calendar
+	c.follow()
+	for c.stale {
+		if !c.reading {
+			c.zoneChanged()
+		}
+		err := c.fresh.Until(th.task, zoneTimeout, func() bool { return !c.stale })
+		if errors.Is(err, loop.ErrTimeout) {
+			c.markFresh()
+		}
+		if err := th.resume(nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Calendar) markFresh() {
+	c.stale = false
+	c.fresh.Notify()
+}
+
+// Now returns the local time. If the zone is not known, the loop waits for
+// the file. That happens only for a top level, because a handler calls LoadZone first.
+func (c *Calendar) Now() time.Time {
+	c.follow()
 	if c.stale {
-		c.stale = false
+		c.markFresh()
 		c.useZone(system.GetNow(c.sys, c.readZone))
 	}
 	return c.known()
@@ -74,8 +111,8 @@ func (c *Calendar) zoneChanged() {
 			c.zoneChanged()
 			return
 		}
-		c.stale = false
 		c.useZone(data, err)
+		c.markFresh()
 	})
 }
 

@@ -44,8 +44,10 @@ func (h consoleHost) Log(level luart.Level, _ luart.Pos, message string) {
 }
 
 // NewConsole opens a session that can call these scripts' builtins. Admit may refuse a command.
-// Print gets the session's output, and must not wait.
-func (r *Runtime) NewConsole(admit func(argv []string) error, print func(text string)) (*Console, error) {
+// Print gets the session's output, and must not wait. Current gives the scripts, which a reload replaces.
+func (r *Runtime) NewConsole(
+	admit func(argv []string) error, print func(text string), current func() *Runtime,
+) (*Console, error) {
 	world := r.World
 	command, declare := r.Command, r.World.Declare
 	world.Command = func(t *loop.Task, line keyword.Line) error {
@@ -68,6 +70,13 @@ func (r *Runtime) NewConsole(admit func(argv []string) error, print func(text st
 	lua, err := own.lua.NewConsole(consoleFile, r.builtinNames())
 	if err != nil {
 		return nil, err
+	}
+	lua.Kept = func() []luart.Kept {
+		tables, losses := current().copyKept()
+		for _, l := range losses {
+			print(fmt.Sprintf("warning: %s:%d: %s", l.File, l.Line, l.Message))
+		}
+		return tables
 	}
 	return &Console{runtime: own, lua: lua}, nil
 }

@@ -47,11 +47,13 @@ func (h host) ReadAt(t luart.Thread, file string, offset int64, count int) ([]by
 // ChangeFile implements [luart.FileChanger].
 func (th *thread) ChangeFile(pos luart.Pos, change luart.FileChange) error {
 	words := []string{string(change.Kind), change.Path}
+	paths := []string{path.Join("/", change.Path)}
 	if change.NewPath != "" {
 		words = append(words, change.NewPath)
+		paths = append(paths, path.Join("/", change.NewPath))
 	}
 	changer := fileChanger{sys: th.Sys, mounts: &th.Props.Mounts, FileChange: change}
-	run := func() error { return th.task.Do(changer.apply) }
+	run := func() error { return th.Changes.do(th.Loop, th.task, paths, changer.apply) }
 	failureLevel := func(err error) report.Level {
 		if th.task.Cancelled() || (change.Kind == luart.RemoveChange && system.Missing(err)) {
 			return report.Debug

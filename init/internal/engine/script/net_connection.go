@@ -135,12 +135,14 @@ func (c *connection) await(t *loop.Task, d *direction, deadline time.Duration) e
 	return err
 }
 
-// watch follows who waits. A descriptor has one watch, and the sender goes first.
+// watch follows who waits. A descriptor has one watch, which serves both directions.
 func (c *connection) watch() {
 	sys := c.runtime.Sys
 	var err error
 	switch {
 	case c.closed != nil:
+	case c.sender.wake != nil && c.receiver.wake != nil:
+		err = sys.Watch(c.fd, system.ReadableOrWritable, func() { c.wakeAll(nil) })
 	case c.sender.wake != nil:
 		err = sys.Watch(c.fd, system.Writable, func() { c.wakeAll(nil) })
 	case c.receiver.wake != nil:

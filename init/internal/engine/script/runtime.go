@@ -49,6 +49,7 @@ type World struct {
 	Props    *property.Store
 	Services *service.Supervisor
 	Calendar *Calendar
+	Changes  *ChangeQueue
 
 	// Command runs a line as an rc file would.
 	Command func(t *loop.Task, line keyword.Line) error

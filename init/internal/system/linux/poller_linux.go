@@ -131,6 +131,8 @@ func (p *poller) Watch(fd system.FD, interest system.Interest, ready func()) err
 	switch interest {
 	case system.Writable:
 		e.Events = unix.EPOLLOUT
+	case system.ReadableOrWritable:
+		e.Events |= unix.EPOLLOUT
 	case system.Changed:
 		// Not EPOLLPRI: the kernel reports that only once, and Go's own poller would take it.
 		e.Events |= unix.EPOLLET

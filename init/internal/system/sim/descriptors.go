@@ -49,7 +49,8 @@ type descriptors struct {
 }
 
 func (d *descriptor) satisfied() bool {
-	if d.interest == system.Writable || len(d.backlog) > 0 || len(d.messages) > 0 {
+	writes := d.interest == system.Writable || d.interest == system.ReadableOrWritable
+	if writes || len(d.backlog) > 0 || len(d.messages) > 0 {
 		return true
 	}
 	return d.in != nil && (len(d.in.data) > 0 || d.in.writers == 0 || d.in.failure != nil)

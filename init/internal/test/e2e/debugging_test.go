@@ -30,6 +30,8 @@ service late /probe sleep
 service idle /probe sleep
 -- init.lua --
 builtin("greet", function(name) setprop("test.greeted", name) end)
+local counts = keep("counts", { runs = 0, raw = "\255" })
+on("wake", function() counts.runs = counts.runs + 1 end)
 -- data/property/.keep --
 `
 
@@ -64,7 +66,7 @@ func TestWhyAnswersFromTheRunningSystem(t *testing.T) {
 		}
 	}
 	for range 2 {
-		why("sensor", "From the running system", "sensor is running now, as pid", "on boot", "start sensor")
+		why("sensor", "sensor is running now, as pid", "on boot", "start sensor")
 		why("late", "late is stopped now", "(setprop, run by ", "uid 0, asks: setprop test.mode", "test.mode=on",
 			"trigger wake", "start late", "its latest run ended", "asks: stop late")
 		why("test.gone", "service late stopped", "on property:init.svc.late=stopped", "test.gone=1")
@@ -78,8 +80,10 @@ func TestWhyAnswersFromTheRunningSystem(t *testing.T) {
 	s.Must("moonrise", "restart", "sensor")
 	why("sensor", "running now", "asks: restart sensor", "the run before that ended")
 	inOrder(t, s.Must("moonrise", "why", "--json", "sensor"), `{"kind":"service","name":"sensor"`, `"source":"live"`)
-	inOrder(t, s.Must("moonrise", "why", "idle", "/init.rc"), "From a dry run.", "never started")
-	inOrder(t, s.RunAs(ns.User{UID: 2000, GID: 2000}, "moonrise", "why", "sensor").Stderr, "why needs root")
+	inOrder(t, s.Must("moonrise", "why", "idle", "/init.rc"), "service idle (/init.rc:", "never started")
+	inOrder(t, s.Run("moonrise", "why", "sensor").Stderr, "From the running system")
+	r := s.RunAs(ns.User{UID: 2000, GID: 2000}, "moonrise", "why", "boot")
+	inOrder(t, fmt.Sprint(r.Stderr, r.Stdout, "exit ", r.Code), "NOT from this system: only root", "event boot", "exit 0")
 
 	s.Must("moonrise", "eval", `for i = 1, 900 do setprop("test.many" .. i, i) end`)
 	why("persist.unit", `is "C", but who set it is not known: the record no longer reaches back before`)
@@ -98,6 +102,10 @@ func TestEvalRunsLuaInInit(t *testing.T) {
 	eval(`status("sensor").state, {1, a = "\27"}`, `"running"`+"\t"+`{1, a = "\027"}`+"\nexit 0")
 	eval(`print("a\27", 1) sleep(0.01) log.warn("b") greet("you")`, `a\x1b`+"\t1\nwarning: b\nexit 0")
 	s.WaitProp("test.greeted", "you")
+	s.Must("moonrise", "reload") // a session reads the scripts that run at that moment
+	s.Must("moonrise", "trigger", "wake")
+	eval(`while kept()["/init.lua"].counts.runs == 0 do sleep(0.01) end`, "exit 0")
+	eval(`kept()["/init.lua"].counts.runs = 9 return kept()["/init.lua"]`, `{counts = {raw = "\255", runs = 1}}`)
 	eval(`error("no")`, "eval:1: no\nexit 1")
 	eval(`while true do end`, "without waiting", "exit 1")
 	eval(`x = ("x"):rep(1e9)`, "not enough memory", "exit 1")
@@ -171,4 +179,22 @@ service prompt /sbin/moonrise eval
 	send("\x04")
 	screen.Expect("ended with the session: every 10ms")
 	s.WaitProp("init.svc.prompt", "stopped")
+}
+
+// The server echoes, so it stops reading unless the client receives while its send waits.
+func TestOneTaskReceivesWhileAnotherWaitsToSend(t *testing.T) {
+	t.Parallel()
+	s := ns.Boot(t, ns.Config{Txtar: debuggingRoot})
+	s.WaitProp("test.booted", "1")
+	inOrder(t, s.Must("moonrise", "eval", `do
+		local net, size, count = require "net", 1000000, 0
+		assert(net.listen("/tmp/echo", function(conn)
+			while conn:send(conn:receive("some") or "") and count < size do end
+		end))
+		local conn = assert(net.connect("unix", "/tmp/echo"))
+		task(function() assert(conn:send(("x"):rep(size))) end)
+		sleep(0.2)
+		while count < size do count = count + #assert(conn:receive("some")) end
+		return count
+	end`), "1000000")
 }

@@ -91,8 +91,14 @@ on("init", function()
 end)
 on("fs", function() mount("none", "/disk", "/data", "bind") end)
 on("safe-mode", function() setprop("began", began) end)
+schedule("0 3 * * *", print)
 -- vendor/etc/init/app.lua --
 on("init", function() every(0.01, function() setprop("vendor.tick", "1") end) end)
+every(0.01, function() setprop("vendor.tick", "1") end)
+schedule("0 4 * * *", print)
+fs.watch("/etc/app", print)
+require("net").listen("/tmp/app", print)
+require("net").watch("links", print)
 `})
 	s.Log.Wait("safe mode: ")
 	rig.Eventually(t, "the event safe-mode", func() bool { return s.Prop("began") != "" })
@@ -105,5 +111,12 @@ on("init", function() every(0.01, function() setprop("vendor.tick", "1") end) en
 	s.Must("setprop", "vendor.tick", "cleared")
 	if s.Prop("vendor.tick") != "cleared" {
 		t.Error("the vendor's timer still runs")
+	}
+	for _, when := range []string{"status", "reload", "reexec"} {
+		s.Must("moonrise", when)
+		status := s.Must("moonrise", "status", "--json")
+		if strings.Contains(status, `"file":"/vendor`) || !strings.Contains(status, "0 3 * * *") {
+			t.Errorf("after %s, the jobs are not those of the entry script alone: %s", when, status)
+		}
 	}
 }

@@ -112,6 +112,10 @@ func TestARunningReleaseUpgradesInPlace(t *testing.T) {
 			oldReports[command] = report(oldBinary, command)
 		}
 
+		if r := d.Run(newBinary, "why", "boot"); r.Code != 0 || !strings.Contains(r.Stderr, "too old to answer") {
+			t.Errorf("why, asked of the old init, gives %+v", r)
+		}
+
 		if changes := d.Must(oldBinary, "reexec", newBinary); changes != "" {
 			t.Errorf("the same files changed the services: %s", changes)
 		}
@@ -130,9 +134,24 @@ func TestARunningReleaseUpgradesInPlace(t *testing.T) {
 			keepsFields(t, command, oldReports[command], report(newBinary, command))
 		}
 		d.waitProp("ro.long", strings.Repeat("x", 500))
+		d.explainsTheUpgradedBoot()
 		d.stillSupervises(before)
 		d.Shutdown()
 	})
+}
+
+// explainsTheUpgradedBoot checks that why does not take the old init's lack of a record for "never".
+func (d device) explainsTheUpgradedBoot() {
+	for name, want := range map[string]string{
+		"plain":   "its start is not known",
+		"booted":  "who set it is not known",
+		"boot":    "the record no longer reaches back",
+		"reloads": "on reloaded",
+	} {
+		if answer := d.Must(newBinary, "why", name); !strings.Contains(answer, want) {
+			d.t.Errorf("why %s lacks %q:\n%s", name, want, answer)
+		}
+	}
 }
 
 // stillSupervises checks that the new init has the pipes, sockets and children of the old.
