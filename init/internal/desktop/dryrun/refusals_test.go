@@ -1,6 +1,7 @@
 package dryrun
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -91,5 +92,16 @@ func TestARootOfScriptsAloneRefusesNoProgram(t *testing.T) {
 		if !ran {
 			t.Errorf("%s did not run", program)
 		}
+	}
+}
+
+func TestAnOverlayWithOneProgramLacksNoOther(t *testing.T) {
+	r := Run(Options{Root: fstest.MapFS{
+		"init.rc":     {Data: []byte("on boot\n start s\nservice s /usr/bin/from-the-base-system\n")},
+		"usr/bin/app": {Data: []byte("\x7fELF" + strings.Repeat("\x00", 60)), Mode: 0o755},
+	}})
+	defer r.Close()
+	if !slices.ContainsFunc(r.Lines(), func(line Line) bool { return line.State == "running" }) {
+		t.Errorf("the service did not run: %+v", r.Lines())
 	}
 }

@@ -116,6 +116,10 @@ func (s *System) lacks(p program, asked string) bool {
 	if s.inspection.added(p.name) || s.jobMayHaveChanged(p.name) || s.jobMayHaveChanged(asked) {
 		return false
 	}
+	// Without a shell it may be an overlay, which a build lays over the rest of the system.
+	if !slices.ContainsFunc([]string{"/bin/sh", "/system/bin/sh", "/sbin/sh"}, s.endsInELF) {
+		return false
+	}
 	for dir := path.Dir(p.name); !s.holdsPrograms(dir); dir = path.Dir(dir) {
 		if path.Dir(dir) == "/" {
 			return dir != "/" && s.holdsPrograms(dir+"/bin")
