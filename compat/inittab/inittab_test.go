@@ -45,10 +45,10 @@ f:1: warning: this line does not run, because line 3 has the same terminal and c
 		{"hash in a word", "::once:a b#c\n", `busybox
 1 ::once ["a" "b"]
 f:1: warning: a # ends the command, even inside a word or quotes; if the command needs it, move the command to a script`},
-		{"mistakes", "a:b\n::respwan:a\n::once:-\n::shutdown:a\nid:3:initdefault:\n", `busybox
+		{"mistakes", "a:b\n::respawm:a\n::once:-\n::shutdown:a\nid:3:initdefault:\n", `busybox
 4 ::shutdown ["a"]
 f:1: error: this line has 2 of the 4 fields; write it as ID:RUNLEVELS:ACTION:COMMAND
-f:2: error: unknown action "respwan"; did you mean "respawn"?
+f:2: error: unknown action "respawm"; did you mean "respawn"?
 f:3: error: this line has no command; write one after the third colon
 f:5: error: only sysvinit has the action initdefault, and the other lines are for BusyBox; remove this line`},
 		{"sysvinit", "id:23:initdefault:\n~~:s:Wait:+a b # c\nx:2:off:a\n1:23:respawn:@a $b\n2::once:a;b\n", `sysvinit 3

@@ -86,9 +86,10 @@ func TestAShutdownWaitsForTheStartScriptButNotForEver(t *testing.T) {
 		m := inittabMachine("", "")
 		var stopScriptAt time.Duration
 		m.sys.OnSpawn = func(p *sim.Process) {
-			if p.Name == "inittab.rcS" {
+			switch p.Name {
+			case "inittab.rcS":
 				p.ExitAfter = takes
-			} else if p.Name == "inittab.rcK" {
+			case "inittab.rcK":
 				stopScriptAt = m.sys.Now()
 			}
 		}

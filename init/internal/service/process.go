@@ -151,14 +151,14 @@ func (b *processBuilder) addSockets() error {
 			return err // the socket has not been tried
 		}
 		if err != nil {
-			err = fmt.Errorf("cannot make the socket %s: %w", spec.Socket.Path, err)
+			err = fmt.Errorf("cannot make the socket %s: %w", spec.Path, err)
 			if b.service.waitsOut(err) {
 				return err
 			}
 			b.service.warnSkipped(err)
 			continue
 		}
-		b.run.SocketFiles = append(b.run.SocketFiles, spec.Socket.Path)
+		b.run.SocketFiles = append(b.run.SocketFiles, spec.Path)
 		childFD := b.pass(b.lend(fd))
 		b.setenv(androidVariable("ANDROID_SOCKET_", spec.Name), childFD)
 		// Before Android 8 a name such as rild-debug was looked up as it is.

@@ -170,9 +170,5 @@ func (p *planner) warnf(pos source.Pos, format string, args ...any) {
 	p.Findings = append(p.Findings, source.Warningf(pos, format, args...))
 }
 
-func (p *planner) errorf(pos source.Pos, format string, args ...any) {
-	p.Findings = append(p.Findings, source.Errorf(pos, format, args...))
-}
-
 // listed reports whether word is one of the words of list.
 func listed(list, word string) bool { return slices.Contains(strings.Fields(list), word) }

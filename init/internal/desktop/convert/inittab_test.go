@@ -32,7 +32,7 @@ func TestAConvertedInittabStartsTheSameProcesses(t *testing.T) {
 	}{
 		{
 			text: "# ]] first\n::sysinit:/etc/init.d/rcS\nnull::once:echo \"$A\" \\\n >/x\ntty2::askfirst:-/bin/sh\n" +
-				"::ctrlaltdel:/bin/keys\n::restart:/sbin/init\n::shutdown:/bin/umount -a\n::respwan:/bin/lost\n",
+				"::ctrlaltdel:/bin/keys\n::restart:/sbin/init\n::shutdown:/bin/umount -a\n::respawm:/bin/lost\n",
 			finding: "inittab:9: error: unknown action", processes: 5,
 		},
 		{

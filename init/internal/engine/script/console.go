@@ -49,7 +49,7 @@ func (r *Runtime) NewConsole(
 	admit func(argv []string) error, print func(text string), current func() *Runtime,
 ) (*Console, error) {
 	world := r.World
-	command, declare := r.Command, r.World.Declare
+	command, declare := r.Command, r.Declare
 	world.Command = func(t *loop.Task, line keyword.Line) error {
 		if err := admit(line.Words); err != nil {
 			return err

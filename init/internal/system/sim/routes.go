@@ -134,7 +134,8 @@ func (s *System) addRoute(route rtnetlink.Route) error {
 	if route.Destination.Addr().Is6() {
 		route.Metric = cmp.Or(route.Metric, ipv6DefaultMetric)
 	}
-	if route.Gateway.IsValid() && !(route.Gateway.Is6() && route.Gateway.IsLinkLocalUnicast()) {
+	linkLocal := route.Gateway.Is6() && route.Gateway.IsLinkLocalUnicast()
+	if route.Gateway.IsValid() && !linkLocal {
 		routes := s.allRoutes()
 		i := slices.IndexFunc(routes, func(r rtnetlink.Route) bool {
 			onLink := !r.Gateway.IsValid() && r.Destination.Contains(route.Gateway)

@@ -10,6 +10,7 @@ import (
 	"github.com/moonrise-init/moonrise/init/internal/test/rig"
 	"github.com/moonrise-init/moonrise/init/internal/test/rig/debian"
 	"github.com/moonrise-init/moonrise/init/internal/test/rig/ns"
+	"github.com/moonrise-init/moonrise/internal/testenv"
 )
 
 // shellCase is a line for the shell, its exit code, and a part of what it prints.
@@ -126,7 +127,7 @@ func TestEnableAndDisableLastAcrossBoots(t *testing.T) {
 	data := t.TempDir()
 	s := bootHabits(t, data)
 	if r := s.Run("moonrise", "disable", "web"); strings.Contains(r.Stderr, "in memory") {
-		t.Skip("the folder for temporary files is not on a disk")
+		testenv.Skip(t, "the folder for temporary files is not on a disk")
 	}
 	runShellCases(t, s, []shellCase{
 		{"moonrise enable spare && systemctl is-active web spare", 0, "active\ninactive"},

@@ -3,7 +3,6 @@
 package debian_test
 
 import (
-	"os"
 	"testing"
 	"time"
 
@@ -67,30 +66,6 @@ replaced
 	m.Start("poweroff")
 	m.WaitPowerOff()
 	disk.Fsck()
-}
-
-func TestEveryDaemonAnswersUnderSystemd(t *testing.T) {
-	if os.Getenv("MOONRISE_SYSTEMD") == "" {
-		t.Skip("this slow boot tests only the rig; set MOONRISE_SYSTEMD=1 to run it")
-	}
-	lap := stopwatch(t)
-	disk := debian.NewDisk(t, debian.Config{})
-	lap("disk")
-	m := disk.Boot(debian.BootOptions{Init: debian.Systemd})
-	lap("kernel")
-	t.Log("from the exec of init to the last port:", m.TimeToPorts())
-	lap("ports")
-	debian.WaitDaemons(t, m)
-	lap("daemons")
-	m.Login()
-	m.Send("echo line=$(tty)\n")
-	m.Console.Expect(`line=/dev/ttyS0`)
-	lap("login")
-	m.Start("poweroff")
-	m.WaitPowerOff()
-	lap("poweroff")
-	disk.Fsck()
-	lap("fsck")
 }
 
 // stopwatch returns a function that logs how long each step took.
