@@ -75,9 +75,9 @@ func onOffOrUnset() kind[string] {
 }
 
 func absolutePath() kind[string] {
-	return text("PATH", "The full path of a file", func(word string) error {
+	return text("PATH", "A full path", func(word string) error {
 		if !path.IsAbs(word) || strings.HasSuffix(word, "/") {
-			return fmt.Errorf("%.100q is not the full path of a file", word)
+			return fmt.Errorf("%.100q is not a full path; begin it with a slash, and do not end it with one", word)
 		}
 		return nil
 	})

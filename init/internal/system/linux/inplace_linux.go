@@ -15,9 +15,14 @@ func (*System) ReadStart(file string, size int) ([]byte, error) {
 		return nil, err
 	}
 	defer closeFD(fd)
-	data := make([]byte, size)
+	return readUpTo(fd, size)
+}
+
+// readUpTo reads count bytes, or fewer if the file ends.
+func readUpTo(fd, count int) ([]byte, error) {
+	data := make([]byte, count)
 	filled := 0
-	for filled < size {
+	for filled < count {
 		n, err := read(fd, data[filled:])
 		if err != nil {
 			return nil, err

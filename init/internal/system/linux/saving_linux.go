@@ -168,17 +168,5 @@ func (Files) ReadAt(file string, offset int64, count int) ([]byte, error) {
 			return nil, err
 		}
 	}
-	data := make([]byte, count)
-	filled := 0
-	for filled < count {
-		n, err := read(fd, data[filled:])
-		if err != nil {
-			return nil, err
-		}
-		if n == 0 {
-			break
-		}
-		filled += n
-	}
-	return data[:filled], nil
+	return readUpTo(fd, count)
 }
