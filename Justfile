@@ -26,9 +26,9 @@ sizes:
 test *flags:
     go test ./... {{ flags }}
 
-# Run the same tests under the race detector
+# Run the same tests under the race detector, less e2e: the PID 1 that those boot is built without it
 test-race *flags:
-    GORACE=atexit_sleep_ms=0 go test -race ./... {{ flags }}
+    GORACE=atexit_sleep_ms=0 go test -race $(go list ./... | grep -v /test/e2e) {{ flags }}
 
 # Run the tests that boot a real kernel in QEMU
 test-vm *flags: vm-fetch debian-root
