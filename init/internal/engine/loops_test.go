@@ -129,3 +129,19 @@ func TestManyChainsRoundOneActionAreOneLoop(t *testing.T) {
 		t.Errorf("the loop was named %d times", named)
 	}
 }
+
+func TestEventsQueuedBetweenTurnsAreNoLoop(t *testing.T) {
+	const events = 11_000
+	m := newMachine(fstest.MapFS{"init.rc": {Data: []byte("on go\n    setprop went 1\n")}})
+	m.start(engine.Options{})
+	defer m.engine.Loop.Close()
+	for range events {
+		_ = m.engine.Queue.Trigger("go")
+		for !m.engine.Settled() {
+			m.engine.Loop.Turn(m.sys.Now() + 1)
+		}
+	}
+	if ran := m.count(report.Action, "on go"); ran != events {
+		t.Errorf("the action ran %d times for %d events", ran, events)
+	}
+}

@@ -80,6 +80,8 @@ func (l *Loop) Turn(limit time.Duration) {
 	}
 	clear(batch)
 	l.spare = batch[:0]
+	// What is done between two turns comes from outside, and not from the last callback.
+	l.report.Chain = report.Chain{}
 }
 
 func (l *Loop) call(c callback) {
