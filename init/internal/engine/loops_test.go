@@ -135,6 +135,7 @@ func TestEventsQueuedBetweenTurnsAreNoLoop(t *testing.T) {
 	m := newMachine(fstest.MapFS{"init.rc": {Data: []byte("on go\n    setprop went 1\n")}})
 	m.start(engine.Options{})
 	defer m.engine.Loop.Close()
+	m.mustAdvance(t, 0)
 	for range events {
 		_ = m.engine.Queue.Trigger("go")
 		for !m.engine.Settled() {
